@@ -1,0 +1,63 @@
+import { availableParallelism } from 'node:os';
+import type { ResourceLimits } from 'node:worker_threads';
+import { checkCount, checkLimit, checkNumber, checkOptions, checkTime, mustBe } from '../arguments.js';
+import type { Ports } from '../ports.js';
+import { realPorts } from '../real-ports.js';
+import { isJobThread } from '../threads/channel.js';
+import { type Dispatcher, RootScope } from './dispatcher.js';
+import { Runtime } from './runtime.js';
+
+/** The options of `createDispatcher`. */
+export interface DispatcherOptions {
+  /** The most threads in the pool. Default: the number of cores. */
+  threads?: number | undefined;
+  /** Threads that start at once and never retire. Default: 0. */
+  minThreads?: number | undefined;
+  /** How long a thread may be idle before it retires. Default: 10,000. */
+  idleTimeout?: number | undefined;
+  /** The most jobs that may wait. Default: 2^20. */
+  maxQueue?: number | undefined;
+  /** Each thread's limits, as for Node's `Worker`. Default: Node's. */
+  resourceLimits?: ResourceLimits | undefined;
+}
+
+const checkSize = checkNumber('a number of megabytes above 0', (n) => n > 0);
+const LIMIT_CHECKS = {
+  maxOldGenerationSizeMb: checkSize,
+  maxYoungGenerationSizeMb: checkSize,
+  codeRangeSizeMb: checkSize,
+  stackSizeMb: checkSize,
+};
+
+const CHECKS = {
+  threads: checkCount(1),
+  minThreads: checkCount(0),
+  idleTimeout: checkTime,
+  maxQueue: checkLimit,
+  resourceLimits: (value: unknown, name: string) => checkOptions(value, LIMIT_CHECKS, name),
+};
+
+/** A dispatcher that meets the outside world through these ports. */
+export function createRoot(ports: Ports, options?: DispatcherOptions): RootScope {
+  checkOptions(options, CHECKS);
+  const { minThreads = 0, idleTimeout = 10_000, maxQueue = 2 ** 20, resourceLimits } = options ?? {};
+  const threads = options?.threads ?? Math.max(availableParallelism(), minThreads);
+  if (minThreads > threads) throw new RangeError(mustBe('minThreads', `at most "threads" (${threads})`, minThreads));
+  return new RootScope(new Runtime(ports, { threads, minThreads, idleTimeout, maxQueue, resourceLimits }));
+}
+
+/** Makes the root scope, which owns tasks and maps jobs to worker threads. Threads start on demand. */
+export function createDispatcher(options?: DispatcherOptions): Dispatcher {
+  if (isJobThread) {
+    throw new Error(
+      "createDispatcher was called on a dispatcher's own thread, which would start threads without end. " +
+        "Move the jobs to a module of their own, or guard the call with isMainThread from 'node:worker_threads'.",
+    );
+  }
+  return createRoot(realPorts(), options);
+}
+
+/** An owner for a task that has no scope to ask, such as `all([])`. It never starts a thread. */
+export function createSpareScope(): RootScope {
+  return createRoot(realPorts(), { threads: 1 });
+}

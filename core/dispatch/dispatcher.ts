@@ -1,0 +1,107 @@
+import { checkBoolean, checkOneOf, checkOptions } from '../arguments.js';
+import { ClosedError, DeadlockError } from '../task/errors.js';
+import type { Scope } from '../task/scope.js';
+import { ScopeNode } from '../task/scope-node.js';
+import type { TaskNode } from '../task/task-node.js';
+import { type DispatcherEvents, EVENT_NAMES } from './events.js';
+import { SelfWaitDetector } from './self-wait.js';
+import { Work } from './work.js';
+
+/** A dispatcher's numbers at one moment. */
+export interface DispatcherStats {
+  /** Live threads, dedicated ones included. */
+  threads: number;
+  /** Threads that have a job. */
+  busyThreads: number;
+  /** Dispatched tasks that have not started. `maxQueue` bounds this. */
+  queued: number;
+  /** Tasks of every kind that are in this state now. */
+  pending: number;
+  running: number;
+  /** Tasks of every kind that have ended in this state so far. */
+  completed: number;
+  faulted: number;
+  cancelled: number;
+}
+
+/** The root scope. It owns every task and thread. */
+export interface Dispatcher extends Scope, AsyncDisposable {
+  stats(): DispatcherStats;
+  /** Resolves when the queue has room for one more job. */
+  ready(): Promise<void>;
+  /** Returns a function that removes the listener. */
+  on<E extends keyof DispatcherEvents>(event: E, listener: (...values: DispatcherEvents[E]) => void): () => void;
+  /** Takes no new work, waits for all tasks (after cancelling them, with `cancel`), and stops the threads. */
+  close(options?: { cancel?: boolean | undefined }): Promise<void>;
+}
+
+const checkEvent = checkOneOf(...EVENT_NAMES);
+
+export class RootScope extends ScopeNode implements Dispatcher {
+  readonly task = undefined;
+  private closed: Promise<void> | undefined;
+  private resolveClosed: (() => void) | undefined;
+  private readonly selfWait = new SelfWaitDetector();
+
+  stats(): DispatcherStats {
+    const { pool, admission, events } = this.runtime;
+    return {
+      threads: pool.threads,
+      busyThreads: pool.busyThreads,
+      queued: admission.queued,
+      pending: events.count('pending'),
+      running: events.count('running'),
+      completed: events.count('completed'),
+      faulted: events.count('faulted'),
+      cancelled: events.count('cancelled'),
+    };
+  }
+
+  ready(): Promise<void> {
+    return this.runtime.admission.ready();
+  }
+
+  on<E extends keyof DispatcherEvents>(event: E, listener: (...values: DispatcherEvents[E]) => void): () => void {
+    checkEvent(event, 'event');
+    return this.runtime.events.on(event, listener);
+  }
+
+  close(options?: { cancel?: boolean | undefined }): Promise<void> {
+    checkOptions(options, { cancel: checkBoolean });
+    this.closed ??= new Promise((resolve) => (this.resolveClosed = resolve));
+    if (options?.cancel) this.cancelScope('the dispatcher is closing.', false);
+    for (const task of this.children()) {
+      if (task instanceof Work && task.awaitsStart) task.cancel('the dispatcher closed before it was started.');
+    }
+    this.finishScope();
+    return this.awaitEnd();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  override admit(task: TaskNode): boolean {
+    if (!this.closed) return super.admit(task);
+    const advice = "Start it from a running task's context, or create another dispatcher.";
+    task.refuse('fault', new ClosedError(`"${task.name}" cannot start: the dispatcher is closed. ${advice}`));
+    return false;
+  }
+
+  protected ended(): void {
+    this.runtime.pool.close();
+    this.resolveClosed?.();
+  }
+
+  private async awaitEnd(): Promise<void> {
+    await new Promise<void>((resolve) => this.runtime.scheduler.turn(resolve));
+    if (!this.hasEnded) this.selfWait.markBodies(this);
+    if (!this.hasEnded && this.selfWait.isAwaitedByBody()) {
+      throw new DeadlockError(
+        'close() waits for every task, so a task cannot await it. The dispatcher is closing: await close() outside.',
+      );
+    }
+    await this.closed;
+    await new Promise<void>((resolve) => this.runtime.scheduler.turn(resolve));
+  }
+}

@@ -1,0 +1,122 @@
+import { inspect } from 'node:util';
+import type { Scheduler } from '../ports.js';
+import { Listeners } from '../task/listeners.js';
+import { type FinalState, type Phase, STATES, type TaskState } from '../task/machine.js';
+import type { Task } from '../task/task.js';
+import type { TaskListeners, TaskNode } from '../task/task-node.js';
+
+/** What a dispatcher tells its listeners, with each listener's arguments. */
+export interface DispatcherEvents {
+  /** A task has entered a state. */
+  state: [task: Task, state: 'running' | FinalState];
+  /** A fault that nobody observed, or an error that a listener threw. With no listener, it is a warning. */
+  unhandledFault: [error: unknown, task: Task | undefined];
+  /** An attempt faulted, and the next starts after `delay`. */
+  retry: [task: Task, details: { error: unknown; attempt: number; delay: number }];
+  /** A body outlasted its grace and was given up. */
+  abandoned: [task: Task];
+  threadStart: [threadId: number];
+  /** A thread is gone. `error` is set if it crashed. */
+  threadExit: [threadId: number, error: Error | undefined];
+}
+
+export const EVENT_NAMES: readonly (keyof DispatcherEvents)[] = [
+  'state',
+  'unhandledFault',
+  'retry',
+  'abandoned',
+  'threadStart',
+  'threadExit',
+];
+
+function warn(error: unknown, task: Task | undefined): void {
+  const origin = task ? `task "${task.name}"` : 'a listener';
+  const advice = "Await the task, or listen for the dispatcher's 'unhandledFault'.";
+  process.stderr.write(`Callboard warning: unhandled fault in ${origin}. ${advice}\n${inspect(error)}\n`);
+}
+
+/** Everything that one dispatcher and its tasks tell the outside, in one order. */
+export class Events {
+  /** How many tasks are in each of `STATES`. */
+  private readonly counts = new Float64Array(STATES.length);
+  private readonly listeners = new Listeners<DispatcherEvents>((error, event) => {
+    if (event === 'unhandledFault') warn(error, undefined);
+    else this.report(error, undefined);
+  });
+  private wantsStates = false;
+  private backlog: (() => void)[] | undefined;
+  private suspects: [task: TaskNode, excuses: number][] = [];
+
+  constructor(private readonly scheduler: Scheduler) {}
+
+  on<E extends keyof DispatcherEvents>(event: E, listener: (...values: DispatcherEvents[E]) => unknown): () => void {
+    const remove = this.listeners.on(event, listener);
+    this.wantsStates = this.listeners.has('state');
+    return () => {
+      remove();
+      this.wantsStates = this.listeners.has('state');
+    };
+  }
+
+  /** Returns whether anybody listens. */
+  emit<E extends keyof DispatcherEvents>(event: E, ...values: DispatcherEvents[E]): boolean {
+    if (!this.listeners.has(event)) return false;
+    this.inOrder(() => this.listeners.emit(event, ...values));
+    return true;
+  }
+
+  count(state: TaskState): number {
+    return this.counts[STATES.indexOf(state)] as number;
+  }
+
+  created(phase: Phase): void {
+    (this.counts[phase.index] as number)++;
+  }
+
+  stepped(task: TaskNode, own: TaskListeners | undefined, from: Phase, to: Phase): void {
+    (this.counts[from.index] as number)--;
+    (this.counts[to.index] as number)++;
+    if (own || this.wantsStates) this.tell(task, own, from, to);
+  }
+
+  /** Runs `emit` now or, inside a listener, after it: every listener then hears the same order. */
+  inOrder(emit: () => void): void {
+    if (this.backlog) {
+      this.backlog.push(emit);
+      return;
+    }
+    this.backlog = [emit];
+    try {
+      for (const next of this.backlog) next();
+    } finally {
+      this.backlog = undefined;
+    }
+  }
+
+  /** For an error that has no other place to go. */
+  report(error: unknown, task: Task | undefined): void {
+    if (!this.emit('unhandledFault', error, task)) warn(error, task);
+  }
+
+  /** Reports a task's fault after one turn, unless it has one of the `excuses` flags by then. */
+  reportUnlessObserved(task: TaskNode, excuses: number): void {
+    if (this.suspects.push([task, excuses]) === 1) this.scheduler.turn(() => this.reportSuspects());
+  }
+
+  reportSuspects(): void {
+    const { suspects } = this;
+    this.suspects = [];
+    // Reading `error` observes the fault, so none is reported twice.
+    for (const [task, excuses] of suspects) if (!(task.flags & excuses)) this.report(task.error, task);
+  }
+
+  private tell(task: TaskNode, own: TaskListeners | undefined, from: Phase, to: Phase): void {
+    this.inOrder(() => {
+      if (to.state !== from.state) {
+        own?.emit('state', to.state);
+        this.listeners.emit('state', task, to.state as FinalState);
+      }
+      own?.emit('phase', to);
+    });
+  }
+}

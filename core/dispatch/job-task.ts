@@ -1,0 +1,146 @@
+import { checkTime } from '../arguments.js';
+import { NOWHERE, type QueueEntry } from '../ordered-queue.js';
+import { type CancelledError, QueueFullError } from '../task/errors.js';
+import type { DispatchOptions } from '../task/options.js';
+import type { ScopeNode } from '../task/scope-node.js';
+import { keep, type Packed, pack } from '../threads/codec.js';
+import type { JobDefinition } from '../threads/job.js';
+import type { PooledJob, Station } from '../threads/station.js';
+import { Report } from '../threads/thread.js';
+import { Stage, Work } from './work.js';
+
+const THREAD_GRACE = 1_000;
+
+/** The task of `scope.dispatch`. */
+export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, QueueEntry<PooledJob> {
+  place = NOWHERE;
+  ahead: PooledJob | undefined;
+  behind: PooledJob | undefined;
+  station: Station | undefined;
+  ticket = 0;
+  input: Packed;
+  readonly priority: number;
+  /** Whether it holds one of the `maxQueue` places. */
+  private counted = false;
+
+  constructor(
+    owner: ScopeNode,
+    readonly job: JobDefinition,
+    options: DispatchOptions,
+  ) {
+    super(owner, options);
+    this.priority = options.priority ?? 0;
+  }
+
+  get name(): string {
+    return this.options.name ?? this.job.name;
+  }
+
+  get grace(): number {
+    return this.options.grace ?? THREAD_GRACE;
+  }
+
+  /** How many values the job may send ahead; 0 if it is not a stream. */
+  get buffer(): number {
+    return 0;
+  }
+
+  get keepsAlive(): boolean {
+    return true;
+  }
+
+  /** Takes the input, as it is now, and gets in line. */
+  submitWith(input: unknown): this {
+    if (!this.join()) return this;
+    const { admission } = this.owner.runtime;
+    this.counted = admission.enter();
+    if (!this.counted) {
+      const advice = 'Await dispatcher.ready() before dispatching, or raise maxQueue.';
+      this.refuse('fault', new QueueFullError(`"${this.name}" found ${admission.limit} jobs waiting. ${advice}`));
+      return this;
+    }
+    try {
+      const { transfer } = this.options;
+      this.input = transfer?.length ? pack(input) : keep(input, 'input', this.name);
+    } catch (error) {
+      this.refuse('fault', error as Error);
+      return this;
+    }
+    if (this.options.start !== 'manual') this.proceed();
+    return this;
+  }
+
+  enqueue(): void {
+    this.owner.runtime.pool.submit(this);
+  }
+
+  override waitSync(timeout: number): boolean {
+    checkTime(timeout, 'timeout');
+    const { clock, pool } = this.owner.runtime;
+    const end = clock.now() + timeout;
+    // Nothing else runs while this blocks, so it does the event loop's work for jobs and deadlines.
+    for (pool.pump(0); !this.isDone; pool.pump(Math.min(end, clock.next) - clock.now())) {
+      while (!this.isDone && clock.fireNext());
+      if (this.isDone || clock.now() >= end) break;
+    }
+    return this.isDone;
+  }
+
+  reported(report: Report, value: unknown): void {
+    switch (report) {
+      case Report.Started:
+        if (this.stage !== Stage.Waiting) break;
+        this.leaveQueue();
+        this.attemptBegan(value as number | undefined);
+        break;
+      case Report.Progress:
+        this.reportProgress(value);
+        break;
+      case Report.Garbled:
+        this.owner.runtime.events.report(value, this);
+        break;
+      case Report.Overran:
+        if (this.stage === Stage.Running) this.stage = Stage.TimedOut;
+        break;
+      case Report.Failed:
+        this.step('fault', value);
+        break;
+      case Report.Returned:
+      case Report.Threw:
+        this.attemptEnded(report === Report.Threw, value);
+    }
+  }
+
+  abandoned(): void {
+    this.owner.runtime.events.emit('abandoned', this);
+    this.attemptEnded(true, this.stage === Stage.TimedOut ? { name: 'AbortError' } : this.outcome);
+  }
+
+  protected override withdraw(): void {
+    if (this.stage === Stage.Waiting && !this.owner.runtime.pool.withdraw(this)) this.reported(Report.Started, 0);
+  }
+
+  protected override timeOut(): void {
+    // The event loop may have been busy while the job ended in good time. Its thread knows.
+    if (!this.station?.thread.hasFinished(this)) super.timeOut();
+  }
+
+  protected askToStop(cancellation: CancelledError): void {
+    this.station?.thread.cancel(this, cancellation);
+  }
+
+  protected giveUp(): void {
+    this.owner.runtime.pool.giveUp(this);
+  }
+
+  protected override release(): void {
+    this.leaveQueue();
+    this.input = undefined;
+    super.release();
+  }
+
+  private leaveQueue(): void {
+    if (this.counted) this.owner.runtime.admission.leave();
+    this.counted = false;
+  }
+}

@@ -1,0 +1,86 @@
+import { show } from '../arguments.js';
+
+/** Marks our errors in every copy of this package, so that they keep their class across threads. */
+export const OWN_ERROR = Symbol.for('callboard.error');
+
+/** The base of every error that Callboard raises, apart from `TypeError` and `RangeError`. */
+export abstract class CallboardError extends Error {
+  /** Names the kind of failure, and never changes. */
+  abstract readonly code: string;
+}
+Object.defineProperty(CallboardError.prototype, OWN_ERROR, { value: true });
+
+/** A task was cancelled. `cause` is the reason that was given, if any. */
+export class CancelledError extends CallboardError {
+  readonly code = 'ERR_CANCELLED';
+}
+
+/** A time limit passed. */
+export class TimeoutError extends CallboardError {
+  readonly code = 'ERR_TIMEOUT';
+}
+
+/** The thread died under a job. `cause` is the uncaught error, if there was one. */
+export class ThreadCrashedError extends CallboardError {
+  readonly code = 'ERR_THREAD_CRASHED';
+}
+
+/** A thread could not import a job's module, or did not find the job in it. */
+export class JobLoadError extends CallboardError {
+  readonly code = 'ERR_JOB_LOAD';
+}
+
+/** A value cannot cross between threads. */
+export class NotCloneableError extends CallboardError {
+  readonly code = 'ERR_NOT_CLONEABLE';
+}
+
+/** `maxQueue` jobs were already waiting. */
+export class QueueFullError extends CallboardError {
+  readonly code = 'ERR_QUEUE_FULL';
+}
+
+/** Work was given to something that is closed or has ended. */
+export class ClosedError extends CallboardError {
+  readonly code = 'ERR_CLOSED';
+}
+
+/** A wait can never end. */
+export class DeadlockError extends CallboardError {
+  readonly code = 'ERR_DEADLOCK';
+}
+
+/** Our error classes by the `name` of their instances. */
+export const ownErrors: Record<string, { prototype: Error }> = {
+  AbortError: CancelledError,
+  TimeoutError,
+  ThreadCrashedError,
+  JobLoadError,
+  NotCloneableError,
+  QueueFullError,
+  ClosedError,
+  DeadlockError,
+};
+// On the prototype, the name is already there when the stack's first line is written.
+for (const [value, { prototype }] of Object.entries(ownErrors)) {
+  Object.defineProperty(prototype, 'name', { value, writable: true, configurable: true });
+}
+
+/** What a thrown value says, for use inside another message. */
+export function messageOf(thrown: unknown): string {
+  if (typeof thrown === 'string') return thrown;
+  return thrown instanceof Error ? String(thrown.message) : show(thrown);
+}
+
+/** The error that carries a request to cancel. */
+export function cancellationFor(reason: unknown): CancelledError {
+  if (reason instanceof CancelledError) return reason;
+  if (reason === undefined) return new CancelledError('The task was cancelled.');
+  return new CancelledError(`The task was cancelled: ${messageOf(reason)}`, { cause: reason });
+}
+
+/** Whether a body threw `cancellation`: itself, its reason, or an `AbortError` such as Node's own. */
+export function isCancellation(thrown: unknown, cancellation: CancelledError): boolean {
+  if (thrown === undefined || thrown === null) return false;
+  return (thrown as Error).name === 'AbortError' || thrown === cancellation.cause;
+}

@@ -1,0 +1,40 @@
+import { AsyncResource } from 'node:async_hooks';
+import { EventEmitter } from 'eventemitter3';
+import { checkFunction } from '../arguments.js';
+
+/** Whether `await` would wait for the value. */
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
+}
+
+/** Typed events whose listeners keep their async context, and harm nobody if they throw or reject. */
+export class Listeners<Events extends Record<keyof Events, unknown[]>> {
+  private readonly emitter = new EventEmitter<string>();
+
+  constructor(private readonly report: (error: unknown, event: keyof Events) => void) {}
+
+  on<E extends keyof Events & string>(event: E, listener: (...values: Events[E]) => unknown): () => void {
+    checkFunction(listener, 'listener');
+    const caller = new AsyncResource('Callboard', { requireManualDestroy: true });
+    const report = (error: unknown): void => this.report(error, event);
+    const guarded = (...values: Events[E]): void => {
+      try {
+        const returned = caller.runInAsyncScope(listener, undefined, ...values);
+        if (returned instanceof Promise) returned.catch(report);
+      } catch (error) {
+        report(error);
+      }
+    };
+    this.emitter.on(event, guarded as (...values: unknown[]) => void);
+    return () => void this.emitter.off(event, guarded as (...values: unknown[]) => void);
+  }
+
+  /** Returns whether anybody listened. */
+  emit<E extends keyof Events & string>(event: E, ...values: Events[E]): boolean {
+    return this.emitter.emit(event, ...values);
+  }
+
+  has(event: keyof Events & string): boolean {
+    return this.emitter.listenerCount(event) > 0;
+  }
+}

@@ -1,0 +1,58 @@
+import { checkBoolean, checkOptions, checkString } from '../arguments.js';
+import type { Scope } from './scope.js';
+import { type ScopeNode, scopeNode } from './scope-node.js';
+import type { Task } from './task.js';
+import { Flag, TaskNode } from './task-node.js';
+
+/** A task and the means to settle it. Each function returns false if the task had already ended. */
+export interface TaskSource<T> {
+  readonly task: Task<T>;
+  complete(value: T): boolean;
+  fault(error: unknown): boolean;
+  cancel(reason?: unknown): boolean;
+}
+
+/** The options of `createTaskSource`, which mean what they do for `run`. */
+export interface TaskSourceOptions {
+  name?: string | undefined;
+  shield?: boolean | undefined;
+  daemon?: boolean | undefined;
+}
+
+/** A task with no body: it is pending until somebody settles it. */
+export class SourceTask<T> extends TaskNode<T> {
+  constructor(
+    owner: ScopeNode,
+    readonly name: string,
+  ) {
+    super(owner);
+  }
+
+  settle(event: 'complete' | 'fault', outcome: unknown): boolean {
+    this.step('start');
+    if (this.isDone) return false;
+    this.step(event, outcome);
+    return true;
+  }
+}
+
+const CHECKS = { name: checkString, shield: checkBoolean, daemon: checkBoolean };
+
+/** Makes a task that is settled by hand. Its scope waits for it, and cancels it, like any other. */
+export function createTaskSource<T = void>(scope: Scope, options?: TaskSourceOptions): TaskSource<T> {
+  const owner = scopeNode(scope);
+  checkOptions(options, CHECKS);
+  const task = new SourceTask<T>(owner, options?.name ?? 'source');
+  task.flags |= (options?.shield ? Flag.Shield : 0) | (options?.daemon ? Flag.Daemon : 0);
+  owner.admit(task);
+  return {
+    task,
+    complete: (value) => task.settle('complete', value),
+    fault: (error) => task.settle('fault', error),
+    cancel(reason) {
+      if (task.isDone) return false;
+      task.cancel(reason);
+      return true;
+    },
+  };
+}

@@ -1,0 +1,261 @@
+import { inspect } from 'node:util';
+import { checkFunction, checkOneOf, checkTime } from '../arguments.js';
+import { cascade } from './cascade.js';
+import { type CancelledError, cancellationFor } from './errors.js';
+import { Listeners } from './listeners.js';
+import { type FinalState, INITIAL_PHASE, type Phase, type TaskEvent, type TaskState } from './machine.js';
+import type { ContinuationOptions } from './options.js';
+import type { TaskContext } from './scope.js';
+import type { ScopeNode } from './scope-node.js';
+import { snapshotOf, tellEnd } from './snapshot.js';
+import type { Task, TaskObserver, TaskSnapshot } from './task.js';
+import { PromiseWatcher, type Watcher, waitFor } from './watchers.js';
+
+export const Flag = {
+  Shield: 1,
+  Daemon: 2,
+  /** Has a place among its owner's children. */
+  Attached: 4,
+  /** Somebody has asked for the outcome. */
+  Observed: 8,
+  /** A combinator answers for the fault, so the owner does not. */
+  Claimed: 16,
+  /** Its watchers have been told of the end. */
+  Announced: 32,
+  /** Ended within the call that made it. */
+  Refused: 64,
+} as const;
+
+export type TaskListeners = Listeners<{ state: [TaskState]; progress: [unknown]; phase: [Phase] }>;
+
+const checkEvent = checkOneOf('state', 'progress');
+const checkSentEvent = checkOneOf('start', 'cancel');
+
+/** What all tasks share: a place in the machine and in the tree. A subclass supplies the work. */
+export abstract class TaskNode<T = unknown> implements Task<T> {
+  readonly id: number;
+  flags = 0;
+  previousSibling: TaskNode | undefined;
+  nextSibling: TaskNode | undefined;
+  /** The result or error once done. Until then, the cancellation if one was requested. */
+  outcome: unknown;
+  private phase = INITIAL_PHASE;
+  private watchers: Watcher | Set<Watcher> | undefined;
+  private listeners: TaskListeners | undefined;
+
+  constructor(readonly owner: ScopeNode) {
+    this.id = owner.runtime.created();
+  }
+
+  abstract get name(): string;
+
+  /** Asks the running work to stop. Called for every request, so for a kill after a cancel too. */
+  protected interrupt(cancellation: CancelledError, _kill: boolean): void {
+    this.step('unwind', cancellation);
+  }
+
+  /** Takes work that has not started out of wherever it waits. Called once, ahead of the machine. */
+  protected withdraw(): void {}
+
+  /** Lets go of timers and the like. Called once, at the end, ahead of every listener. */
+  protected release(): void {}
+
+  get state(): TaskState {
+    return this.phase.state;
+  }
+
+  get isDone(): boolean {
+    return this.phase.isDone;
+  }
+
+  get cancelRequested(): boolean {
+    return this.phase.cancelRequested;
+  }
+
+  get result(): T {
+    if (this.state === 'completed') return this.outcome as T;
+    if (this.isDone) throw this.error;
+    throw new TypeError(`Task "${this.name}" is not done: it is still ${this.state}. Await it first.`);
+  }
+
+  get error(): unknown {
+    if (!this.isDone || this.state === 'completed') return undefined;
+    this.mark(Flag.Observed);
+    return this.outcome;
+  }
+
+  get [Symbol.toStringTag](): string {
+    return 'Task';
+  }
+
+  [inspect.custom](): string {
+    return `Task { id: ${this.id}, name: ${inspect(this.name)}, state: '${this.state}' }`;
+  }
+
+  toJSON(): object {
+    return { id: this.id, name: this.name, state: this.state };
+  }
+
+  start(): void {}
+
+  cancel(reason?: unknown): void {
+    if (!this.isDone && !this.cancelRequested) this.request(cancellationFor(reason), false);
+  }
+
+  kill(reason?: unknown): void {
+    if (!this.isDone) this.request(cancellationFor(reason), true);
+  }
+
+  // biome-ignore lint/suspicious/noThenProperty: a task stands in for a promise
+  then<A = T, B = never>(
+    onCompleted?: ((value: T) => A | PromiseLike<A>) | null,
+    onFailed?: ((error: unknown) => B | PromiseLike<B>) | null,
+  ): Promise<A | B> {
+    this.mark(Flag.Observed);
+    const promise = new Promise<T>((resolve, reject) => {
+      const watcher = new PromiseWatcher(resolve, reject);
+      // A loop that catches a refusal and tries again must not starve the work that would end it.
+      if (this.flags & Flag.Refused) this.owner.runtime.scheduler.turn(() => watcher.taskEnded(this));
+      else this.watch(watcher);
+    });
+    return promise.then(onCompleted, onFailed);
+  }
+
+  catch<B = never>(onFailed?: ((error: unknown) => B | PromiseLike<B>) | null): Promise<T | B> {
+    return this.then(undefined, onFailed);
+  }
+
+  finally(onEnded?: (() => void) | null): Promise<T> {
+    return this.then().finally(onEnded);
+  }
+
+  wait(timeout = Infinity): Promise<boolean> {
+    checkTime(timeout, 'timeout');
+    return waitFor(this, timeout);
+  }
+
+  waitSync(_timeout: number): boolean {
+    throw new TypeError(
+      `waitSync is for dispatched tasks only: "${this.name}" needs the event loop that it would block. Use wait().`,
+    );
+  }
+
+  continueWith<U>(
+    body: (done: Task<T>, ctx: TaskContext) => U | PromiseLike<U>,
+    options?: ContinuationOptions,
+  ): Task<U> {
+    return this.owner.runtime.continueWith(this, body, options);
+  }
+
+  on(event: 'state', listener: (state: 'running' | FinalState) => void): () => void;
+  on<P>(event: 'progress', listener: (value: P) => void): () => void;
+  on(event: 'state' | 'progress', listener: (value: never) => void): () => void {
+    checkEvent(event, 'event');
+    return this.ownListeners().on(event, listener as (value: unknown) => void);
+  }
+
+  send(event: { type: 'start' } | { type: 'cancel'; reason?: unknown }): void {
+    checkSentEvent(event?.type, 'event.type');
+    if (event.type === 'start') this.start();
+    else this.cancel(event.reason);
+  }
+
+  getSnapshot(): TaskSnapshot<T> {
+    return snapshotOf(this.phase, this.outcome);
+  }
+
+  subscribe(subscriber: TaskObserver<T> | ((snapshot: TaskSnapshot<T>) => void)): { unsubscribe(): void } {
+    if (typeof subscriber !== 'object' || subscriber === null) checkFunction(subscriber, 'observer');
+    const observer: TaskObserver<T> = typeof subscriber === 'function' ? { next: subscriber } : subscriber;
+    const finish = (snapshot: TaskSnapshot<T>): void => {
+      if (snapshot.status === 'error' && observer.error) this.mark(Flag.Observed);
+      tellEnd(observer, snapshot);
+    };
+    const unsubscribe = this.ownListeners().on('phase', (phase) => {
+      const snapshot = snapshotOf<T>(phase, this.outcome);
+      observer.next?.(snapshot);
+      finish(snapshot);
+    });
+    finish(this.getSnapshot());
+    return { unsubscribe };
+  }
+
+  /** Takes a transition of the machine. If it ends the task, `outcome` is the result or error. */
+  step(event: TaskEvent, outcome?: unknown): void {
+    const from = this.phase;
+    const to = from.next[event];
+    if (to === from) return;
+    const { listeners } = this;
+    this.phase = to;
+    this.outcome = outcome;
+    if (to.isDone) {
+      this.listeners = undefined;
+      this.release();
+    }
+    this.owner.runtime.events.stepped(this, listeners, from, to);
+    if (to.isDone) cascade(TaskNode.announce, this);
+  }
+
+  /** Ends this running task in the state, and with the outcome, of one that is done. */
+  endLike({ state, outcome }: { state: TaskState; outcome: unknown }): void {
+    if (state === 'cancelled') this.step('cancel', outcome);
+    this.step(state === 'completed' ? 'complete' : state === 'faulted' ? 'fault' : 'unwind', outcome);
+  }
+
+  /** The one way in for a cancel or a kill, whether from a caller, a signal or the parent. */
+  request(cancellation: CancelledError, kill: boolean): void {
+    if (!this.isDone && !this.cancelRequested) {
+      this.withdraw();
+      this.step('cancel', cancellation);
+    }
+    if (!this.isDone) this.interrupt(this.outcome as CancelledError, kill);
+  }
+
+  /** Ends a new task that cannot be taken on. */
+  refuse(event: 'cancel' | 'fault', error: Error): void {
+    this.flags |= Flag.Refused;
+    this.step(event, error);
+  }
+
+  /** Records who answers for a fault, now or to come. */
+  mark(flag: typeof Flag.Observed | typeof Flag.Claimed): void {
+    this.flags |= flag;
+    if (this.state === 'faulted') this.owner.forgetFault(this);
+  }
+
+  reportProgress(value: unknown): void {
+    const { listeners } = this;
+    if (listeners) this.owner.runtime.events.inOrder(() => listeners.emit('progress', value));
+  }
+
+  /** Tells `watcher` of the end: at once, if that is past. */
+  watch(watcher: Watcher): void {
+    if (this.flags & Flag.Announced) watcher.taskEnded(this);
+    else if (!this.watchers) this.watchers = watcher;
+    else if (this.watchers instanceof Set) this.watchers.add(watcher);
+    else this.watchers = new Set([this.watchers, watcher]);
+  }
+
+  unwatch(watcher: Watcher): void {
+    if (this.watchers === watcher) this.watchers = undefined;
+    else if (this.watchers instanceof Set) this.watchers.delete(watcher);
+  }
+
+  private ownListeners(): TaskListeners {
+    const listeners = this.listeners ?? new Listeners((error) => this.owner.runtime.events.report(error, this));
+    if (!this.isDone) this.listeners = listeners;
+    return listeners;
+  }
+
+  private static announce(task: TaskNode): void {
+    for (let watchers = task.watchers; watchers; watchers = task.watchers) {
+      task.watchers = undefined;
+      if (watchers instanceof Set) for (const watcher of watchers) watcher.taskEnded(task);
+      else watchers.taskEnded(task);
+    }
+    task.flags |= Flag.Announced;
+    const unanswered = task.state === 'faulted' && !(task.flags & (Flag.Observed | Flag.Claimed));
+    if (unanswered) task.owner.noteFault(task);
+    if (task.flags & Flag.Attached) task.owner.detach(task);
+  }
+}

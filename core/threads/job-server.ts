@@ -1,0 +1,176 @@
+import { performance } from 'node:perf_hooks';
+import { setImmediate } from 'node:timers';
+import { parentPort } from 'node:worker_threads';
+import { realScheduler } from '../real-scheduler.js';
+import type { CancelledError } from '../task/errors.js';
+import { RealClock } from '../time/real-clock.js';
+import { type Channel, Order, sharedTime, type Terms } from './channel.js';
+import { notCloneable, pack } from './codec.js';
+import { Doorbell } from './doorbell.js';
+import type { JobDefinition } from './job.js';
+import { type JobHost, JobRun } from './job-run.js';
+import { loadJob } from './load-job.js';
+import { PipeReader, PipeWriter } from './pipe.js';
+import { Report } from './thread.js';
+import { Tickets } from './tickets.js';
+
+/** Jobs run back to back for this many milliseconds, before the thread's event loop gets a turn. */
+const SLICE = 2;
+
+/** A thread's end of the channel: it claims the jobs that it is offered and runs them, one at a time. */
+export class JobServer implements JobHost {
+  readonly ports = { clock: new RealClock(), scheduler: realScheduler, random: Math.random };
+  private readonly tickets: Tickets;
+  private readonly bell: Doorbell;
+  private readonly dispatcherBell: Doorbell;
+  private readonly offers: PipeReader;
+  private readonly control: PipeReader;
+  private readonly reports: PipeWriter;
+  /** Each job that was asked for, by module and name, or why it could not be loaded. */
+  private readonly loaded = new Map<string, JobDefinition | Error>();
+  private terms!: Terms;
+  private job: JobDefinition | Error | undefined;
+  private ticket = 0;
+  private run: JobRun | undefined;
+  private loading = false;
+  /** Whether `serve` is running, or is sure to. */
+  private serving = false;
+  private sliceEnd = 0;
+
+  constructor(channel: Channel) {
+    this.tickets = new Tickets(channel.tickets);
+    this.bell = new Doorbell(channel.threadBell);
+    this.dispatcherBell = new Doorbell(channel.dispatcherBell);
+    this.offers = new PipeReader(channel.offers, channel.port);
+    this.control = new PipeReader(channel.control, channel.controlPort);
+    this.reports = new PipeWriter(channel.reports, channel.port);
+  }
+
+  start(): void {
+    // Waiting on the doorbell does not keep the thread alive.
+    parentPort?.ref();
+    this.notify(Report.Ready);
+    this.wake();
+  }
+
+  notify(kind: number, value?: unknown, transfer?: readonly object[]): void {
+    this.reports.write(kind, this.ticket, pack(value), transfer);
+    this.dispatcherBell.ring();
+  }
+
+  report(report: Report, value?: unknown, transfer?: readonly object[]): void {
+    this.notify(report, value, transfer);
+    if (report < Report.Returned) return;
+    this.tickets.finish(this.ticket);
+    this.run = undefined;
+    this.serveSoon();
+  }
+
+  checkForCancel(): void {
+    if (this.tickets.isCancelled(this.ticket)) this.readControl();
+  }
+
+  private readonly hasNews = (): boolean => this.control.hasMore || (this.isFree && this.offers.hasMore);
+
+  private get isFree(): boolean {
+    return !this.run && !this.loading;
+  }
+
+  private readonly wake = (): void => {
+    if (!this.serving) this.beginSlice();
+  };
+
+  private readonly beginSlice = (): void => {
+    this.sliceEnd = performance.now() + SLICE;
+    this.serve();
+  };
+
+  private serveSoon(): void {
+    if (this.serving) return;
+    this.serving = true;
+    realScheduler.soon(this.serve);
+  }
+
+  private readonly serve = (): void => {
+    this.serving = true;
+    while (performance.now() < this.sliceEnd) {
+      if (!this.bell.spin(this.hasNews) && this.bell.sleep(this.hasNews, this.wake)) {
+        this.serving = false;
+        return;
+      }
+      this.readControl();
+      if (this.isFree && this.offers.next()) this.readOffer();
+      // What is running now needs the microtasks and the event loop, and calls back when it is done.
+      if (!this.isFree) {
+        this.serving = false;
+        this.listenSoon();
+        return;
+      }
+    }
+    setImmediate(this.beginSlice);
+  };
+
+  private listening = false;
+
+  private listenSoon(): void {
+    if (this.listening) return;
+    this.listening = true;
+    setImmediate(() => {
+      this.listening = false;
+      this.wake();
+    });
+  }
+
+  private readControl(): void {
+    const { control } = this;
+    while (control.next()) {
+      const value = control.take();
+      if (control.ticket !== this.ticket || control.broken) continue;
+      if (control.kind === Order.Cancel) this.run?.stop(value as CancelledError);
+      else this.run?.onMessage?.(value);
+    }
+  }
+
+  private readOffer(): void {
+    const { kind, ticket, broken } = this.offers;
+    const value = this.offers.take();
+    if (kind === Order.Terms) {
+      this.terms = value as Terms;
+      this.job = this.loaded.get(this.key);
+      return;
+    }
+    this.ticket = ticket;
+    if (broken) this.begin(notCloneable('input', this.terms.name, value), undefined);
+    else if (this.job) this.begin(this.job, value);
+    else if (this.tickets.isOffered(ticket)) void this.load(value);
+  }
+
+  private get key(): string {
+    return `${this.terms.url}\n${this.terms.name}`;
+  }
+
+  // The job is not claimed yet, so the dispatcher can still cancel it or give it to another thread.
+  private async load(input: unknown): Promise<void> {
+    this.loading = true;
+    this.notify(Report.Loading);
+    const job = await loadJob(this.terms.url, this.terms.name).catch((error: Error) => error);
+    this.loaded.set(this.key, job);
+    this.job = job;
+    this.loading = false;
+    this.notify(Report.Ready);
+    this.begin(job, input);
+    this.serveSoon();
+  }
+
+  private begin(job: JobDefinition | Error, input: unknown): void {
+    // Once this swap lands, the dispatcher can no longer take the job back.
+    if (!this.tickets.claim(this.ticket)) return;
+    if (job instanceof Error) {
+      this.report(Report.Failed, job);
+      return;
+    }
+    this.notify(Report.Started, this.terms.timeout === undefined ? undefined : sharedTime());
+    this.run = new JobRun(this, this.terms);
+    this.run.execute(job, input);
+  }
+}

@@ -1,0 +1,69 @@
+import { isAbsolute } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { isGeneratorFunction } from 'node:util/types';
+import { checkFunction, checkString, mustBe } from '../arguments.js';
+import type { BodyContext } from '../task/scope.js';
+
+/** What a job's body can do on its thread. It cannot dispatch. */
+export interface JobContext extends BodyContext {
+  /** Aborted on a cancel or a timeout. A loop that never awaits reads `cancelRequested` instead. */
+  readonly signal: AbortSignal;
+  /** Resolves after `ms` milliseconds, or rejects with the cancellation. */
+  sleep(ms: number): Promise<void>;
+  /** Returns `value`, and has `buffers` moved instead of copied when it is returned, yielded or reported. */
+  transfer<T>(value: T, buffers: readonly object[]): T;
+}
+
+declare const signature: unique symbol;
+
+/** A function that a thread can find by module and name. */
+export interface Job<I, O> {
+  /** The module that exports it. */
+  readonly url: string;
+  readonly name: string;
+  /** Exists for the type checker only. */
+  readonly [signature]: (input: I) => O;
+}
+
+/** A job as the inside sees it. */
+export interface JobDefinition {
+  readonly url: string;
+  readonly name: string;
+  readonly body: (input: unknown, ctx: JobContext) => unknown;
+  readonly isGenerator: boolean;
+}
+
+// A thread may load another copy of this package, so jobs are known by a mark and not by a class.
+const JOB = Symbol.for('callboard.job');
+
+export function isJob(value: unknown): value is JobDefinition {
+  return typeof value === 'object' && value !== null && JOB in value;
+}
+
+/** The definition behind a job that a user passed. */
+export function readJob(job: unknown, name = 'job'): JobDefinition {
+  if (isJob(job)) return job;
+  const expected = 'made by defineJob(import.meta.url, name, body), so that a thread can find it';
+  throw new TypeError(mustBe(name, expected, job));
+}
+
+/** The URL of a module that was given by URL or by absolute path. */
+export function moduleUrl(module: string | URL): string {
+  if (module instanceof URL) return module.href;
+  if (typeof module === 'string' && isAbsolute(module)) return pathToFileURL(module).href;
+  if (typeof module === 'string' && URL.canParse(module)) return module;
+  throw new TypeError(mustBe('url', 'import.meta.url, or __filename in CommonJS', module));
+}
+
+/** Describes a job. The module at `url` (`import.meta.url` or `__filename`) must export the result. */
+export function defineJob<I = undefined, O = unknown>(
+  url: string | URL,
+  name: string,
+  body: (input: I, ctx: JobContext) => O,
+): Job<I, Awaited<O>> {
+  const href = moduleUrl(url);
+  checkString(name, 'name');
+  checkFunction(body, 'body');
+  const job = { url: href, name, body, isGenerator: isGeneratorFunction(body), [JOB]: true };
+  return Object.freeze(job) as unknown as Job<I, Awaited<O>>;
+}

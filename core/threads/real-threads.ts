@@ -1,0 +1,80 @@
+import { performance } from 'node:perf_hooks';
+import { setImmediate } from 'node:timers';
+import type { ResourceLimits } from 'node:worker_threads';
+import { Doorbell } from './doorbell.js';
+import { RealThread, type ThreadGroup } from './real-thread.js';
+import type { Thread, ThreadListener, ThreadPort } from './thread.js';
+
+/** Reports are read for this many milliseconds at most, before the event loop gets a turn. */
+const SLICE = 1;
+/** The most reports read from one thread before the next has its turn. */
+const BATCH = 256;
+/** Node tells of a thread that ran out of memory only through the event loop, so a block must not be endless. */
+const LONGEST_BLOCK = 1_000;
+
+/** The threads port on worker threads. It listens to all of them through one doorbell. */
+export class RealThreads implements ThreadPort, ThreadGroup {
+  readonly bell = new Doorbell();
+  private threads: RealThread[] = [];
+  private polling = false;
+
+  spawn(listener: ThreadListener, limits: ResourceLimits | undefined): Thread {
+    const thread = new RealThread(this, listener, limits);
+    this.threads = [...this.threads, thread];
+    this.pollSoon();
+    return thread;
+  }
+
+  remove(thread: RealThread): void {
+    this.threads = this.threads.filter((other) => other !== thread);
+    // A wait that is never woken would hold the dispatcher in memory.
+    if (this.threads.length === 0) this.bell.ring();
+  }
+
+  flush(): void {
+    for (const thread of this.threads) thread.flush();
+    this.pollSoon();
+  }
+
+  block(ms: number): void {
+    if (ms > 0) this.bell.block(this.hasNews, Math.min(ms, LONGEST_BLOCK));
+    this.read();
+    this.pollSoon();
+  }
+
+  pollSoon(): void {
+    if (this.polling || this.threads.length === 0) return;
+    this.polling = true;
+    setImmediate(this.poll);
+  }
+
+  private readonly hasNews = (): boolean => {
+    for (const thread of this.threads) if (thread.hasNews) return true;
+    return false;
+  };
+
+  private readonly wake = (): void => {
+    // Not through pollSoon alone: the reports would wait for a whole turn of the event loop.
+    if (!this.polling) this.read();
+    this.pollSoon();
+  };
+
+  private readonly poll = (): void => {
+    this.polling = false;
+    const expectsNews = this.threads.some((thread) => thread.isBusy);
+    if (expectsNews ? this.bell.spin(this.hasNews) : this.hasNews()) this.read();
+    else if (this.threads.length === 0 || this.bell.sleep(this.hasNews, this.wake)) {
+      for (const thread of this.threads) thread.holdProcess();
+      return;
+    }
+    this.pollSoon();
+  };
+
+  private read(): void {
+    const end = performance.now() + SLICE;
+    for (let more = true; more; more &&= performance.now() < end) {
+      more = false;
+      for (const thread of this.threads) more = thread.read(BATCH) || more;
+    }
+  }
+}

@@ -1,0 +1,160 @@
+import { OrderedQueue, type QueueEntry } from '../ordered-queue.js';
+import { JobLoadError, ThreadCrashedError } from '../task/errors.js';
+import type { DispatchOptions } from '../task/options.js';
+import { notCloneable } from './codec.js';
+import { type Assignment, Report, type Thread, type ThreadListener } from './thread.js';
+
+/** A job as the pool sees it. It is in the pool's queue, or at one station, or nowhere. */
+export interface PooledJob extends Assignment, QueueEntry<PooledJob> {
+  readonly id: number;
+  readonly name: string;
+  readonly priority: number;
+  readonly grace: number;
+  readonly options: DispatchOptions;
+  station: Station | undefined;
+  reported(report: Report, value: unknown): void;
+  /** Its thread has been terminated under it. */
+  abandoned(): void;
+}
+
+/** What a station needs of its pool. */
+export interface StationOwner {
+  requeue(job: PooledJob): void;
+  /** The station may have room for more. */
+  changed(station: Station): void;
+  remove(station: Station, error?: Error): void;
+}
+
+export function precedes(a: PooledJob, b: PooledJob): boolean {
+  return a.priority > b.priority || (a.priority === b.priority && a.id < b.id);
+}
+
+/** A job whose buffers have moved cannot go to another thread. */
+export function isPinned(job: PooledJob): boolean {
+  return !!job.options.transfer?.length;
+}
+
+/** A thread is offered as many jobs as it is expected to finish in this many milliseconds. */
+const HORIZON = 8;
+export const DEEPEST = 1024;
+
+/** One thread of the pool, with the jobs that it has been offered, in the order that it will run them. */
+export class Station implements ThreadListener {
+  readonly thread: Thread;
+  readonly jobs = new OrderedQueue<PooledJob>(() => false);
+  /** How many jobs it may hold, the running one included. */
+  depth = 1;
+  /** False while it boots or loads a module. */
+  ready = false;
+  booted = false;
+  /** When it last finished a job or got its first, as far as the pool has looked. */
+  activeAt: number;
+  /** Counts module loads, to tell one from the next. */
+  loads = 0;
+  private loading: PooledJob | undefined;
+  private finished = 0;
+
+  constructor(
+    private readonly pool: StationOwner,
+    readonly dedicated: boolean,
+    now: number,
+    spawn: (listener: ThreadListener) => Thread,
+  ) {
+    this.activeAt = now;
+    this.thread = spawn(this);
+  }
+
+  accepts(job: PooledJob): boolean {
+    const last = this.jobs.last;
+    if (!last) return true;
+    // Nothing waits here behind a job in a lane, since the lane's next job may have to go first.
+    return this.ready && this.jobs.size < this.depth && last.options.lane === undefined && !isPinned(job);
+  }
+
+  offer(job: PooledJob, now: number): void {
+    try {
+      this.thread.offer(job);
+    } catch (error) {
+      job.reported(Report.Failed, notCloneable('input', job.name, error));
+      return;
+    }
+    if (this.jobs.size === 0) this.activeAt = now;
+    job.station = this;
+    this.jobs.add(job);
+  }
+
+  /** Takes a job back, or returns false if the thread has claimed it. */
+  recall(job: PooledJob): boolean {
+    if (!this.thread.recall(job)) return false;
+    this.drop(job);
+    return true;
+  }
+
+  /** Gives the pool back all but the first `keep` jobs; with `job`, only those that it precedes. */
+  giveBack(keep: number, job?: PooledJob): number {
+    let count = 0;
+    for (let last = this.jobs.last; last && this.jobs.size > keep; last = this.jobs.last, count++) {
+      if (isPinned(last) || (job && !precedes(job, last)) || !this.recall(last)) break;
+      this.pool.requeue(last);
+    }
+    return count;
+  }
+
+  /** Fits `depth` to the pace of the thread, so that few jobs wait behind a slow one. */
+  measure(now: number): void {
+    const elapsed = now - this.activeAt;
+    if (this.finished > 0) {
+      this.depth = Math.min(1 + Math.floor((this.finished * HORIZON) / elapsed), this.depth * 8, DEEPEST);
+      this.finished = 0;
+      this.activeAt = now;
+    } else if (this.jobs.size > 0 && elapsed > 2 * HORIZON) {
+      this.depth = 1;
+      this.giveBack(1);
+    }
+  }
+
+  reported(report: Report, assignment: Assignment | undefined, value: unknown): void {
+    const job = assignment as PooledJob | undefined;
+    if (report === Report.Ready || report === Report.Loading) {
+      this.booted = true;
+      this.ready = report === Report.Ready;
+      this.loading = job;
+      this.loads++;
+      this.pool.changed(this);
+    } else if (job?.station === this) {
+      if (report >= Report.Returned) {
+        this.drop(job);
+        this.finished++;
+        this.pool.changed(this);
+      }
+      job.reported(report, value);
+    }
+  }
+
+  crashed(error: ThreadCrashedError): void {
+    const harmed: [PooledJob, started: boolean][] = [];
+    for (let job = this.jobs.peek(); job; job = this.jobs.peek()) {
+      const started = !this.thread.recall(job);
+      this.drop(job);
+      // To offer a job again after it has broken a load or a boot would start threads without end.
+      if (started || isPinned(job) || job === this.loading || !this.booted) harmed.push([job, started]);
+      else this.pool.requeue(job);
+    }
+    for (const [job, started] of harmed) {
+      if (started) job.reported(Report.Started, 0);
+      job.reported(started ? Report.Threw : Report.Failed, this.explain(error, job));
+    }
+    this.pool.remove(this, error);
+  }
+
+  drop(job: PooledJob): void {
+    this.jobs.remove(job);
+    job.station = undefined;
+  }
+
+  private explain({ message, cause }: ThreadCrashedError, job: PooledJob): Error {
+    const options = cause === undefined ? undefined : { cause };
+    if (job !== this.loading) return new ThreadCrashedError(`Job "${job.name}" lost its thread. ${message}`, options);
+    return new JobLoadError(`Job "${job.name}" could not be loaded from ${job.job.url}. ${message}`, options);
+  }
+}

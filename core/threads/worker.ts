@@ -1,0 +1,34 @@
+// The entry of every worker thread.
+
+import { workerData } from 'node:worker_threads';
+import { type Channel, Notice } from './channel.js';
+import { JobServer } from './job-server.js';
+
+const server = new JobServer((workerData as { callboard: Channel }).callboard);
+
+// Node's own way to the main thread's streams is slower than our reports and is cut off by terminate(),
+// so a job's last lines would come after its result, or never.
+for (const [stream, notice] of [
+  [process.stdout, Notice.Stdout],
+  [process.stderr, Notice.Stderr],
+] as const) {
+  stream._writev = (chunks, done): void => {
+    for (const { chunk, encoding } of chunks) {
+      server.notify(notice, typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk);
+    }
+    done();
+  };
+}
+
+// Through the reports too, so that the error arrives whole, and a dispatcher in waitSync hears of it.
+process.on('uncaughtExceptionMonitor', (error) => {
+  if (process.listenerCount('uncaughtException') > 0) return;
+  try {
+    server.notify(Notice.Uncaught, error);
+  } catch {
+    server.notify(Notice.Uncaught, String(error));
+  }
+});
+process.on('exit', (code) => server.notify(Notice.Exit, code));
+
+server.start();

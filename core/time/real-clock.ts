@@ -1,0 +1,55 @@
+import { performance } from 'node:perf_hooks';
+import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
+import { Clock } from './clock.js';
+
+/** Node fires a longer timeout at once. */
+const LONGEST_TIMEOUT = 2 ** 31 - 1;
+const LARGEST_BATCH = 256;
+const ORIGIN = performance.timeOrigin;
+
+/** The monotonic clock, with one Node timer for all deadlines. */
+export class RealClock extends Clock {
+  private alarm: NodeJS.Timeout | undefined;
+  private alarmAt = Infinity;
+  private firing = false;
+
+  now(): number {
+    return ORIGIN + performance.now();
+  }
+
+  protected changed(): void {
+    if (this.firing) return;
+    const { next } = this;
+    if (next === Infinity && this.foreground === 0) {
+      clearTimeout(this.alarm);
+      this.alarm = undefined;
+      return;
+    }
+    // An alarm that is too early is left alone: it finds nothing due and sets the next one.
+    if (!this.alarm || next < this.alarmAt) {
+      clearTimeout(this.alarm);
+      this.alarmAt = next;
+      const delay = Math.min(Math.max(Math.ceil(next - this.now()), 1), LONGEST_TIMEOUT);
+      this.alarm = setTimeout(() => this.ring(), delay);
+    }
+    if (this.foreground > 0) this.alarm.ref();
+    else this.alarm.unref();
+  }
+
+  private ring(): void {
+    this.alarm = undefined;
+    this.firing = true;
+    this.fireBatch(1);
+  }
+
+  // Each deadline gets an immediate of its own, so that whoever it wakes runs before the next fires.
+  private fireBatch(size: number): void {
+    const fire = (): boolean => this.fireNext();
+    for (let i = 0; i < size; i++) setImmediate(fire);
+    setImmediate(() => {
+      if (this.next <= this.now()) return this.fireBatch(Math.min(size * 4, LARGEST_BATCH));
+      this.firing = false;
+      this.changed();
+    });
+  }
+}
