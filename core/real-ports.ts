@@ -1,9 +1,16 @@
-import type { Ports } from './ports.js';
-import { realScheduler } from './real-scheduler.js';
-import { RealThreads } from './threads/real-threads.js';
+import { setImmediate } from 'node:timers';
+import type { Ports, Scheduler } from './ports.js';
 import { RealClock } from './time/real-clock.js';
 
-/** The real clock, event loop, randomness and worker threads, for one dispatcher. */
-export function realPorts(): Ports {
-  return { clock: new RealClock(), scheduler: realScheduler, threads: new RealThreads(), random: Math.random };
+const resolved = Promise.resolve();
+
+/** The scheduler port on Node's event loop. */
+export const realScheduler: Scheduler = {
+  soon: (callback) => void resolved.then(callback),
+  turn: (callback) => void setImmediate(callback),
+};
+
+/** The real clock, event loop and randomness of this thread. */
+export function realLocalPorts(): Omit<Ports, 'threads'> {
+  return { clock: new RealClock(), scheduler: realScheduler, random: Math.random };
 }

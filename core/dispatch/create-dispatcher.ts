@@ -2,8 +2,9 @@ import { availableParallelism } from 'node:os';
 import type { ResourceLimits } from 'node:worker_threads';
 import { checkCount, checkLimit, checkNumber, checkOptions, checkTime, mustBe } from '../arguments.js';
 import type { Ports } from '../ports.js';
-import { realPorts } from '../real-ports.js';
+import { realLocalPorts } from '../real-ports.js';
 import { isJobThread } from '../threads/channel.js';
+import { RealThreads } from '../threads/real-threads.js';
 import { type Dispatcher, RootScope } from './dispatcher.js';
 import { Runtime } from './runtime.js';
 
@@ -36,6 +37,8 @@ const CHECKS = {
   maxQueue: checkLimit,
   resourceLimits: (value: unknown, name: string) => checkOptions(value, LIMIT_CHECKS, name),
 };
+
+const realPorts = (): Ports => ({ ...realLocalPorts(), threads: new RealThreads() });
 
 /** A dispatcher that meets the outside world through these ports. */
 export function createRoot(ports: Ports, options?: DispatcherOptions): RootScope {

@@ -1,6 +1,6 @@
 import { checkTime } from '../arguments.js';
 import { NOWHERE, type QueueEntry } from '../ordered-queue.js';
-import { type CancelledError, QueueFullError } from '../task/errors.js';
+import { type CancelledError, cancellationFor, QueueFullError } from '../task/errors.js';
 import type { DispatchOptions } from '../task/options.js';
 import type { ScopeNode } from '../task/scope-node.js';
 import { keep, type Packed, pack } from '../threads/codec.js';
@@ -113,7 +113,7 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
 
   abandoned(): void {
     this.owner.runtime.events.emit('abandoned', this);
-    this.attemptEnded(true, this.stage === Stage.TimedOut ? { name: 'AbortError' } : this.outcome);
+    this.attemptEnded(true, this.cancelRequested ? this.outcome : cancellationFor(undefined));
   }
 
   protected override withdraw(): void {

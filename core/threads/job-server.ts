@@ -1,9 +1,8 @@
 import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers';
 import { parentPort } from 'node:worker_threads';
-import { realScheduler } from '../real-scheduler.js';
+import { realLocalPorts, realScheduler } from '../real-ports.js';
 import type { CancelledError } from '../task/errors.js';
-import { RealClock } from '../time/real-clock.js';
 import { type Channel, Order, sharedTime, type Terms } from './channel.js';
 import { notCloneable, pack } from './codec.js';
 import { Doorbell } from './doorbell.js';
@@ -19,7 +18,7 @@ const SLICE = 2;
 
 /** A thread's end of the channel: it claims the jobs that it is offered and runs them, one at a time. */
 export class JobServer implements JobHost {
-  readonly ports = { clock: new RealClock(), scheduler: realScheduler, random: Math.random };
+  readonly ports = realLocalPorts();
   private readonly tickets: Tickets;
   private readonly bell: Doorbell;
   private readonly dispatcherBell: Doorbell;
@@ -35,6 +34,7 @@ export class JobServer implements JobHost {
   private loading = false;
   /** Whether `serve` is running, or is sure to. */
   private serving = false;
+  private listening = false;
   private sliceEnd = 0;
 
   constructor(channel: Channel) {
@@ -109,8 +109,6 @@ export class JobServer implements JobHost {
     }
     setImmediate(this.beginSlice);
   };
-
-  private listening = false;
 
   private listenSoon(): void {
     if (this.listening) return;

@@ -171,7 +171,7 @@ export class PipeReader extends PipeEnd {
     this.broken = false;
     if (words[this.at] !== this.sequence) {
       const payload = this.receive();
-      const [header, ticket] = receiveMessageOnPort(this.port)?.message as [number, number];
+      const [header, ticket] = (receiveMessageOnPort(this.port) as { message: [number, number] }).message;
       this.kind = header & 0xff;
       this.ticket = ticket;
       this.value = this.broken ? payload : open((header >> 8) - Tag.Port, payload);
