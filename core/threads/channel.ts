@@ -14,6 +14,8 @@ export interface Channel {
   /** Carries the large offers one way and the large reports the other. */
   readonly port: MessagePort;
   readonly controlPort: MessagePort;
+  /** Carries nothing, and closes when the thread dies. */
+  readonly lifeline: MessagePort;
 }
 
 /** The kinds of message to a thread. */

@@ -23,6 +23,8 @@ export class Pool implements StationOwner {
   private lowestPriority = Infinity;
   private highestId = 0;
   private flushing = false;
+  /** Whether the system has refused a thread during this flush. */
+  private refused = false;
   private closed = false;
   private idleCheck: Deadline | undefined;
 
@@ -40,6 +42,10 @@ export class Pool implements StationOwner {
 
   get busyThreads(): number {
     return this.stations.filter((station) => station.jobs.size > 0).length + this.dedicated.size;
+  }
+
+  private get canGrow(): boolean {
+    return this.stations.length < this.options.threads && !(this.refused && this.stations.length > 0);
   }
 
   submit(job: PooledJob): void {
@@ -65,10 +71,11 @@ export class Pool implements StationOwner {
   withdraw(job: PooledJob): boolean {
     const { station } = job;
     if (!station) this.queue.remove(job);
-    else if (!station.recall(job)) return false;
-    else {
-      if (station.booted && !station.ready) this.limitLoad(station, job.grace);
-      this.changed(station);
+    else if (station.recall(job)) this.changed(station);
+    else return false;
+    for (const other of this.stations) {
+      if (other.loading === job || (other === station && other.booted && !other.ready))
+        this.limitLoad(other, job.grace);
     }
     return true;
   }
@@ -82,18 +89,21 @@ export class Pool implements StationOwner {
     if (station.thread.hasFinished(job)) return;
     station.drop(job);
     // The jobs ahead of it have ended, and terminate() passes on their results.
-    this.retire(station);
+    this.remove(station);
     job.abandoned();
   }
 
   changed(station: Station): void {
-    if (station.dedicated && station.jobs.size === 0) this.retire(station);
+    if (station.dedicated && station.jobs.size === 0) this.remove(station);
     this.flushSoon();
   }
 
+  /** Takes a thread out of the pool. Without the `error` that it crashed with, it is terminated. */
   remove(station: Station, error?: Error): void {
     if (!this.dedicated.delete(station) && !this.stations.includes(station)) return;
     this.stations = this.stations.filter((other) => other !== station);
+    // Only now: its last results reach listeners, and a job that they dispatch must not be offered to it.
+    if (!error) station.thread.terminate();
     this.flushSoon();
     this.events.emit('threadExit', station.thread.id, error);
     if (station.booted || !error) this.keepMinimum();
@@ -108,7 +118,7 @@ export class Pool implements StationOwner {
   close(): void {
     this.closed = true;
     this.idleCheck?.cancel();
-    for (const station of [...this.stations, ...this.dedicated]) this.retire(station);
+    for (const station of [...this.stations, ...this.dedicated]) this.remove(station);
   }
 
   private flushSoon(): void {
@@ -119,6 +129,7 @@ export class Pool implements StationOwner {
 
   private readonly flush = (): void => {
     this.flushing = true;
+    this.refused = false;
     const now = this.ports.clock.now();
     for (const station of this.stations) station.measure(now);
     do this.fill(now);
@@ -131,7 +142,7 @@ export class Pool implements StationOwner {
   private fill(now: number): void {
     for (let job = this.queue.peek(); job; job = this.queue.peek()) {
       const station = this.leastLoaded(job);
-      if (this.stations.length < this.options.threads && (!station || station.jobs.size > 0)) {
+      if (this.canGrow && (!station || station.jobs.size > 0)) {
         const added = this.spawnFor(job, false);
         if (added) this.events.emit('threadStart', added.thread.id);
         if (added || this.stations.length === 0) continue;
@@ -159,11 +170,15 @@ export class Pool implements StationOwner {
 
   /** If a thread is idle while jobs wait at another, takes half of those back. Says whether it did. */
   private rebalance(): boolean {
-    const hasIdle = this.stations.some((station) => station.ready && station.jobs.size === 0);
-    if (!hasIdle && this.stations.length >= this.options.threads) return false;
+    const hasIdle = this.stations.some((station) => station.isIdle);
+    if (!hasIdle && !this.canGrow) return false;
     return this.stations.some((station) => {
-      const keep = station.ready || !hasIdle ? Math.ceil(station.jobs.size / 2) : 0;
-      return station.giveBack(keep) > 0;
+      if (station.ready || !hasIdle) return station.giveBack(Math.ceil(station.jobs.size / 2)) > 0;
+      // Moving a job only to load its module again would spread a load that hangs or crashes to every thread.
+      const { loading } = station;
+      const stays =
+        loading?.station === station && !this.stations.some((other) => other.isIdle && other.knows(loading));
+      return station.giveBack(stays ? 1 : 0) > 0;
     });
   }
 
@@ -182,6 +197,7 @@ export class Pool implements StationOwner {
       else this.stations = [...this.stations, station];
       return station;
     } catch (cause) {
+      this.refused = true;
       if (!job || (!dedicated && this.stations.length > 0)) return undefined;
       this.queue.remove(job);
       job.reported(Report.Failed, new ThreadCrashedError(`No thread could start: ${messageOf(cause)}`, { cause }));
@@ -203,14 +219,9 @@ export class Pool implements StationOwner {
     const check = (): void => {
       if (station.loads !== loads) return;
       station.giveBack(0);
-      if (station.jobs.size === 0) this.retire(station);
+      if (station.jobs.size === 0) this.remove(station);
     };
     this.ports.clock.after(grace, check, true);
-  }
-
-  private retire(station: Station): void {
-    station.thread.terminate();
-    this.remove(station);
   }
 
   private retireIdle(): void {
@@ -219,7 +230,7 @@ export class Pool implements StationOwner {
     let next = Infinity;
     for (const station of this.stations.toReversed()) {
       if (station.jobs.size > 0 || this.stations.length <= minThreads) continue;
-      if (station.activeAt + idleTimeout <= now) this.retire(station);
+      if (station.activeAt + idleTimeout <= now) this.remove(station);
       else next = Math.min(next, station.activeAt + idleTimeout);
     }
     const check = (): void => {

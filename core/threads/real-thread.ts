@@ -1,4 +1,10 @@
-import { MessageChannel, type ResourceLimits, type Worker } from 'node:worker_threads';
+import {
+  MessageChannel,
+  type MessagePort,
+  type ResourceLimits,
+  receiveMessageOnPort,
+  type Worker,
+} from 'node:worker_threads';
 import { type CancelledError, messageOf, ThreadCrashedError } from '../task/errors.js';
 import { Notice, Order, sharedTime, type Terms } from './channel.js';
 import { notCloneable, pack } from './codec.js';
@@ -27,6 +33,7 @@ export class RealThread implements Thread {
   private readonly control: PipeWriter;
   private readonly reports: PipeReader;
   private readonly assignments = new Array<Assignment | undefined>(SLOTS).fill(undefined);
+  private lifeline: MessagePort;
   private held = 0;
   private newest: Assignment | undefined;
   private ticket = 0;
@@ -40,7 +47,7 @@ export class RealThread implements Thread {
     private readonly listener: ThreadListener,
     limits: ResourceLimits | undefined,
   ) {
-    const [main, side] = [new MessageChannel(), new MessageChannel()];
+    const [main, side, life] = [new MessageChannel(), new MessageChannel(), new MessageChannel()];
     const channel = {
       tickets: this.tickets.memory,
       threadBell: this.bell.memory,
@@ -50,7 +57,9 @@ export class RealThread implements Thread {
       reports: createPipeMemory(RING_BYTES),
       port: main.port2,
       controlPort: side.port2,
+      lifeline: life.port2,
     };
+    this.lifeline = life.port1;
     this.offers = new PipeWriter(channel.offers, main.port1);
     this.control = new PipeWriter(channel.control, side.port1);
     this.reports = new PipeReader(channel.reports, main.port1);
@@ -129,6 +138,18 @@ export class RealThread implements Thread {
     else this.worker.unref();
   }
 
+  /** Finds out, without the event loop, whether the thread has died with no chance to say so. */
+  checkAlive(): void {
+    // This closes our end if the other is gone, and the only sign of that is that it can no longer be moved.
+    receiveMessageOnPort(this.lifeline);
+    try {
+      this.lifeline = structuredClone(this.lifeline, { transfer: [this.lifeline] });
+    } catch {
+      this.read(Infinity);
+      this.died(undefined);
+    }
+  }
+
   /** Passes on up to `most` reports, and says whether there may be more. */
   read(most: number): boolean {
     for (let count = 0; count < most; count++) {
@@ -166,7 +187,7 @@ export class RealThread implements Thread {
     else (kind === Notice.Stdout ? process.stdout : process.stderr).write(value as Uint8Array | string);
   }
 
-  private died(code: number): void {
+  private died(code: number | undefined): void {
     if (this.gone) return;
     this.gone = true;
     this.group.remove(this);
@@ -175,11 +196,13 @@ export class RealThread implements Thread {
     this.listener.crashed(new ThreadCrashedError(this.causeOfDeath(code), this.uncaught));
   }
 
-  private causeOfDeath(code: number): string {
+  private causeOfDeath(code: number | undefined): string {
+    const advice = 'Use less, or raise resourceLimits.maxOldGenerationSizeMb.';
+    if (code === undefined) return `The thread stopped, most likely for lack of memory. ${advice}`;
     if (!this.uncaught) return `The thread exited with code ${code}. A job must not call process.exit.`;
     const { cause } = this.uncaught;
     if ((cause as NodeJS.ErrnoException | undefined)?.code === 'ERR_WORKER_OUT_OF_MEMORY') {
-      return 'The thread ran out of memory. Use less, or raise resourceLimits.maxOldGenerationSizeMb.';
+      return `The thread ran out of memory. ${advice}`;
     }
     return `The thread had an uncaught error: ${messageOf(cause)}`;
   }

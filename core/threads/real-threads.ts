@@ -9,14 +9,15 @@ import type { Thread, ThreadListener, ThreadPort } from './thread.js';
 const SLICE = 1;
 /** The most reports read from one thread before the next has its turn. */
 const BATCH = 256;
-/** Node tells of a thread that ran out of memory only through the event loop, so a block must not be endless. */
-const LONGEST_BLOCK = 1_000;
+/** A thread that runs out of memory rings no bell, so a block looks for dead threads this often. */
+const LONGEST_BLOCK = 100;
 
 /** The threads port on worker threads. It listens to all of them through one doorbell. */
 export class RealThreads implements ThreadPort, ThreadGroup {
   readonly bell = new Doorbell();
   private threads: RealThread[] = [];
   private polling = false;
+  private checkAt = 0;
 
   spawn(listener: ThreadListener, limits: ResourceLimits | undefined): Thread {
     const thread = new RealThread(this, listener, limits);
@@ -39,6 +40,10 @@ export class RealThreads implements ThreadPort, ThreadGroup {
   block(ms: number): void {
     if (ms > 0) this.bell.block(this.hasNews, Math.min(ms, LONGEST_BLOCK));
     this.read();
+    if (performance.now() >= this.checkAt) {
+      this.checkAt = performance.now() + LONGEST_BLOCK;
+      for (const thread of this.threads) thread.checkAlive();
+    }
     this.pollSoon();
   }
 

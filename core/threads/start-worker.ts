@@ -18,7 +18,7 @@ export function startWorker(channel: Channel, resourceLimits: ResourceLimits | u
   return new Worker(entry, {
     name: 'callboard',
     workerData: { callboard: channel },
-    transferList: [channel.port, channel.controlPort],
+    transferList: [channel.port, channel.controlPort, channel.lifeline],
     ...(resourceLimits && { resourceLimits }),
   });
 }

@@ -51,7 +51,11 @@ export class Station implements ThreadListener {
   activeAt: number;
   /** Counts module loads, to tell one from the next. */
   loads = 0;
-  private loading: PooledJob | undefined;
+  /** The job whose module it is loading. */
+  loading: PooledJob | undefined;
+  private readonly modules = new Set<string>();
+  /** True until it has finished a job, which might have left something behind that ends the thread. */
+  private fresh = true;
   private finished = 0;
 
   constructor(
@@ -62,6 +66,15 @@ export class Station implements ThreadListener {
   ) {
     this.activeAt = now;
     this.thread = spawn(this);
+  }
+
+  get isIdle(): boolean {
+    return this.ready && this.jobs.size === 0;
+  }
+
+  /** Whether it has loaded the job's module. */
+  knows({ job }: PooledJob): boolean {
+    return this.modules.has(job.url);
   }
 
   accepts(job: PooledJob): boolean {
@@ -118,13 +131,15 @@ export class Station implements ThreadListener {
     if (report === Report.Ready || report === Report.Loading) {
       this.booted = true;
       this.ready = report === Report.Ready;
-      this.loading = job;
+      if (this.loading) this.modules.add(this.loading.job.url);
+      this.loading = this.ready ? undefined : job;
       this.loads++;
       this.pool.changed(this);
     } else if (job?.station === this) {
       if (report >= Report.Returned) {
         this.drop(job);
         this.finished++;
+        this.fresh = false;
         this.pool.changed(this);
       }
       job.reported(report, value);
@@ -136,15 +151,16 @@ export class Station implements ThreadListener {
     for (let job = this.jobs.peek(); job; job = this.jobs.peek()) {
       const started = !this.thread.recall(job);
       this.drop(job);
-      // To offer a job again after it has broken a load or a boot would start threads without end.
-      if (started || isPinned(job) || job === this.loading || !this.booted) harmed.push([job, started]);
+      // To offer a job again after its module, its input or the boot broke a thread would start threads without end.
+      const suspect = job === this.loading || !this.booted || (this.fresh && this.ready);
+      if (started || suspect || isPinned(job)) harmed.push([job, started]);
       else this.pool.requeue(job);
     }
+    this.pool.remove(this, error);
     for (const [job, started] of harmed) {
       if (started) job.reported(Report.Started, 0);
       job.reported(started ? Report.Threw : Report.Failed, this.explain(error, job));
     }
-    this.pool.remove(this, error);
   }
 
   drop(job: PooledJob): void {
