@@ -26,12 +26,16 @@ function locate(specifier: string, url: string): string | undefined {
   return undefined;
 }
 
-function registerTsx(url: string): boolean {
-  const require = createRequire(url);
-  for (const api of hasTsx ? [] : ['tsx/cjs/api', 'tsx/esm/api']) {
-    const path = locate(api, url);
-    if (!path) return false;
-    require(path).register();
+async function registerTsx(url: string): Promise<boolean> {
+  if (hasTsx) return true;
+  const manifest = locate('tsx/package.json', url);
+  if (!manifest) return false;
+  const { exports } = createRequire(manifest)(manifest);
+  // The builds for `import`: the one that `require` finds cannot locate its own hooks.
+  for (const api of ['./cjs/api', './esm/api']) {
+    const entry = exports[api]?.import?.default;
+    if (!entry) return false;
+    (await import(new URL(entry, pathToFileURL(manifest)).href)).register();
   }
   hasTsx = true;
   return true;
@@ -48,7 +52,8 @@ async function importThroughVite(url: string): Promise<Module | undefined> {
 /** Imports a job's module on a thread, with the TypeScript loader that the application has. */
 export async function importModule(url: string): Promise<Module> {
   const needsLoader = url.startsWith('file:') && TYPESCRIPT.test(url);
-  if (needsLoader && (tsxFlags.length > 0 || underVitest || !stripsTypes) && !registerTsx(url) && underVitest) {
+  const wantsTsx = needsLoader && (tsxFlags.length > 0 || underVitest || !stripsTypes);
+  if (wantsTsx && !(await registerTsx(url)) && underVitest) {
     const module = await importThroughVite(url);
     if (module) return module;
   }

@@ -127,6 +127,7 @@ export class JobRun implements JobContext {
   private async stream(values: unknown): Promise<void> {
     let credit = this.terms.buffer;
     let wake = ignore;
+    let stopped = false;
     this.onMessage = (more) => {
       credit += more as number;
       wake();
@@ -136,8 +137,11 @@ export class JobRun implements JobContext {
       this.emit(Report.Message, 'value', value);
       credit--;
       while (credit === 0 && !this.cancelRequested) await new Promise<void>((resolve) => (wake = resolve));
-      this.throwIfCancelled();
+      // Not a throw from in here, which would swallow a fault in the generator's `finally`.
+      stopped = this.cancelRequested;
+      if (stopped) break;
     }
+    if (stopped) throw this.cancellation;
   }
 
   private end(report: Report, value: unknown): void {

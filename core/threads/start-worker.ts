@@ -7,7 +7,9 @@ function bootstrap(): string {
   const here = import.meta.url;
   if (!here.endsWith('.ts')) return `import ${JSON.stringify(new URL('./worker.js', here))};`;
   // The package is being run from its source, so the thread needs a loader for its own entry.
-  const tsx = JSON.stringify(pathToFileURL(createRequire(here).resolve('tsx/esm/api')));
+  const require = createRequire(here);
+  const entry = require('tsx/package.json').exports['./esm/api'].import.default;
+  const tsx = JSON.stringify(new URL(entry, pathToFileURL(require.resolve('tsx/package.json'))));
   return `(await import(${tsx})).register(); await import(${JSON.stringify(new URL('./worker.ts', here))});`;
 }
 
