@@ -214,7 +214,7 @@ export class Pool implements StationOwner {
   }
 
   /** A load that no job waits for any more may be one that never ends. */
-  private limitLoad(station: Station, grace: number): void {
+  limitLoad(station: Station, grace: number): void {
     const { loads } = station;
     const check = (): void => {
       if (station.loads !== loads) return;

@@ -22,6 +22,8 @@ export interface StationOwner {
   requeue(job: PooledJob): void;
   /** The station may have room for more. */
   changed(station: Station): void;
+  /** Gives up the station if its current load outlasts `grace`. */
+  limitLoad(station: Station, grace: number): void;
   remove(station: Station, error?: Error): void;
 }
 
@@ -37,6 +39,8 @@ export function isPinned(job: PooledJob): boolean {
 /** A thread is offered as many jobs as it is expected to finish in this many milliseconds. */
 const HORIZON = 8;
 export const DEEPEST = 1024;
+/** How long a load may take if its job was taken back before the pool heard of it. */
+const ORPHAN_GRACE = 1_000;
 
 /** One thread of the pool, with the jobs that it has been offered, in the order that it will run them. */
 export class Station implements ThreadListener {
@@ -134,6 +138,7 @@ export class Station implements ThreadListener {
       if (this.loading) this.modules.add(this.loading.job.url);
       this.loading = this.ready ? undefined : job;
       this.loads++;
+      if (!this.ready && !job) this.pool.limitLoad(this, ORPHAN_GRACE);
       this.pool.changed(this);
     } else if (job?.station === this) {
       if (report >= Report.Returned) {
