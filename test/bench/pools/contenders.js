@@ -1,0 +1,24 @@
+const POOLS = ['callboard', 'piscina', 'tinypool', 'poolifier', 'workerpool'];
+
+/**
+ * Loads and opens a pool: `{ run(body, input), move(body, input, transfer), close() }`, where `body` names an
+ * export of bodies.js. With `ahead`, a peer may send jobs to busy threads: that speeds up a burst of tiny jobs,
+ * and unbalances long ones. Callboard takes no such hint.
+ */
+export async function openPool(name, { threads = 2, ahead = false } = {}) {
+  const { open } = await import(`./${name}.js`);
+  return open({ threads, ahead });
+}
+
+/** A contender for each pool, which calls `measure` with the pool's name. */
+export const forEachPool = (measure) => Object.fromEntries(POOLS.map((name) => [name, () => measure(name)]));
+
+export async function withPool(name, measure, settings) {
+  const pool = await openPool(name, settings);
+  const figure = await measure(pool);
+  await pool.close();
+  return figure;
+}
+
+/** A contender for each pool, which calls `measure` with the open pool. */
+export const onEachPool = (measure, settings) => forEachPool((name) => withPool(name, measure, settings));

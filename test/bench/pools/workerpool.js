@@ -1,0 +1,15 @@
+import { fileURLToPath } from 'node:url';
+import workerpool from 'workerpool';
+
+export function open({ threads }) {
+  const pool = workerpool.pool(fileURLToPath(new URL('workerpool-worker.js', import.meta.url)), {
+    workerType: 'thread',
+    minWorkers: threads,
+    maxWorkers: threads,
+  });
+  return {
+    run: (name, input) => pool.exec(name, [input]),
+    move: (name, input, transfer) => pool.exec(name, [input], { transfer }),
+    close: () => pool.terminate(),
+  };
+}
