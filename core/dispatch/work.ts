@@ -171,7 +171,10 @@ export abstract class Work<T, Options extends TaskOptions = TaskOptions> extends
 
   private setDeadline(ms: number, action: (this: this) => void): void {
     this.clearDeadline();
-    this.deadline = this.owner.runtime.clock.after(ms, () => action.call(this));
+    this.deadline = this.owner.runtime.clock.after(ms, () => {
+      this.deadline = undefined;
+      action.call(this);
+    });
   }
 
   private clearDeadline(): void {

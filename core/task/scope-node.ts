@@ -28,7 +28,7 @@ export abstract class ScopeNode implements Scope {
   /** How many children are not daemons. */
   private working = 0;
   private controller: AbortController | undefined;
-  private faults: Set<TaskNode> | undefined;
+  private unobserved: Set<TaskNode> | undefined;
 
   constructor(readonly runtime: Runtime) {}
 
@@ -126,13 +126,13 @@ export abstract class ScopeNode implements Scope {
     if (this.hasEnded || !this.task) {
       this.runtime.events.reportUnlessObserved(task, Flag.Observed | Flag.Claimed);
     } else {
-      this.faults ??= new Set();
-      this.faults.add(task);
+      this.unobserved ??= new Set();
+      this.unobserved.add(task);
     }
   }
 
   forgetFault(task: TaskNode): void {
-    this.faults?.delete(task);
+    this.unobserved?.delete(task);
   }
 
   /** Passes a request to stop to the signal and to every unshielded child, now and later. */
@@ -157,8 +157,8 @@ export abstract class ScopeNode implements Scope {
     if (this.working > 0 || this.hasEnded) return;
     if (!this.lastChild) {
       this.stage = Stage.Ended;
-      const unobserved = this.faults?.size ? [...this.faults] : undefined;
-      this.faults = undefined;
+      const unobserved = this.unobserved?.size ? [...this.unobserved] : undefined;
+      this.unobserved = undefined;
       this.ended(unobserved);
     } else if (this.stage === Stage.Finishing) {
       this.stage = Stage.Sweeping;
