@@ -1,0 +1,35 @@
+// Every js block of the manual is a whole program or, if its first line is a comment with a file name,
+// a module that the page's programs may import. What follows "// prints: " must be printed, in order.
+
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { application, node, ROOT } from './support/process.ts';
+
+const docs = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
+const PACKAGES = ['xstate', 'fast-check'];
+
+describe.each(['README.md', 'ARCHITECTURE.md', ...docs.map((name) => `docs/${name}`)])('%s', (page) => {
+  const text = readFileSync(join(ROOT, page), 'utf8');
+  const blocks = [...text.matchAll(/^```js\n(.*?)^```/gms)].map(([, code], index) => ({
+    name: /^\/\/ ([\w.-]+\.js)\n/.exec(code)?.[1] ?? `program-${index + 1}.js`,
+    code,
+  }));
+
+  test('has no dead link, and no code that is not run', () => {
+    const links = [...text.matchAll(/\]\((?!https?:)([^)#]+)/g)].map(([, path]) => path);
+    expect(links.filter((path) => !existsSync(join(ROOT, dirname(page), path)))).toEqual([]);
+    expect(text).not.toMatch(/^```(ts|typescript|javascript)/m);
+  });
+
+  test.for(blocks)('$name prints what it says', async ({ name, code }) => {
+    const app = application(Object.fromEntries(blocks.map((block) => [block.name, block.code])), PACKAGES);
+    const { stdout, ...rest } = await node(app, name);
+    expect(rest).toMatchObject({ code: 0, stderr: '' });
+    let position = 0;
+    for (const [, expected] of code.matchAll(/\/\/ prints: (.*)/g)) {
+      expect(stdout.slice(position)).toContain(expected);
+      position = stdout.indexOf(expected, position) + expected.length;
+    }
+  });
+});

@@ -1,0 +1,65 @@
+import { cpSync, existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { folder, node, ROOT, run } from './support/process.ts';
+
+const APP = {
+  'package.json': '{ "type": "module" }',
+  'jobs.js': `import { defineJob } from 'callboard';
+    export const square = defineJob(import.meta.url, 'square', (n) => n * n);`,
+  'main.js': `import { createDispatcher } from 'callboard';
+    import { square } from './jobs.js';
+    console.log(await createDispatcher().dispatch(square, 7));`,
+};
+
+async function succeed(cwd, command, ...args) {
+  const result = await run(command, args, { cwd });
+  expect(result, result.stdout + result.stderr).toMatchObject({ code: 0 });
+  return result.stdout;
+}
+
+/** The project as it is now, with nothing built or installed. Packing the checkout would rebuild it under other tests. */
+async function copyOfProject() {
+  const copy = folder();
+  const files = await succeed(ROOT, 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard');
+  for (const file of files.split('\0')) {
+    if (file && existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(copy, file));
+  }
+  return copy;
+}
+
+const install = (app, source) => succeed(app, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', source);
+
+test('the packed package is clean, typed, and runs a job by import and by require', { timeout: 600_000 }, async () => {
+  const project = await copyOfProject();
+  await succeed(project, 'ln', '-s', join(ROOT, 'node_modules'));
+  await succeed(project, 'npm', 'pack');
+  const tarball = join(
+    project,
+    readdirSync(project).find((name) => name.endsWith('.tgz')),
+  );
+  await succeed(ROOT, 'npx', 'publint', '--strict', tarball);
+
+  const app = folder({
+    ...APP,
+    'main.cjs': `require('callboard').createDispatcher().dispatch(require('./jobs.js').square, 8).then(console.log);`,
+    'types.ts': readFileSync(join(ROOT, 'test/support/inference.ts')),
+  });
+  await install(app, tarball);
+  expect(await node(app, 'main.js')).toMatchObject({ code: 0, stdout: '49\n', stderr: '' });
+  expect(await node(app, 'main.cjs')).toMatchObject({ code: 0, stdout: '64\n' });
+  expect(existsSync(join(app, 'node_modules/callboard/dist/index.js.map'))).toBe(true);
+  const types = ['--types', 'node', '--typeRoots', join(ROOT, 'node_modules/@types')];
+  const tsc = join(ROOT, 'node_modules/.bin/tsc');
+  await succeed(app, tsc, '--noEmit', '--strict', '--module', 'nodenext', '--skipLibCheck', ...types, 'types.ts');
+});
+
+test('the package installs from a git URL and runs a job', { timeout: 600_000 }, async () => {
+  const project = await copyOfProject();
+  await succeed(project, 'git', 'init', '-q');
+  await succeed(project, 'git', 'add', '.');
+  await succeed(project, 'git', '-c', 'user.name=test', '-c', 'user.email=test@example.com', 'commit', '-qm', 'Copy');
+  const app = folder(APP);
+  await install(app, `git+file://${project}`);
+  expect(await node(app, 'main.js')).toMatchObject({ code: 0, stdout: '49\n' });
+});
