@@ -1,3 +1,4 @@
+import type { TaskNode } from './task/task-node.js';
 import type { ThreadPort } from './threads/thread.js';
 import type { Clock } from './time/clock.js';
 
@@ -6,7 +7,15 @@ export interface Scheduler {
   /** Calls back before the event loop moves on, in call order. */
   soon(callback: () => void): void;
   /** Calls back once other work has had the event loop. `waiter` is who resumes, if anyone does. */
-  turn(callback: () => void, waiter?: object): void;
+  turn(callback: () => void, waiter?: TaskNode): void;
+}
+
+/** Learns who waits for whom, to explain a deadlock. Only a simulation pays for that. */
+export interface Probe {
+  /** The code that runs from here on, and all that it goes on to await, is this task's. */
+  entered(task: TaskNode): void;
+  /** The code that is running has begun to wait for this task. */
+  awaited(task: TaskNode): void;
 }
 
 /** All that a dispatcher knows of the outside world. */
@@ -14,6 +23,7 @@ export interface Ports {
   readonly clock: Clock;
   readonly scheduler: Scheduler;
   readonly threads: ThreadPort;
+  readonly probe?: Probe;
   /** A number from 0 up to, but not including, 1. */
   random(): number;
 }

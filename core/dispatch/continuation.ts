@@ -26,6 +26,10 @@ export class Continuation<T, U> extends LocalTask<U> implements Watcher {
     return this;
   }
 
+  override obstacle(label: (task: TaskNode) => string): string | undefined {
+    return this.antecedent ? `waits for ${label(this.antecedent)}` : super.obstacle(label);
+  }
+
   taskEnded(antecedent: TaskNode): void {
     this.antecedent = undefined;
     if (this.isDone) return;

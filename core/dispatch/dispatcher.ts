@@ -4,7 +4,7 @@ import type { Scope } from '../task/scope.js';
 import { ScopeNode } from '../task/scope-node.js';
 import type { TaskNode } from '../task/task-node.js';
 import { type DispatcherEvents, EVENT_NAMES } from './events.js';
-import { SelfWaitDetector } from './self-wait.js';
+import { isAwaitedWithin } from './self-wait.js';
 import { Work } from './work.js';
 
 /** A dispatcher's numbers at one moment. */
@@ -41,7 +41,6 @@ export class RootScope extends ScopeNode implements Dispatcher {
   readonly task = undefined;
   private closed: Promise<void> | undefined;
   private resolveClosed: (() => void) | undefined;
-  private readonly selfWait = new SelfWaitDetector();
 
   stats(): DispatcherStats {
     const { pool, admission, events } = this.runtime;
@@ -95,8 +94,7 @@ export class RootScope extends ScopeNode implements Dispatcher {
 
   private async awaitEnd(): Promise<void> {
     await new Promise<void>((resolve) => this.runtime.scheduler.turn(resolve));
-    if (!this.hasEnded) this.selfWait.markBodies(this);
-    if (!this.hasEnded && this.selfWait.isAwaitedByBody()) {
+    if (!this.hasEnded && isAwaitedWithin(this)) {
       throw new DeadlockError(
         'close() waits for every task, so a task cannot await it. The dispatcher is closing: await close() outside.',
       );

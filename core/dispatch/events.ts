@@ -37,10 +37,12 @@ function warn(error: unknown, task: Task | undefined): void {
 
 /** Everything that one dispatcher and its tasks tell the outside, in one order. */
 export class Events {
+  /** Takes an `unhandledFault` that nobody listens for. */
+  unheard: (error: unknown, task: Task | undefined) => void = warn;
   /** How many tasks are in each of `STATES`. */
   private readonly counts = new Float64Array(STATES.length);
   private readonly listeners = new Listeners<DispatcherEvents>((error, event) => {
-    if (event === 'unhandledFault') warn(error, undefined);
+    if (event === 'unhandledFault') this.unheard(error, undefined);
     else this.report(error, undefined);
   });
   private wantsStates = false;
@@ -95,7 +97,7 @@ export class Events {
 
   /** For an error that has no other place to go. */
   report(error: unknown, task: Task | undefined): void {
-    if (!this.emit('unhandledFault', error, task)) warn(error, task);
+    if (!this.emit('unhandledFault', error, task)) this.unheard(error, task);
   }
 
   /** Reports a task's fault after one turn, unless it has one of the `excuses` flags by then. */

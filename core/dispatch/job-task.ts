@@ -3,6 +3,7 @@ import { NOWHERE, type QueueEntry } from '../ordered-queue.js';
 import { type CancelledError, cancellationFor, QueueFullError } from '../task/errors.js';
 import type { DispatchOptions } from '../task/options.js';
 import type { ScopeNode } from '../task/scope-node.js';
+import type { TaskNode } from '../task/task-node.js';
 import { keep, type Packed, pack } from '../threads/codec.js';
 import type { JobDefinition } from '../threads/job.js';
 import type { PooledJob, Station } from '../threads/station.js';
@@ -72,6 +73,10 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
 
   enqueue(): void {
     this.owner.runtime.pool.submit(this);
+  }
+
+  override obstacle(label: (task: TaskNode) => string): string {
+    return super.obstacle(label) ?? (this.stage === Stage.Waiting ? 'waits for a free thread' : 'waits on its thread');
   }
 
   override waitSync(timeout: number): boolean {

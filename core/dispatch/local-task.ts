@@ -17,7 +17,7 @@ const NO_DESTROY_HOOK = { requireManualDestroy: true };
 class Attempt extends Context {
   ending: 'returned' | 'threw' | undefined;
   value: unknown;
-  /** Settles after the body does. `close()` uses it to learn whether the body is waiting for it. */
+  /** Settles after the body does. It serves to learn whether the body waits for its own end. */
   sequel: Promise<void> | undefined;
 
   returned(value: unknown): void {
@@ -59,6 +59,10 @@ export class LocalTask<T> extends Work<T> implements ParentTask {
 
   get grace(): number {
     return this.options.grace ?? LOCAL_GRACE;
+  }
+
+  override get scope(): ScopeNode | undefined {
+    return this.context;
   }
 
   enqueue(): void {
@@ -112,6 +116,7 @@ export class LocalTask<T> extends Work<T> implements ParentTask {
     this.attemptBegan();
     // A listener for 'running' may have killed it.
     if (context.ending) return;
+    this.owner.runtime.probe?.entered(this);
     let result: T | PromiseLike<T>;
     try {
       result = body(context);

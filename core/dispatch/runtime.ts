@@ -1,5 +1,5 @@
 import { checkFunction } from '../arguments.js';
-import type { Ports, Scheduler } from '../ports.js';
+import type { Ports, Probe, Scheduler } from '../ports.js';
 import { INITIAL_PHASE } from '../task/machine.js';
 import {
   CONTINUATION_CHECKS,
@@ -30,6 +30,7 @@ import { streamOf } from './stream.js';
 export class Runtime {
   readonly clock: Clock;
   readonly scheduler: Scheduler;
+  readonly probe: Probe | undefined;
   readonly random: () => number;
   readonly events: Events;
   readonly admission: Admission;
@@ -44,6 +45,7 @@ export class Runtime {
   ) {
     this.clock = ports.clock;
     this.scheduler = ports.scheduler;
+    this.probe = ports.probe;
     this.random = () => ports.random();
     this.events = new Events(ports.scheduler);
     this.admission = new Admission(options.maxQueue, ports.scheduler);

@@ -65,6 +65,13 @@ export abstract class Work<T, Options extends TaskOptions = TaskOptions> extends
     if (this.awaitsStart) this.proceed();
   }
 
+  override obstacle(label: (task: TaskNode) => string): string | undefined {
+    if (this.awaitsStart) return 'waits for start()';
+    const holder = this.turn && (this.owner.runtime.lanes.holder(this.turn.lane) as TaskNode);
+    if (!holder || holder === this) return undefined;
+    return `waits for lane "${String(this.options.lane)}", which ${label(holder)} holds`;
+  }
+
   protected proceed(): void {
     this.stage = Stage.Waiting;
     const { lane } = this.options;

@@ -39,6 +39,10 @@ abstract class Combinator<T> extends TaskNode<T> implements Watcher {
     return this;
   }
 
+  override obstacle(label: (task: TaskNode) => string): string {
+    return `waits for ${[...this.unfinished].map(label).join(', ')}`;
+  }
+
   taskEnded(input: TaskNode): void {
     if (this.unfinished.delete(input)) this.consider(input);
   }

@@ -50,6 +50,11 @@ export class DeadlockError extends CallboardError {
   readonly code = 'ERR_DEADLOCK';
 }
 
+/** Code that must do the same each time it is run has not, or has used something that need not. */
+export class NondeterminismError extends CallboardError {
+  readonly code = 'ERR_NONDETERMINISM';
+}
+
 /** Our error classes by the `name` of their instances. */
 export const ownErrors: Record<string, { prototype: Error }> = {
   AbortError: CancelledError,
@@ -60,6 +65,7 @@ export const ownErrors: Record<string, { prototype: Error }> = {
   QueueFullError,
   ClosedError,
   DeadlockError,
+  NondeterminismError,
 };
 // On the prototype, the name is already there when the stack's first line is written.
 for (const [value, { prototype }] of Object.entries(ownErrors)) {

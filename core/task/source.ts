@@ -28,6 +28,10 @@ export class SourceTask<T> extends TaskNode<T> {
     super(owner);
   }
 
+  override obstacle(_label: (task: TaskNode) => string): string {
+    return 'is never settled';
+  }
+
   settle(event: 'complete' | 'fault', outcome: unknown): boolean {
     this.step('start');
     if (this.isDone) return false;

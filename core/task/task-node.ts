@@ -60,6 +60,16 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
   /** Lets go of timers and the like. Called once, at the end, ahead of every listener. */
   protected release(): void {}
 
+  /** The scope of its children, while it has one. */
+  get scope(): ScopeNode | undefined {
+    return undefined;
+  }
+
+  /** For a deadlock report: what keeps it from going on, apart from children and what its body awaits. */
+  obstacle(_label: (task: TaskNode) => string): string | undefined {
+    return undefined;
+  }
+
   get state(): TaskState {
     return this.phase.state;
   }
@@ -112,6 +122,7 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
     onFailed?: ((error: unknown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
     this.mark(Flag.Observed);
+    this.owner.runtime.probe?.awaited(this);
     const promise = new Promise<T>((resolve, reject) => {
       const watcher = new PromiseWatcher(resolve, reject);
       // A loop that catches a refusal and tries again must not starve the work that would end it.
@@ -131,6 +142,7 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
 
   wait(timeout = Infinity): Promise<boolean> {
     checkTime(timeout, 'timeout');
+    this.owner.runtime.probe?.awaited(this);
     return waitFor(this, timeout);
   }
 

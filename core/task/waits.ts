@@ -21,6 +21,10 @@ export class SleepTask extends TaskNode<void> {
     return 'sleep';
   }
 
+  override obstacle(): string | undefined {
+    return this.deadline?.at === Infinity ? 'never ends' : undefined;
+  }
+
   protected override release(): void {
     this.deadline?.cancel();
     this.deadline = undefined;

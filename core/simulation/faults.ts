@@ -1,0 +1,61 @@
+import { Work } from '../dispatch/work.js';
+import type { ScopeNode } from '../task/scope-node.js';
+import { Flag, type TaskNode } from '../task/task-node.js';
+import type { Setting } from './options.js';
+import type { SimulatedThread } from './simulated-thread.js';
+import { label, type Trace } from './trace.js';
+
+const NONE: readonly (() => void)[] = [];
+
+/** The tasks that somebody might cancel. A shield is a promise that nobody will. */
+function cancellable(root: ScopeNode, scenario: TaskNode | undefined): TaskNode[] {
+  const found: TaskNode[] = [];
+  const scopes = [root];
+  for (const scope of scopes) {
+    for (const task of scope.children()) {
+      if (task.flags & Flag.Shield) continue;
+      if (task.scope) scopes.push(task.scope);
+      const spared = task === scenario || task.flags & Flag.Daemon || task.cancelRequested;
+      if (task instanceof Work && !spared) found.push(task);
+    }
+  }
+  return found;
+}
+
+/** The faults that one run has left. */
+export class Saboteur {
+  private crashes: number;
+  private cancels: number;
+
+  constructor(
+    setting: Setting,
+    private readonly trace: Trace,
+  ) {
+    this.crashes = setting.crashes;
+    this.cancels = setting.cancels;
+  }
+
+  /** Each fault that could strike now. */
+  options(
+    root: ScopeNode,
+    scenario: TaskNode | undefined,
+    threads: readonly SimulatedThread[],
+  ): readonly (() => void)[] {
+    if (this.crashes + this.cancels === 0) return NONE;
+    const busy = this.crashes > 0 ? threads.filter((thread) => thread.isAlive && thread.job !== undefined) : [];
+    const tasks = this.cancels > 0 ? cancellable(root, scenario) : [];
+    return [...busy.map((thread) => () => this.crash(thread)), ...tasks.map((task) => () => this.cancel(task))];
+  }
+
+  private crash(thread: SimulatedThread): void {
+    this.crashes--;
+    this.trace.note(`fault: thread ${thread.id} crashes`);
+    thread.crash();
+  }
+
+  private cancel(task: TaskNode): void {
+    this.cancels--;
+    this.trace.note(`fault: ${label(task)} is asked to cancel`);
+    task.cancel('the simulation cancelled it.');
+  }
+}

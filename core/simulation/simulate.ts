@@ -1,0 +1,33 @@
+import { checkFunction, checkOptions, checkThat } from '../arguments.js';
+import { SIMULATION_CHECKS, type SimulationOptions, settingOf } from './options.js';
+import type { Schedule } from './schedules.js';
+import { type Scenario, Simulation } from './simulation.js';
+import { watching } from './stepper.js';
+import { following, seeded, uniform } from './strategies.js';
+
+/** The options of `simulate`. With neither `seed` nor `schedule`, whatever has waited longest goes next. */
+export interface SimulateOptions extends SimulationOptions {
+  /** The choices to make, from `schedules()`. */
+  schedule?: Schedule | undefined;
+}
+
+const isSchedule = (value: unknown): boolean =>
+  Array.isArray(value) && value.every((choice) => Number.isInteger(choice) && choice >= 0);
+const CHECKS = { ...SIMULATION_CHECKS, schedule: checkThat('a list of choices, as from schedules()', isSchedule) };
+
+/** With one run, its length is not known in advance. */
+const HORIZON = 10;
+
+/** Runs the scenario once in virtual time. Resolves with its result, or rejects with what went wrong. */
+export function simulate<T>(scenario: Scenario<T>, options: SimulateOptions = {}): Promise<T> {
+  checkFunction(scenario, 'scenario');
+  checkOptions(options, CHECKS);
+  const { seed, schedule, log } = options;
+  if (seed !== undefined && schedule) throw new TypeError('"seed" and "schedule" both pick the schedule. Give one.');
+  const strategy = seed === undefined ? following(schedule ?? []) : uniform(seeded(seed), HORIZON);
+  return watching(async () => {
+    const { failure, result } = await new Simulation(scenario, settingOf(options), strategy, log).run();
+    if (failure) throw failure.error;
+    return result;
+  });
+}

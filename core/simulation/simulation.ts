@@ -1,0 +1,222 @@
+import { createRoot } from '../dispatch/create-dispatcher.js';
+import type { Dispatcher, RootScope } from '../dispatch/dispatcher.js';
+import { DeadlockError, NondeterminismError } from '../task/errors.js';
+import type { TaskContext } from '../task/scope.js';
+import type { TaskNode } from '../task/task-node.js';
+import type { Thread, ThreadListener, ThreadPort } from '../threads/thread.js';
+import { Agenda } from './agenda.js';
+import { StepLimitError } from './errors.js';
+import { Saboteur } from './faults.js';
+import type { Setting } from './options.js';
+import { SimulatedThread, type World } from './simulated-thread.js';
+import { drainReactions, isStepping, type Stepped, stepThrough } from './stepper.js';
+import { type Strategy, seeded } from './strategies.js';
+import { headline, label, Trace } from './trace.js';
+import { VirtualClock } from './virtual-clock.js';
+import { WaitGraph } from './wait-graph.js';
+
+/** A program to simulate. It throws when it sees a broken invariant. */
+export type Scenario<T = unknown> = (scope: TaskContext, dispatcher: Dispatcher) => T | PromiseLike<T>;
+
+export interface Failure {
+  readonly kind: 'threw' | 'deadlock' | 'endless' | 'escaped';
+  readonly error: unknown;
+}
+
+/** A program that polls is never idle, so time moves on after this many steps at one instant; then sooner. */
+const PATIENCE = 10_000;
+const SHORT_PATIENCE = 50;
+/** A spinning job lets a millisecond pass each round, and after this many, any time. */
+const LONGEST_SPIN = 10_000;
+
+/** One run of a scenario on the real dispatcher, with every port replaced. */
+export class Simulation<T> implements World, Stepped, ThreadPort {
+  readonly clock = new VirtualClock();
+  readonly agenda = new Agenda(this.clock);
+  readonly trace: Trace;
+  readonly longestJob: number;
+  /** The choices made, and the number of options that each had. */
+  readonly choices: number[] = [];
+  readonly sizes: number[] = [];
+  steps = 0;
+  isOver = false;
+  failure: Failure | undefined;
+  private readonly root: RootScope;
+  private readonly waits = new WaitGraph();
+  private readonly saboteur: Saboteur;
+  private threads: SimulatedThread[] = [];
+  private lastThread = 0;
+  private main: TaskNode<T> | undefined;
+  private thrown: Failure | undefined;
+  private chance: (() => number) | undefined;
+  private patience = PATIENCE;
+  private crowd = 0;
+  private stepsThisInstant = 0;
+
+  constructor(
+    private readonly scenario: Scenario<T>,
+    private readonly setting: Setting,
+    private readonly strategy: Strategy,
+    log?: (line: string) => void,
+  ) {
+    const { clock, agenda, waits } = this;
+    const ports = { clock, scheduler: agenda, threads: this, probe: waits, random: () => this.random() };
+    this.longestJob = setting.longestJob;
+    this.trace = new Trace(clock, log);
+    this.saboteur = new Saboteur(setting, this.trace);
+    this.root = createRoot(ports, { threads: setting.threads, maxQueue: setting.maxQueue, idleTimeout: Infinity });
+    const { events } = this.root.runtime;
+    this.trace.follow(events);
+    events.on('state', (_task, state) => this.noticed(state));
+    events.unheard = (error, task) => this.unhandled(error, task as TaskNode | undefined);
+  }
+
+  get result(): T {
+    return this.main?.outcome as T;
+  }
+
+  async run(): Promise<this> {
+    await stepThrough(this);
+    return this;
+  }
+
+  step(): void {
+    try {
+      if (!this.main) this.begin();
+      else if (this.count() && !this.move()) this.conclude();
+    } catch (error) {
+      this.fail({ kind: 'threw', error });
+    }
+  }
+
+  escaped(error: NondeterminismError): void {
+    this.fail({ kind: 'escaped', error });
+  }
+
+  random(): number {
+    this.chance ??= seeded(this.record(this.strategy.seed(), 1));
+    return this.chance();
+  }
+
+  meanwhile(job: string, rounds: number): void {
+    const advice = `Job "${job}" keeps reading cancelRequested. After its first await, only another lets others run.`;
+    if (!this.count(advice) || !drainReactions()) return;
+    this.agenda.review();
+    const { clock } = this;
+    if (this.agenda.moves.length > 0 || rounds >= Math.min(clock.next - clock.now(), LONGEST_SPIN)) this.move();
+    drainReactions();
+  }
+
+  spawn(listener: ThreadListener): Thread {
+    const thread = new SimulatedThread(++this.lastThread, this, listener);
+    this.threads = [...this.threads.filter((other) => other.isAlive), thread];
+    return thread;
+  }
+
+  flush(): void {}
+
+  block(ms: number): void {
+    const advice = 'waitSync cannot wait for a job that awaits, since simulated threads share the event loop.';
+    if (!this.count(advice)) throw this.failure?.error;
+    this.agenda.review();
+    const index = this.agenda.moves.findIndex((move) => move.strand instanceof SimulatedThread);
+    if (index >= 0) this.agenda.make(index);
+    else if (ms < Infinity) this.clock.advanceTo(this.clock.now() + ms);
+  }
+
+  private begin(): void {
+    const body = async (ctx: TaskContext): Promise<T> => {
+      try {
+        return await this.scenario(ctx, this.root);
+      } catch (error) {
+        this.thrown = { kind: 'threw', error };
+        throw error;
+      }
+    };
+    const main = this.root.run(body, { name: 'scenario' }) as TaskNode<T>;
+    this.main = main;
+    main.watch({
+      taskEnded: () => {
+        if (main.state === 'completed') void this.root.close();
+        else this.fail({ kind: 'threw', error: main.error });
+      },
+    });
+  }
+
+  /** Counts a step, and says whether it may be taken. */
+  private count(advice = 'If it only needs more, raise "maxSteps".'): boolean {
+    const { maxSteps } = this.setting;
+    if (++this.steps > maxSteps && !this.isOver) {
+      const message = `The run does not end: it has passed the limit of ${maxSteps} steps. ${advice}`;
+      const error = new StepLimitError(`${message}\n${this.waits.describe(this.root)}`);
+      this.fail(this.thrown ?? { kind: 'endless', error });
+    }
+    return !this.isOver;
+  }
+
+  /** Makes one choice, or returns false if nothing can happen any more. */
+  private move(): boolean {
+    const { agenda, clock } = this;
+    agenda.review();
+    const { moves } = agenda;
+    if (moves.length === 0) this.patience = PATIENCE;
+    this.crowd = Math.max(this.crowd, moves.length);
+    if (++this.stepsThisInstant > this.patience + 10 * this.crowd && clock.hasFuture) {
+      this.patience = SHORT_PATIENCE;
+      this.passTime();
+      return true;
+    }
+    const ordinary = moves.length + (agenda.canWait ? 1 : 0);
+    if (ordinary === 0) return false;
+    const faults = this.saboteur.options(this.root, this.main, this.threads);
+    const size = ordinary + faults.length;
+    const choice = size === 1 ? 0 : this.record(this.strategy.choose({ moves, ordinary, size }), size);
+    if (choice < moves.length) agenda.make(choice);
+    else if (choice < ordinary) this.passTime();
+    else faults[choice - ordinary]?.();
+    return true;
+  }
+
+  private passTime(): void {
+    this.stepsThisInstant = this.crowd = 0;
+    this.clock.advanceTo(this.clock.next);
+    this.clock.fireNext();
+  }
+
+  private record(choice: number, size: number): number {
+    this.choices.push(choice);
+    this.sizes.push(size);
+    return choice;
+  }
+
+  private noticed(state: string): void {
+    if (state === 'cancelled') this.agenda.dirty = true;
+    if (isStepping(this)) return;
+    const advice = 'Make everything that it awaits inside the scenario, with no real timers or I/O.';
+    this.escaped(new NondeterminismError(`Something outside the simulation resumed the scenario. ${advice}`));
+  }
+
+  private unhandled(error: unknown, task: TaskNode | undefined): void {
+    this.trace.note(`nobody handles a fault of ${label(task)}: ${headline(error)}`);
+    // A second fault, where the first has already decided the outcome, is no bug of the program.
+    const secondary = task?.state === 'faulted' && task.outcome === error && task.owner !== this.root;
+    if (!secondary) this.fail({ kind: 'threw', error });
+  }
+
+  private conclude(): void {
+    if (this.root.hasEnded) {
+      this.isOver = true;
+      return;
+    }
+    const waits = this.waits.describe(this.root);
+    const hint = waits.includes('not a task') ? '\nReal timers and I/O cannot settle a promise in a simulation.' : '';
+    const error = new DeadlockError(`Deadlock: every task waits, and nothing is left to wake one.\n${waits}${hint}`);
+    this.fail(this.thrown ?? { kind: 'deadlock', error });
+  }
+
+  private fail(failure: Failure): void {
+    if (this.isOver) return;
+    this.isOver = true;
+    this.failure = failure;
+  }
+}

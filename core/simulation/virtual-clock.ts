@@ -1,0 +1,58 @@
+import { Clock, type Deadline } from '../time/clock.js';
+
+/** A clock that starts at 0 and moves only when it is told to. */
+export class VirtualClock extends Clock {
+  private time = 0;
+
+  now(): number {
+    return this.time;
+  }
+
+  /** Whether time alone can make anything happen that somebody waits for. */
+  get hasFuture(): boolean {
+    return this.foreground > 0;
+  }
+
+  advanceTo(time: number): void {
+    this.time = Math.max(this.time, time);
+  }
+
+  override at(time: number, callback: () => void, background = false): Deadline {
+    return super.at(time, callback, background || time === Infinity);
+  }
+
+  protected changed(): void {}
+}
+
+/** A simulated thread's view of the clock. Its deadlines die with the thread. */
+export class ThreadClock extends Clock {
+  private readonly own = new Set<Deadline>();
+  private stopped = false;
+
+  constructor(private readonly shared: Clock) {
+    super();
+  }
+
+  now(): number {
+    return this.shared.now();
+  }
+
+  override at(time: number, callback: () => void, background = false): Deadline {
+    const fire = (): void => {
+      this.own.delete(deadline);
+      callback();
+    };
+    const deadline = this.shared.at(time, fire, background);
+    if (this.stopped) deadline.cancel();
+    else this.own.add(deadline);
+    return deadline;
+  }
+
+  stop(): void {
+    this.stopped = true;
+    for (const deadline of this.own) deadline.cancel();
+    this.own.clear();
+  }
+
+  protected changed(): void {}
+}

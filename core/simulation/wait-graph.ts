@@ -1,0 +1,45 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Probe } from '../ports.js';
+import type { ScopeNode } from '../task/scope-node.js';
+import type { TaskNode } from '../task/task-node.js';
+import { label } from './trace.js';
+
+const MOST_LINES = 40;
+
+/** The task whose code is running. It is disabled between simulations, since it slows every promise. */
+export const currentTask = new AsyncLocalStorage<TaskNode>();
+
+/** Knows who waits for what. */
+export class WaitGraph implements Probe {
+  private readonly waits = new WeakMap<TaskNode, TaskNode[]>();
+
+  entered(task: TaskNode): void {
+    currentTask.enterWith(task);
+  }
+
+  awaited(task: TaskNode): void {
+    const waiter = currentTask.getStore();
+    if (!waiter || task.isDone) return;
+    const known = this.waits.get(waiter) ?? [];
+    while (known.at(-1)?.isDone) known.pop();
+    known.push(task);
+    this.waits.set(waiter, known);
+  }
+
+  /** A line for each unfinished task. */
+  describe(root: ScopeNode): string {
+    const lines: string[] = [];
+    const tasks = new Set(root.children());
+    for (const task of tasks) {
+      const awaited = [...new Set(this.waits.get(task))].filter((other) => !other.isDone);
+      const children = task.scope?.children() ?? [];
+      for (const other of [...awaited, ...children]) tasks.add(other);
+      const others = (awaited.length > 0 ? awaited : children).map(label).join(', ');
+      const wait = task.obstacle(label) ?? (others && `waits for ${others}`);
+      if (wait) lines.push(`  ${label(task)} ${wait}`);
+      else if (task.scope) lines.push(`  ${label(task)} waits for a promise that is not a task`);
+    }
+    const more = lines.length > MOST_LINES ? [`  … and ${lines.length - MOST_LINES} more`] : [];
+    return [...lines.slice(0, MOST_LINES), ...more].join('\n');
+  }
+}
