@@ -1,3 +1,4 @@
+export { createTimer, type Timer, type TimerOptions, type TimerSchedule } from './actors/patterns/timer.js';
 export {
   all,
   type Backoff,
@@ -18,6 +19,7 @@ export {
   type Job,
   type JobContext,
   JobLoadError,
+  NondeterminismError,
   NotCloneableError,
   QueueFullError,
   type RetryOptions,
