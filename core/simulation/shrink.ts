@@ -16,7 +16,7 @@ export function isSimpler(a: readonly number[], b: readonly number[]): boolean {
 }
 
 /** Simpler lists, the boldest first. It reads the best so far anew for each, since any may replace it. */
-function* candidates(best: () => readonly number[]): Generator<number[]> {
+export function* candidates(best: () => readonly number[]): Generator<number[]> {
   for (let length = 0; length < best().length; length = length * 2 || 1) yield best().slice(0, length);
   for (let size = best().length >> 1 || 1; size > 0; size >>= 1) {
     for (let start = 0; start < best().length; start += size) {

@@ -1,6 +1,6 @@
 import { checkFunction, checkOptions, checkThat } from '../arguments.js';
 import { SIMULATION_CHECKS, type SimulationOptions, settingOf } from './options.js';
-import type { Schedule } from './schedules.js';
+import { isSchedule, type Schedule } from './schedules.js';
 import { type Scenario, Simulation } from './simulation.js';
 import { watching } from './stepper.js';
 import { following, seeded, uniform } from './strategies.js';
@@ -11,8 +11,6 @@ export interface SimulateOptions extends SimulationOptions {
   schedule?: Schedule | undefined;
 }
 
-const isSchedule = (value: unknown): boolean =>
-  Array.isArray(value) && value.every((choice) => Number.isInteger(choice) && choice >= 0);
 const CHECKS = { ...SIMULATION_CHECKS, schedule: checkThat('a list of choices, as from schedules()', isSchedule) };
 
 /** With one run, its length is not known in advance. */
