@@ -1,0 +1,1 @@
+export * from '../../dist/core/simulation/index.js';
