@@ -4,10 +4,24 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { failure, isCollected, next, open, running } from '../support/dispatcher.js';
 import { folder } from '../support/process.js';
-import { count, echo, flaky, hold, nap, poll, shell, where } from './fixtures/jobs.js';
+import { count, echo, hold, nap, poll, secondTry, shell, where } from './fixtures/jobs.js';
 import { arrival, arrivalSync, counters, latch, release } from './fixtures/latch.js';
 
 const patient = { grace: Infinity };
+const HOUR = 3_600_000;
+
+/** Returns a function that moves this thread's clock on and fires what is then due. */
+function timeSkipper(dispatcher) {
+  const now = performance.now.bind(performance);
+  let skipped = 0;
+  const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + skipped);
+  onTestFinished(() => clock.mockRestore());
+  return (ms) => {
+    const alarm = dispatcher.sleep(0);
+    skipped += ms;
+    return alarm.then(() => dispatcher.sleep(0));
+  };
+}
 
 test('C1: a job cancelled while pending ends at once and never runs', async () => {
   const dispatcher = open({ threads: 1 });
@@ -142,8 +156,13 @@ test('C5: 100,000 jobs share a signal with no warning, and leave nothing on it',
 
 test('T3: time in the queue does not count towards the timeout', async () => {
   const dispatcher = open({ threads: 1 });
-  dispatcher.dispatch(nap, 1_500);
-  expect(await dispatcher.dispatch(echo, 'in time', { timeout: 1_000 })).toBe('in time');
+  const [skip, at] = [timeSkipper(dispatcher), latch()];
+  dispatcher.dispatch(hold, at);
+  const task = dispatcher.dispatch(echo, 'in time', { timeout: HOUR });
+  await arrival(at);
+  await skip(2 * HOUR);
+  release(at);
+  expect(await task).toBe('in time');
 });
 
 test.each([
@@ -156,6 +175,13 @@ test.each([
 });
 
 test('T3: each attempt has a timeout of its own', async () => {
-  const options = { timeout: 500, retry: { attempts: 2 } };
-  expect(await open().dispatch(flaky, { until: 2, how: 'hang' }, options)).toBe(2);
+  const dispatcher = open();
+  const [skip, at] = [timeSkipper(dispatcher), latch()];
+  const task = dispatcher.dispatch(secondTry, at, { ...patient, timeout: HOUR, retry: { attempts: 2, backoff: 0 } });
+  await running(task);
+  await skip(HOUR);
+  await arrival(at);
+  await skip(HOUR / 2);
+  release(at);
+  expect(await task).toBe(2);
 });

@@ -106,10 +106,16 @@ test('a module that exits after a slow load does not go from thread to thread', 
   expect(exits).toHaveBeenCalledTimes(1);
 });
 
+const ENDLESS_LOAD = 'import fs from "node:fs"; fs.writeFileSync(new URL("began", import.meta.url), ""); for (;;);';
+const hasBegun = (job) => existsSync(new URL('began', job.url));
+
 test.each([0, 1])('a load that never ends is given up with its job (next priority: %i)', async (priority) => {
   const dispatcher = open({ threads: 1 });
-  const task = dispatcher.dispatch(jobIn('for (;;);'), undefined, { grace: 10 });
-  expect(await task.wait(1_000)).toBe(false);
+  const job = jobIn(ENDLESS_LOAD);
+  const task = dispatcher.dispatch(job, undefined, { grace: 10 });
+  await vi.waitUntil(() => hasBegun(job), 60_000);
+  // This reads the thread's reports, so the pool has now heard of the load.
+  expect(task.waitSync(0)).toBe(false);
   const later = dispatcher.dispatch(echo, 'later', { priority });
   task.cancel();
   await next(dispatcher, 'threadExit');
@@ -118,11 +124,11 @@ test.each([0, 1])('a load that never ends is given up with its job (next priorit
 
 test('a load that never ends is given up when its job was cancelled before the pool heard of it', async () => {
   const dispatcher = open({ threads: 1 });
-  const job = jobIn('import fs from "node:fs"; fs.writeFileSync(new URL("began", import.meta.url), ""); for (;;);');
+  const job = jobIn(ENDLESS_LOAD);
   await dispatcher.dispatch(echo, 'warm');
   const task = dispatcher.dispatch(job);
   await Promise.resolve();
-  while (!existsSync(new URL('began', job.url))) Atomics.wait(counters(), 0, 0, 1);
+  while (!hasBegun(job)) Atomics.wait(counters(), 0, 0, 1);
   task.cancel();
   expect(await dispatcher.dispatch(echo, 'later')).toBe('later');
 });
