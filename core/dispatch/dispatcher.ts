@@ -3,6 +3,7 @@ import { ClosedError, DeadlockError } from '../task/errors.js';
 import type { Scope } from '../task/scope.js';
 import { ScopeNode } from '../task/scope-node.js';
 import type { TaskNode } from '../task/task-node.js';
+import { Continuation } from './continuation.js';
 import { type DispatcherEvents, EVENT_NAMES } from './events.js';
 import { isAwaitedWithin } from './self-wait.js';
 import { Work } from './work.js';
@@ -80,8 +81,12 @@ export class RootScope extends ScopeNode implements Dispatcher {
     return this.close();
   }
 
+  override get isClosed(): boolean {
+    return this.closed !== undefined;
+  }
+
   override admit(task: TaskNode): boolean {
-    if (!this.closed) return super.admit(task);
+    if (!this.closed || (task instanceof Continuation && task.isDeferred)) return super.admit(task);
     const advice = "Start it from a running task's context, or create another dispatcher.";
     task.refuse('fault', new ClosedError(`"${task.name}" cannot start: the dispatcher is closed. ${advice}`));
     return false;

@@ -75,6 +75,11 @@ export abstract class ScopeNode implements Scope {
     return this.stage === Stage.Ended;
   }
 
+  /** Whether it refuses new work with `ERR_CLOSED`. */
+  get isClosed(): boolean {
+    return this.hasEnded;
+  }
+
   /** This scope or, if it has ended, the closest one above it that has not; else the root. */
   nearestOpen(): ScopeNode {
     let scope: ScopeNode = this;

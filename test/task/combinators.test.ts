@@ -1,4 +1,4 @@
-import { all, createTaskSource, race, whenAll, whenAny } from 'callboard';
+import { all, createTaskSource, race, type Task, whenAll, whenAny } from 'callboard';
 import { expect, test, vi } from 'vitest';
 import { failure, gate, next, open, running } from '../support/dispatcher.ts';
 
@@ -81,4 +81,56 @@ test('O5: a continuation runs once, after its task; one that does not match is c
   source.fault('it');
   expect([await handled, await source.task.continueWith((done) => done.state)]).toEqual(['saw it', 'faulted']);
   expect([skipped.state, never.mock.calls.length, onFault.mock.calls.length]).toEqual(['cancelled', 0, 1]);
+});
+
+const startDaemon = (scope) => scope.run((ctx) => ctx.sleep(Infinity), { daemon: true });
+
+test('O5: a chain of continuations does not keep a daemon alive, and runs before its scope ends', async () => {
+  let last: Task<string>;
+  await open().run((ctx) => {
+    last = startDaemon(ctx)
+      .continueWith((done) => done.state)
+      .continueWith((done) => `saw ${done.result}`);
+  });
+  expect(last.result).toBe('saw cancelled');
+});
+
+test("O5: close() runs a daemon's continuation, and refuses one that comes after it", async () => {
+  const dispatcher = open();
+  const daemon = startDaemon(dispatcher);
+  const inTime = daemon.continueWith((done) => done.state);
+  await running(daemon);
+  const closed = dispatcher.close();
+  expect(await failure(daemon.continueWith(() => {}))).toMatchObject({ code: 'ERR_CLOSED' });
+  await closed;
+  expect(inTime.result).toBe('cancelled');
+});
+
+test("C1: a signal cancels a daemon's continuation at once", () => {
+  const [daemon, controller] = [startDaemon(open()), new AbortController()];
+  const follow = () => daemon.continueWith(() => {}, { signal: controller.signal });
+  const before = follow();
+  controller.abort();
+  expect([before.state, follow().state]).toEqual(['cancelled', 'cancelled']);
+});
+
+test('L3: a continuation that is cancelled before it runs has not observed the fault', async () => {
+  const parent = open().run((ctx) => {
+    const source = createTaskSource(ctx);
+    const handler = source.task.continueWith(() => {});
+    source.fault('lost?');
+    handler.cancel();
+  });
+  expect(await failure(parent)).toBe('lost?');
+});
+
+test('L3: a fault is not reported while its continuation waits for a lane', async () => {
+  const [dispatcher, held] = [open(), gate()];
+  dispatcher.run(() => held, { lane: 'x' });
+  const source = createTaskSource(dispatcher);
+  const handler = source.task.continueWith(() => 'handled', { lane: 'x' });
+  source.fault('waiting');
+  await dispatcher.yield();
+  held.open();
+  expect([await handler, dispatcher.faults]).toEqual(['handled', []]);
 });
