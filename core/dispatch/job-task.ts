@@ -130,6 +130,11 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
     if (!this.station?.thread.hasFinished(this)) super.timeOut();
   }
 
+  protected override interrupt(cancellation: CancelledError, kill: boolean): void {
+    // There is nothing left to stop, and the unread reports say whether the job ended in time.
+    if (!this.station?.thread.hasFinished(this)) super.interrupt(cancellation, kill);
+  }
+
   protected askToStop(cancellation: CancelledError): void {
     this.station?.thread.cancel(this, cancellation);
   }

@@ -119,6 +119,9 @@ export abstract class Work<T, Options extends TaskOptions = TaskOptions> extends
   }
 
   protected override interrupt(cancellation: CancelledError, kill: boolean): void {
+    // A timeout that has passed came first, even if the event loop was too busy to fire it.
+    if (this.isOverdue) this.timeOut();
+    if (this.isDone) return;
     if (this.stage === Stage.Waiting) this.step('unwind', cancellation);
     else if (this.stage === Stage.Running) this.stop(Stage.Stopping, cancellation, kill);
     else if (kill) this.stop(this.stage, cancellation, kill);

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { failure, isCollected, next, open, running } from '../support/dispatcher.js';
 import { folder } from '../support/process.js';
-import { count, echo, hold, nap, poll, secondTry, shell, where } from './fixtures/jobs.js';
+import { count, crash, echo, hold, nap, poll, secondTry, shell, where } from './fixtures/jobs.js';
 import { arrival, arrivalSync, counters, latch, release } from './fixtures/latch.js';
 
 const patient = { grace: Infinity };
@@ -184,4 +184,27 @@ test('T3: each attempt has a timeout of its own', async () => {
   await skip(HOUR / 2);
   release(at);
   expect(await task).toBe(2);
+});
+
+test('T3: a cancel does not undo a timeout that passed while the event loop was blocked', async () => {
+  const dispatcher = open();
+  const [skip, at] = [timeSkipper(dispatcher), latch()];
+  const task = dispatcher.dispatch(hold, at, { ...patient, timeout: HOUR });
+  await running(task);
+  const fired = skip(2 * HOUR);
+  task.cancel();
+  release(at);
+  expect(await failure(task)).toMatchObject({ code: 'ERR_TIMEOUT' });
+  await fired;
+});
+
+test('a job that is cancelled during its backoff ends at once, runs no more and frees its lane', async () => {
+  const dispatcher = open({ threads: 1 });
+  const counter = counters();
+  const options = { lane: 'x', retry: { attempts: 2, backoff: Infinity } };
+  const task = dispatcher.dispatch(crash, { how: 'exit', counter }, options);
+  const later = dispatcher.dispatch(count, { counter }, { lane: 'x' });
+  await next(dispatcher, 'retry');
+  task.cancel();
+  expect([task.state, await later]).toEqual(['cancelled', 1]);
 });

@@ -53,3 +53,12 @@ test('T3: each attempt has a timeout of its own', async () => {
     [2, false],
   ]);
 });
+
+test('T3: a cancel does not undo a timeout that passed while the event loop was blocked', async () => {
+  const body = () => {
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
+    task.cancel();
+  };
+  const task = open().run(body, { timeout: 2 });
+  expect(await failure(task)).toMatchObject({ code: 'ERR_TIMEOUT' });
+});
