@@ -123,5 +123,11 @@ const NO_OPTIONS = Object.freeze({});
 export function readOptions<O extends object>(options: O | undefined, checks: Record<string, Check>): O {
   if (options === undefined) return NO_OPTIONS as O;
   checkOptions(options, checks);
-  return { ...options };
+  const copy: O & DispatchOptions & ContinuationOptions = { ...options };
+  const { retry, transfer, on } = copy;
+  if (retry)
+    copy.retry = { ...retry, backoff: typeof retry.backoff === 'object' ? { ...retry.backoff } : retry.backoff };
+  if (transfer) copy.transfer = [...transfer];
+  if (typeof on === 'object') copy.on = [...on];
+  return copy;
 }

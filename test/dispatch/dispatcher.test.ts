@@ -24,6 +24,13 @@ test('`when` ends the retries, and so does a cancel during the pause', async () 
   expect(await failure(task)).toMatchObject({ code: 'ERR_CANCELLED' });
 });
 
+test('a change to the options after the call does not reach the task', async () => {
+  const retry = { attempts: 2, backoff: 0 };
+  const task = open().run((ctx) => Promise.reject(ctx.attempt), { retry });
+  retry.attempts = 5;
+  expect(await failure(task)).toBe(2);
+});
+
 test('close() drains running work, which may start more, and refuses new work', async () => {
   const dispatcher = open();
   const held = gate();
