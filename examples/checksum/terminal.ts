@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs';
+import { existsSync, realpathSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
@@ -16,7 +16,8 @@ export function readArguments(): { dir: string; out: string | undefined } {
     if (positionals.length > 1) throw new Error('Give one directory at most.');
     for (const path of [dir, dirname(out ?? dir)]) if (!isFolder(path)) throw new Error(`${path} is not a directory.`);
     if (out && isFolder(out)) throw new Error(`${out} is a directory.`);
-    return { dir, out };
+    // With links resolved, an older manifest inside DIR is recognised and left out.
+    return { dir: realpathSync(dir), out: out && existsSync(out) ? realpathSync(out) : out };
   } catch (error) {
     console.error(`${(error as Error).message}\nUsage: npm start -- [DIR] [--out FILE]`);
     process.exit(2);

@@ -24,6 +24,13 @@ test('the manifest is sorted, and sha256sum accepts it whatever the names are', 
   expect(names).toEqual(['a/deep/c', 'b', 'empty']);
 });
 
+test('an older manifest is left out when the directory is reached through a link', async () => {
+  const dir = folder({ 'real/a': '', 'real/sums': 'older' });
+  symlinkSync('real', join(dir, 'link'));
+  await checksum([join(dir, 'link'), '--out', join(dir, 'real/sums')]);
+  expect(readFileSync(join(dir, 'real/sums'), 'utf8')).toMatch(/^\w{64} {2}a\n$/);
+});
+
 test('a file of many chunks is hashed whole', async () => {
   const content = Buffer.alloc(5_000_001, 'abc');
   const dir = folder({ 'in/big': content });
