@@ -46,7 +46,7 @@ export abstract class ScopeNode implements Scope {
     return this.runtime.dispatch(this, job, input as I, options);
   }
 
-  stream<I, O>(job: Job<I, AsyncIterable<O> | Iterable<O>>, input: I, options?: StreamOptions): AsyncIterable<O> {
+  stream<I, O>(job: Job<I, AsyncIterable<O> | Iterable<O>>, input?: I, options?: StreamOptions): AsyncIterable<O> {
     return this.runtime.stream(this, job, input, options);
   }
 

@@ -16,6 +16,8 @@ export interface Scope {
     input: NoInfer<I>,
     options?: StreamOptions,
   ): AsyncIterable<O>;
+  /** Runs a generator job that takes no input. */
+  stream<O>(job: Job<undefined, AsyncIterable<O> | Iterable<O>>): AsyncIterable<O>;
   /** Completes after `ms` milliseconds, never earlier. */
   sleep(ms: number): Task<void>;
   /** Completes once other work has had a turn. */
