@@ -208,3 +208,16 @@ test('a job that is cancelled during its backoff ends at once, runs no more and 
   task.cancel();
   expect([task.state, await later]).toEqual(['cancelled', 1]);
 });
+
+test('T3: a cancel does not undo the timeout of a job whose late result is still unread', async () => {
+  const at = latch();
+  const task = open().dispatch(hold, at, { ...patient, timeout: 20 });
+  await running(task);
+  arrivalSync(at);
+  Atomics.wait(counters(), 0, 0, 30);
+  release(at);
+  // No event can be heard here. If the job needs longer, it is timed out while it runs, with the same outcome.
+  Atomics.wait(counters(), 0, 0, 50);
+  task.cancel();
+  expect(await failure(task)).toMatchObject({ code: 'ERR_TIMEOUT' });
+});
