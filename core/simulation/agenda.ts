@@ -55,6 +55,11 @@ export class Agenda implements Scheduler {
     return clock.hasFuture && this.moves.every((move) => move.latest >= clock.next);
   }
 
+  /** The time by which the most urgent move of a thread must have happened. */
+  get threadsDue(): number {
+    return this.moves.reduce((due, { latest }) => (latest > -Infinity ? Math.min(due, latest) : due), Infinity);
+  }
+
   make(index: number): void {
     const move = (index === 0 ? this.moves.shift() : this.moves.splice(index, 1)[0]) as Move;
     move.make();

@@ -23,7 +23,10 @@ export interface Failure {
   readonly error: unknown;
 }
 
-/** A program that polls is never idle, so time moves on after this many steps at one instant; then sooner. */
+/**
+ * A program that polls is never idle, so time moves on after this many steps at one instant, or a tenth of
+ * `maxSteps` if that is more; then sooner.
+ */
 const PATIENCE = 10_000;
 const SHORT_PATIENCE = 50;
 /** A spinning job lets a millisecond pass each round, and after this many, any time. */
@@ -49,7 +52,7 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
   private main: TaskNode<T> | undefined;
   private thrown: Failure | undefined;
   private chance: (() => number) | undefined;
-  private patience = PATIENCE;
+  private isPolling = false;
   private crowd = 0;
   private stepsThisInstant = 0;
 
@@ -156,16 +159,10 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
 
   /** Makes one choice, or returns false if nothing can happen any more. */
   private move(): boolean {
-    const { agenda, clock } = this;
+    const { agenda } = this;
     agenda.review();
     const { moves } = agenda;
-    if (moves.length === 0) this.patience = PATIENCE;
-    this.crowd = Math.max(this.crowd, moves.length);
-    if (++this.stepsThisInstant > this.patience + 10 * this.crowd && clock.hasFuture) {
-      this.patience = SHORT_PATIENCE;
-      this.passTime();
-      return true;
-    }
+    if (this.outwaitPolling()) return true;
     const ordinary = moves.length + (agenda.canWait ? 1 : 0);
     if (ordinary === 0) return false;
     const faults = this.saboteur.options(this.root, this.main, this.threads);
@@ -174,6 +171,26 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
     if (choice < moves.length) agenda.make(choice);
     else if (choice < ordinary) this.passTime();
     else faults[choice - ordinary]?.();
+    return true;
+  }
+
+  /** Lets time pass for a program that is never idle. Returns whether it reached a deadline. */
+  private outwaitPolling(): boolean {
+    const { agenda, clock } = this;
+    if (agenda.moves.length === 0) this.isPolling = false;
+    this.crowd = Math.max(this.crowd, agenda.moves.length);
+    const patience = this.isPolling ? SHORT_PATIENCE : Math.max(PATIENCE, this.setting.maxSteps / 10);
+    if (++this.stepsThisInstant <= patience + 10 * this.crowd || !clock.hasFuture) return false;
+    const { threadsDue } = agenda;
+    if (threadsDue < clock.next) {
+      // Any further, and a job would take longer than `longestJob`.
+      clock.advanceTo(threadsDue);
+      return false;
+    }
+    if (!this.isPolling)
+      this.trace.note('the program seems to poll, so time moves on. To put that off, raise "maxSteps"');
+    this.isPolling = true;
+    this.passTime();
     return true;
   }
 

@@ -72,6 +72,24 @@ test('a loop that polls lets time pass', async () => {
   });
 });
 
+test('a loop that polls with jobs lets time pass, but no job takes longer than longestJob', async () => {
+  await simulate(async (scope) => {
+    const sleep = scope.sleep(DAY / 24);
+    while (!sleep.isDone) await all([1, 2, 3].map((n) => scope.dispatch(echo, n, { timeout: 10_001 })));
+  });
+});
+
+test('a long loop is not taken for polling once maxSteps is raised, as the trace advises', async () => {
+  const loop = async (ctx) => {
+    for (let i = 0; i < 11_000; i++) await ctx.yield();
+  };
+  const scenario = (scope) => scope.run(loop, { timeout: DAY });
+  const lines = [];
+  expect(await failure(simulate(scenario, { log: (line) => lines.push(line) }))).toMatchObject({ code: 'ERR_TIMEOUT' });
+  expect(lines.filter((line) => line.includes('raise "maxSteps"'))).toHaveLength(1);
+  await simulate(scenario, { maxSteps: 200_000 });
+});
+
 test('a deadlock says who waits for what', async () => {
   const error = await failure(
     simulate((scope) => {
