@@ -22,8 +22,8 @@ const IO = /^(FS|FILEHANDLE|STATWATCHER|GET\w+REQWRAP|QUERYWRAP|\w+CONNECTWRAP|T
 
 let current: Stepped | undefined;
 let users = 0;
-/** Resources, such as those of crypto and zlib, that are asynchronous only if they are given a callback. */
-let doubtful: [resource: { ondone?: unknown; cb?: unknown }, type: string][] = [];
+/** Resources that are asynchronous only if they are given a callback (crypto, zlib) or a listener (ports). */
+let doubtful: [resource: { ondone?: unknown; cb?: unknown; hasRef?: () => boolean }, type: string][] = [];
 
 function escapeThrough(type: string): NondeterminismError {
   const what = TIMERS.has(type) ? 'a real timer' : 'real I/O';
@@ -36,22 +36,27 @@ function escapeThrough(type: string): NondeterminismError {
 const hook = createHook({
   init(_id, type, _trigger, resource) {
     if (!current || HARMLESS.has(type)) return;
-    if (!TIMERS.has(type) && !IO.test(type)) {
-      doubtful.push([resource, type]);
-      return;
-    }
+    const isCertain = TIMERS.has(type) || IO.test(type);
+    if (!isCertain) doubtful.push([resource, type]);
+    if (!isCertain && !type.endsWith('REQUEST')) return;
     const { stackTraceLimit } = Error;
     Reflect.set(Error, 'stackTraceLimit', 30);
     const error = escapeThrough(type);
     Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
-    // A test runner may pass on what is logged by a timer.
-    if (!error.stack?.includes('node:internal/console')) current.escaped(error);
+    const stack = String(error.stack);
+    // A test runner may pass on what is logged by a timer. Web Crypto's requests need no callback.
+    if (isCertain ? !stack.includes('node:internal/console') : stack.includes('node:internal/crypto/webcrypto')) {
+      current.escaped(error);
+    }
   },
 });
 
 function clearDoubts(simulation: Stepped): void {
   if (doubtful.length === 0) return;
-  for (const [{ ondone, cb }, type] of doubtful) if (ondone || cb) simulation.escaped(escapeThrough(type));
+  for (const [resource, type] of doubtful) {
+    const isAwaited = type === 'MESSAGEPORT' ? resource.hasRef?.() : resource.ondone || resource.cb;
+    if (isAwaited) simulation.escaped(escapeThrough(type));
+  }
   doubtful = [];
 }
 

@@ -1,4 +1,5 @@
 import { pbkdf2, pbkdf2Sync } from 'node:crypto';
+import { once } from 'node:events';
 import { readFile } from 'node:fs/promises';
 import { setTimeout as realSleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
@@ -10,6 +11,12 @@ import { failure } from '../support/dispatcher.ts';
 import { count, echo, nap, spin } from '../support/jobs.js';
 
 const DAY = 86_400_000;
+
+function echoThroughPort() {
+  const { port1, port2 } = new MessageChannel();
+  port1.postMessage(1);
+  return once(port2, 'message').finally(() => port1.close());
+}
 
 test('a year of sleeps passes in virtual time, which starts at 0', async () => {
   const scenario = async (scope) => {
@@ -135,6 +142,8 @@ test.each([
   ['real I/O', () => readFile(import.meta.filename)],
   ['real I/O', () => promisify(pbkdf2)('a', 'b', 1, 8, 'sha1')],
   ['real I/O', () => promisify(gzip)('a')],
+  ['real I/O', () => crypto.subtle.digest('SHA-1', new Uint8Array(1))],
+  ['real I/O', echoThroughPort],
 ])('a scenario that uses %s is told so (%#)', async (words, body) => {
   const error = await failure(simulate((scope) => scope.run(body, { timeout: 5 }).wait()));
   expect(error).toMatchObject({ code: 'ERR_NONDETERMINISM', message: expect.stringContaining(words) });
