@@ -70,7 +70,7 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
     this.root = createRoot(ports, { threads: setting.threads, maxQueue: setting.maxQueue, idleTimeout: Infinity });
     const { events } = this.root.runtime;
     this.trace.follow(events);
-    events.on('state', (_task, state) => this.noticed(state));
+    events.on('state', (task, state) => this.noticed(task as TaskNode, state));
     events.unheard = (error, task) => this.unhandled(error, task as TaskNode | undefined);
   }
 
@@ -206,7 +206,8 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
     return choice;
   }
 
-  private noticed(state: string): void {
+  private noticed(task: TaskNode, state: string): void {
+    if (state === 'faulted') this.waits.faulted(task);
     if (state === 'cancelled') this.agenda.dirty = true;
     if (isStepping(this)) return;
     const advice = 'Make everything that it awaits inside the scenario, with no real timers or I/O.';
@@ -226,7 +227,8 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
       return;
     }
     const waits = this.waits.describe(this.root);
-    const hint = waits.includes('not a task') ? '\nReal timers and I/O cannot settle a promise in a simulation.' : '';
+    const outside = '\nA simulation does not wait for real timers, I/O, or work that began before the run.';
+    const hint = waits.includes('not a task') ? outside : '';
     const error = new DeadlockError(`Deadlock: every task waits, and nothing is left to wake one.\n${waits}${hint}`);
     this.fail(this.thrown ?? { kind: 'deadlock', error });
   }

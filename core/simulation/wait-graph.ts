@@ -1,8 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Probe } from '../ports.js';
 import type { ScopeNode } from '../task/scope-node.js';
-import type { TaskNode } from '../task/task-node.js';
-import { label } from './trace.js';
+import { Flag, type TaskNode } from '../task/task-node.js';
+import { headline, label } from './trace.js';
 
 const MOST_LINES = 40;
 
@@ -12,6 +12,7 @@ export const currentTask = new AsyncLocalStorage<TaskNode>();
 /** Knows who waits for what. */
 export class WaitGraph implements Probe {
   private readonly waits = new WeakMap<TaskNode, TaskNode[]>();
+  private readonly faults = new Set<TaskNode>();
 
   entered(task: TaskNode): void {
     currentTask.enterWith(task);
@@ -26,9 +27,16 @@ export class WaitGraph implements Probe {
     this.waits.set(waiter, known);
   }
 
-  /** A line for each unfinished task. */
+  faulted(task: TaskNode): void {
+    this.faults.add(task);
+  }
+
+  /** A line for each fault that nobody has seen, since that is often why the others wait, and each unfinished task. */
   describe(root: ScopeNode): string {
-    const lines: string[] = [];
+    const unseen = [...this.faults].filter(
+      (task) => !(task.flags & Flag.Observed) && task.owner.task?.isDone === false,
+    );
+    const lines = unseen.map((task) => `  ${label(task)} has faulted, and nobody awaits it: ${headline(task.outcome)}`);
     const tasks = new Set(root.children());
     for (const task of tasks) {
       const awaited = [...new Set(this.waits.get(task))].filter((other) => !other.isDone);

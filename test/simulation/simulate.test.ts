@@ -111,6 +111,17 @@ test('a deadlock says who waits for what', async () => {
   expect(error.message).toContain('second#4 waits for lane "desk", which first#3 holds');
 });
 
+test('a deadlock names the faults that nobody has seen', async () => {
+  const scenario = async (scope) => {
+    await failure(scope.run(() => Promise.reject(new Error('handled'))));
+    scope.run(() => Promise.reject(new Error('no line')), { name: 'caller' });
+    await createTaskSource(scope).task;
+  };
+  const { message } = await failure(simulate(scenario));
+  expect(message).toContain('caller#3 has faulted, and nobody awaits it: no line');
+  expect(message).not.toContain('handled');
+});
+
 test.each([
   ['an endless sleep', (scope) => scope.sleep(Infinity), 'sleep#2 never ends'],
   ['a promise that nobody settles', () => new Promise(() => {}), 'a promise that is not a task'],
