@@ -20,22 +20,34 @@ export function headline(error: unknown): string {
   return messageOf(error).split('\n', 1)[0] as string;
 }
 
-function sentence(task: TaskNode, state: TaskState): string | undefined {
-  if (task instanceof SleepTask || task instanceof YieldTask) {
-    const owner = label(task.owner.task);
-    if (state === 'running') return `${owner} ${task.name}s`;
-    return state === 'completed' ? `${owner} ${task instanceof SleepTask ? 'wakes' : 'resumes'}` : undefined;
+/** Most runs pass and their traces are never read, so the task is named only when the line is printed. */
+interface Line {
+  readonly time: number;
+  readonly subject: Task | undefined;
+  readonly text: string;
+}
+
+function isWait(task: TaskNode): boolean {
+  return task instanceof SleepTask || task instanceof YieldTask;
+}
+
+/** What a task did; for a wait, what its owner did. */
+function deed(task: TaskNode, state: TaskState): string | undefined {
+  if (isWait(task)) {
+    if (state === 'running') return task instanceof SleepTask ? 'sleeps' : 'yields';
+    if (state !== 'completed') return undefined;
+    return task instanceof SleepTask ? 'wakes' : 'resumes';
   }
-  if (state === 'faulted') return `${label(task)} faults: ${headline(task.outcome)}`;
-  if (state !== 'running') return `${label(task)} ${state === 'completed' ? 'completes' : 'is cancelled'}`;
-  if (task instanceof JobTask) return `${label(task)} starts on thread ${task.station?.thread.id}`;
+  if (state === 'faulted') return `faults: ${headline(task.outcome)}`;
+  if (state !== 'running') return state === 'completed' ? 'completes' : 'is cancelled';
+  if (task instanceof JobTask) return `starts on thread ${task.station?.thread.id}`;
   // A task that is settled by hand starts and ends in one go.
-  return task.scope ? `${label(task)} starts` : undefined;
+  return task.scope ? 'starts' : undefined;
 }
 
 /** What happened in one run, in words. */
 export class Trace {
-  private readonly lines: [time: number, text: string][] = [];
+  private readonly lines: Line[] = [];
   private omitted = 0;
 
   constructor(
@@ -44,18 +56,17 @@ export class Trace {
   ) {}
 
   follow(events: Events): void {
-    events.on('state', (task, state) => this.note(sentence(task as TaskNode, state)));
+    events.on('state', (task, state) => this.stepped(task as TaskNode, state));
     events.on('abandoned', (task) => this.note(`${label(task)} outlasts its grace and is given up`));
     events.on('retry', (task, { error, attempt }) => {
       this.note(`${label(task)} fails attempt ${attempt} and will retry: ${headline(error)}`);
     });
   }
 
-  note(text: string | undefined): void {
-    if (text === undefined) return;
-    const time = this.clock.now();
-    this.log?.(format([time, text]));
-    if (this.lines.push([time, text]) === 3 * KEPT) this.omitted += this.lines.splice(KEPT, KEPT).length;
+  note(text: string, subject?: Task): void {
+    const line = { time: this.clock.now(), subject, text };
+    this.log?.(format(line));
+    if (this.lines.push(line) === 3 * KEPT) this.omitted += this.lines.splice(KEPT, KEPT).length;
   }
 
   toString(): string {
@@ -63,8 +74,15 @@ export class Trace {
     if (this.omitted > 0) lines.splice(KEPT, 0, `${''.padStart(13)}… ${this.omitted} more lines …`);
     return lines.join('\n');
   }
+
+  private stepped(task: TaskNode, state: TaskState): void {
+    const text = deed(task, state);
+    if (text === undefined) return;
+    const subject = isWait(task) ? task.owner.task : task;
+    this.note(subject ? text : `${label(subject)} ${text}`, subject);
+  }
 }
 
-function format([time, text]: [number, string]): string {
-  return `${String(Math.round(time * 1000) / 1000).padStart(8)} ms  ${text}`;
+function format({ time, subject, text }: Line): string {
+  return `${String(Math.round(time * 1000) / 1000).padStart(8)} ms  ${subject ? `${label(subject)} ` : ''}${text}`;
 }
