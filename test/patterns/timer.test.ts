@@ -111,6 +111,32 @@ test('ticks that a blocked event loop has missed are skipped', async () => {
   expect(times[3]).toBeGreaterThanOrEqual(120);
 });
 
+test('a late tick does not move the later ones', async () => {
+  await simulate(async (scope) => {
+    const times = [];
+    createTimer(scope, (ctx) => times.push(ctx.now()), { period: 10 });
+    // Virtual time is never late by itself.
+    scope.runtime.clock.advanceTo(13);
+    await scope.sleep(20);
+    expect(times).toEqual([13, 20, 30]);
+  });
+});
+
+test('a tick that has not begun by change() never does', async () => {
+  await simulate(async (scope, dispatcher) => {
+    const times = [];
+    const slow = (ctx) => times.push(ctx.now()) && ctx.sleep(15);
+    const timer = createTimer(scope, slow, { due: 0, period: 10, overlap: 'queue' });
+    // By the time that this hears of the first tick's end, the queued one has its task.
+    dispatcher.on(
+      'state',
+      (task, state) => task.name === 'slow' && state === 'completed' && timer.change({ due: 100 }),
+    );
+    await scope.sleep(50);
+    expect(times).toEqual([0]);
+  });
+});
+
 test('an armed timer keeps the process alive, and a spent one does not', async () => {
   const main = `import { createDispatcher, createTimer } from 'callboard';
     createTimer(createDispatcher(), () => console.log('tick'), { due: 50 });`;

@@ -4,7 +4,7 @@ import { readFile } from 'node:fs/promises';
 import { setTimeout as realSleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { gzip, gzipSync } from 'node:zlib';
-import { all, createDispatcher, createTaskSource } from 'callboard';
+import { all, createDispatcher, createTaskSource, defineJob } from 'callboard';
 import { simulate } from 'callboard/testing';
 import { expect, test, vi } from 'vitest';
 import { failure } from '../support/dispatcher.ts';
@@ -69,6 +69,18 @@ test('a job that spins sees a cancel or a timeout, however late', async () => {
     expect(await failure(scope.dispatch(spin, undefined, { timeout: DAY }))).toMatchObject({ code: 'ERR_TIMEOUT' });
     expect(scope.now()).toBe(DAY);
   });
+});
+
+test('a job sleeps for ever once its thread is gone', async () => {
+  let woke = false;
+  const sleeper = defineJob(import.meta.url, 'sleeper', (ms, ctx) => ctx.sleep(ms).then(() => (woke = true)));
+  await simulate(async (scope) => {
+    const job = scope.dispatch(sleeper, 100);
+    await scope.sleep(1);
+    job.kill();
+    await scope.sleep(DAY);
+  });
+  expect(woke).toBe(false);
 });
 
 test('a loop that polls lets time pass', async () => {
