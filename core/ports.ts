@@ -1,3 +1,4 @@
+import type { ScopeNode } from './task/scope-node.js';
 import type { TaskNode } from './task/task-node.js';
 import type { ThreadPort } from './threads/thread.js';
 import type { Clock } from './time/clock.js';
@@ -13,7 +14,9 @@ export interface Scheduler {
 /** Learns who waits for whom, to explain a deadlock. Only a simulation pays for that. */
 export interface Probe {
   /** The code that runs from here on, and all that it goes on to await, is this task's. */
-  entered(task: TaskNode): void;
+  entered(task: TaskNode, doing?: string): void;
+  /** A thread has made a root for tasks of its own. */
+  opened(root: ScopeNode): void;
   /** The code that is running has begun to wait for this task. */
   awaited(task: TaskNode): void;
 }
@@ -23,6 +26,7 @@ export interface Ports {
   readonly clock: Clock;
   readonly scheduler: Scheduler;
   readonly threads: ThreadPort;
+  /** Present in a simulation, and only there. */
   readonly probe?: Probe;
   /** A number from 0 up to, but not including, 1. */
   random(): number;

@@ -27,6 +27,13 @@ export class Admission {
     if (this.producers.size > 0) this.wake();
   }
 
+  /** For an owner that keeps the count itself. */
+  setQueued(count: number): void {
+    while (this.queued < count && this.enter());
+    this.queued = count;
+    if (this.producers.size > 0) this.wake();
+  }
+
   ready(): Promise<void> {
     return new Promise((resolve) => {
       this.producers.push(resolve);

@@ -4,6 +4,7 @@ import { checkCount, checkLimit, checkNumber, checkOptions, checkTime, mustBe } 
 import type { Ports } from '../ports.js';
 import { realLocalPorts } from '../real-ports.js';
 import { isJobThread } from '../threads/channel.js';
+import type { JobHost } from '../threads/job-run.js';
 import { RealThreads } from '../threads/real-threads.js';
 import { type Dispatcher, RootScope } from './dispatcher.js';
 import { Runtime } from './runtime.js';
@@ -58,6 +59,13 @@ export function createDispatcher(options?: DispatcherOptions): Dispatcher {
     );
   }
   return createRoot(realPorts(), options);
+}
+
+/** The root for tasks that a job runs on its own thread. */
+export function createThreadScope({ ports }: JobHost, options: DispatcherOptions): RootScope {
+  const root = createRoot({ ...ports, threads: ports.threads ?? new RealThreads() }, options);
+  ports.probe?.opened(root);
+  return root;
 }
 
 /** An owner for a task that has no scope to ask, such as `all([])`. It never starts a thread. */

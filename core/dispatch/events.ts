@@ -5,6 +5,16 @@ import { type FinalState, type Phase, STATES, type TaskState } from '../task/mac
 import type { Task } from '../task/task.js';
 import type { TaskListeners, TaskNode } from '../task/task-node.js';
 
+/** A message that was told to an actor, and that it has not handled. */
+export interface DeadLetter {
+  /** The actor's name. */
+  readonly actor: string;
+  readonly method: string;
+  readonly args: readonly unknown[];
+  /** Why not. */
+  readonly error: unknown;
+}
+
 /** What a dispatcher tells its listeners, with each listener's arguments. */
 export interface DispatcherEvents {
   /** A task has entered a state. */
@@ -15,6 +25,9 @@ export interface DispatcherEvents {
   retry: [task: Task, details: { error: unknown; attempt: number; delay: number }];
   /** A body outlasted its grace and was given up. */
   abandoned: [task: Task];
+  deadLetter: [letter: DeadLetter];
+  /** A supervised child has ended, by `error` if it faulted, and starts again after `delay`. */
+  restart: [task: Task, details: { error: unknown; delay: number }];
   threadStart: [threadId: number];
   /** A thread is gone. `error` is set if it crashed. */
   threadExit: [threadId: number, error: Error | undefined];
@@ -25,6 +38,8 @@ export const EVENT_NAMES: readonly (keyof DispatcherEvents)[] = [
   'unhandledFault',
   'retry',
   'abandoned',
+  'deadLetter',
+  'restart',
   'threadStart',
   'threadExit',
 ];

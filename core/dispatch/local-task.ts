@@ -1,5 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
-import { Context, combineFaults, type ParentTask } from '../task/context.js';
+import { Context, combineFaults } from '../task/context.js';
 import { type CancelledError, cancellationFor, isCancellation } from '../task/errors.js';
 import { isThenable } from '../task/listeners.js';
 import type { TaskOptions } from '../task/options.js';
@@ -15,6 +15,7 @@ const NO_DESTROY_HOOK = { requireManualDestroy: true };
 
 /** One run of a body on the event loop: its context, and how the body ended. */
 class Attempt extends Context {
+  declare readonly task: LocalTask<unknown>;
   ending: 'returned' | 'threw' | undefined;
   value: unknown;
   /** Settles after the body does. It serves to learn whether the body waits for its own end. */
@@ -30,6 +31,10 @@ class Attempt extends Context {
     else if (!isCancellation(error, this.cancellation as CancelledError)) this.runtime.events.report(error, this.task);
   }
 
+  protected ended(unobserved: TaskNode[] | undefined): void {
+    this.task.contextEnded(unobserved);
+  }
+
   private end(ending: 'returned' | 'threw', value: unknown): void {
     this.ending = ending;
     this.value = value;
@@ -42,7 +47,7 @@ class Attempt extends Context {
 }
 
 /** The task of `scope.run`. */
-export class LocalTask<T> extends Work<T> implements ParentTask {
+export class LocalTask<T> extends Work<T> {
   context: Attempt | undefined;
   /** The body until it is needed no more, so that an ended task holds nothing of it; then its name. */
   private body: Body<T> | string;
@@ -76,6 +81,7 @@ export class LocalTask<T> extends Work<T> implements ParentTask {
     caller?.runInAsyncScope(this.runBody, this);
   }
 
+  /** Called with the children whose faults nobody observed. */
   contextEnded(unobserved: TaskNode[] | undefined): void {
     const { ending, value } = this.context as Attempt;
     const threw = ending === 'threw';

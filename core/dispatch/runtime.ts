@@ -36,7 +36,7 @@ export class Runtime {
   readonly admission: Admission;
   readonly pool: Pool;
   readonly lanes = new Lanes();
-  private lastId = 0;
+  lastId = 0;
   private starting: LocalTask<unknown>[] = [];
 
   constructor(

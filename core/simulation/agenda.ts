@@ -1,6 +1,7 @@
 import type { Scheduler } from '../ports.js';
 import { realScheduler } from '../real-ports.js';
 import type { TaskNode } from '../task/task-node.js';
+import { YieldTask } from '../task/waits.js';
 import type { VirtualClock } from './virtual-clock.js';
 
 /** Something that may happen next. */
@@ -37,7 +38,8 @@ export class Agenda implements Scheduler {
 
   turn(callback: () => void, waiter?: TaskNode, isOrphaned?: () => boolean): void {
     const isStale = (): boolean => !!waiter?.isDone || !!isOrphaned?.();
-    this.moves.push({ strand: waiter?.owner ?? this, latest: -Infinity, isStale, make: callback });
+    const strand = waiter instanceof YieldTask ? waiter.owner : (waiter ?? this);
+    this.moves.push({ strand, latest: -Infinity, isStale, make: callback });
   }
 
   /** Brings `moves` up to date. */

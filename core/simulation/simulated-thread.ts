@@ -1,14 +1,15 @@
 import { Fifo } from '../fifo.js';
-import type { Ports } from '../ports.js';
+import type { Ports, Probe } from '../ports.js';
 import { type CancelledError, ThreadCrashedError } from '../task/errors.js';
 import { copy, type Packed, pack, unpack } from '../threads/codec.js';
 import { type JobHost, JobRun } from '../threads/job-run.js';
-import { type Assignment, Report, type Thread, type ThreadListener } from '../threads/thread.js';
+import { type Assignment, Report, type Thread, type ThreadListener, type ThreadPort } from '../threads/thread.js';
 import type { Agenda, Move } from './agenda.js';
 import { ThreadClock, type VirtualClock } from './virtual-clock.js';
 
 /** What a simulated thread needs of its simulation. */
-export interface World {
+export interface World extends ThreadPort {
+  readonly probe: Probe;
   readonly clock: VirtualClock;
   readonly agenda: Agenda;
   readonly longestJob: number;
@@ -57,7 +58,7 @@ class Activity implements Move {
 
 /** Runs jobs on this event loop. Claiming, running, hearing and reporting are each a move of the schedule. */
 export class SimulatedThread implements Thread, JobHost {
-  readonly ports: Omit<Ports, 'threads'>;
+  readonly ports: Ports;
   isAlive = true;
   private readonly clock: ThreadClock;
   private readonly offers = new Map<Assignment, Packed>();
@@ -67,6 +68,9 @@ export class SimulatedThread implements Thread, JobHost {
   private run: JobRun | undefined;
   private cancellation: CancelledError | undefined;
   private booted = false;
+  private isHost = false;
+  /** The threads that it has started, which die with it. */
+  private readonly offspring: Thread[] = [];
   private polls = 0;
   /** Since when it has had something to do without a break. */
   private busySince: number | undefined;
@@ -90,7 +94,9 @@ export class SimulatedThread implements Thread, JobHost {
     this.clock = new ThreadClock(world.clock);
     this.ports = {
       clock: this.clock,
+      probe: world.probe,
       random: () => world.random(),
+      threads: { spawn: (listener) => this.spawn(listener), flush() {}, block: (ms) => world.block(ms) },
       scheduler: {
         soon: (callback) => agenda.soon(() => this.isAlive && callback()),
         turn: (callback, waiter) => this.isAlive && agenda.turn(callback, waiter, () => !this.isAlive),
@@ -105,6 +111,7 @@ export class SimulatedThread implements Thread, JobHost {
   }
 
   offer(assignment: Assignment): void {
+    this.isHost = !!assignment.isHost;
     this.offers.set(assignment, copy(assignment.input, assignment.options.transfer));
     this.refresh();
   }
@@ -134,6 +141,7 @@ export class SimulatedThread implements Thread, JobHost {
   terminate(): void {
     this.isAlive = false;
     this.clock.stop();
+    for (const thread of this.offspring) thread.terminate();
     this.world.agenda.dirty = true;
     while (this.outbox.size > 0) this.deliver();
   }
@@ -152,6 +160,13 @@ export class SimulatedThread implements Thread, JobHost {
     }
   }
 
+  readControl(): void {
+    while (this.isAlive && this.inbox.size > 0) this.inbox.shift()?.();
+    this.refresh();
+  }
+
+  whenIdle(): void {}
+
   report(report: Report, value?: unknown, transfer?: readonly object[]): void {
     if (!this.isAlive) return;
     this.outbox.push([report, this.claimed, copy(pack(value), transfer)]);
@@ -163,9 +178,16 @@ export class SimulatedThread implements Thread, JobHost {
   refresh(): void {
     const { agenda, clock, longestJob } = this.world;
     const since = this.busySince ?? clock.now();
-    const works = this.working.offerTo(agenda, since + longestJob);
-    const reports = this.reporting.offerTo(agenda, since + longestJob);
+    const latest = this.isHost ? -Infinity : since + longestJob;
+    const works = this.working.offerTo(agenda, latest);
+    const reports = this.reporting.offerTo(agenda, latest);
     this.busySince = works || reports ? since : undefined;
+  }
+
+  private spawn(listener: ThreadListener): Thread {
+    const thread = this.world.spawn(listener, undefined);
+    this.offspring.push(thread);
+    return thread;
   }
 
   private boot(): void {

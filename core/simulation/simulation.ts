@@ -2,7 +2,7 @@ import { createRoot } from '../dispatch/create-dispatcher.js';
 import type { Dispatcher, RootScope } from '../dispatch/dispatcher.js';
 import { DeadlockError, NondeterminismError } from '../task/errors.js';
 import type { TaskContext } from '../task/scope.js';
-import type { TaskNode } from '../task/task-node.js';
+import { Flag, type TaskNode } from '../task/task-node.js';
 import type { Thread, ThreadListener, ThreadPort } from '../threads/thread.js';
 import { Agenda } from './agenda.js';
 import { StepLimitError } from './errors.js';
@@ -37,6 +37,7 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
   readonly clock = new VirtualClock();
   readonly agenda = new Agenda(this.clock);
   readonly trace: Trace;
+  readonly probe: WaitGraph;
   readonly longestJob: number;
   /** The choices made, and the number of options that each had. */
   readonly choices: number[] = [];
@@ -45,7 +46,6 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
   isOver = false;
   failure: Failure | undefined;
   private readonly root: RootScope;
-  private readonly waits = new WaitGraph();
   private readonly saboteur: Saboteur;
   private threads: SimulatedThread[] = [];
   private lastThread = 0;
@@ -62,10 +62,11 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
     private readonly strategy: Strategy,
     log?: (line: string) => void,
   ) {
-    const { clock, agenda, waits } = this;
-    const ports = { clock, scheduler: agenda, threads: this, probe: waits, random: () => this.random() };
+    const { clock, agenda } = this;
     this.longestJob = setting.longestJob;
     this.trace = new Trace(clock, log);
+    this.probe = new WaitGraph(this.trace);
+    const ports = { clock, scheduler: agenda, threads: this, probe: this.probe, random: () => this.random() };
     this.saboteur = new Saboteur(setting, this.trace);
     this.root = createRoot(ports, { threads: setting.threads, maxQueue: setting.maxQueue, idleTimeout: Infinity });
     const { events } = this.root.runtime;
@@ -151,7 +152,7 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
     const { maxSteps } = this.setting;
     if (++this.steps > maxSteps && !this.isOver) {
       const message = `The run does not end: it has passed the limit of ${maxSteps} steps. ${advice}`;
-      const error = new StepLimitError(`${message}\n${this.waits.describe(this.root)}`);
+      const error = new StepLimitError(`${message}\n${this.probe.describe(this.root)}`);
       this.fail(this.thrown ?? { kind: 'endless', error });
     }
     return !this.isOver;
@@ -207,7 +208,7 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
   }
 
   private noticed(task: TaskNode, state: string): void {
-    if (state === 'faulted') this.waits.faulted(task);
+    if (state === 'faulted') this.probe.faulted(task);
     if (state === 'cancelled') this.agenda.dirty = true;
     if (isStepping(this)) return;
     const advice = 'Make everything that it awaits inside the scenario, with no real timers or I/O.';
@@ -217,7 +218,8 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
   private unhandled(error: unknown, task: TaskNode | undefined): void {
     this.trace.note(`nobody handles a fault of ${label(task)}: ${headline(error)}`);
     // A second fault, where the first has already decided the outcome, is no bug of the program.
-    const secondary = task?.state === 'faulted' && task.outcome === error && task.owner !== this.root;
+    const isOwn = task?.state === 'faulted' && task.outcome === error;
+    const secondary = isOwn && (task.owner !== this.root || task.flags & Flag.Claimed);
     if (!secondary) this.fail({ kind: 'threw', error });
   }
 
@@ -226,7 +228,7 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
       this.isOver = true;
       return;
     }
-    const waits = this.waits.describe(this.root);
+    const waits = this.probe.describe(this.root);
     const outside = '\nA simulation does not wait for real timers, I/O, or work that began before the run.';
     const hint = waits.includes('not a task') ? outside : '';
     const error = new DeadlockError(`Deadlock: every task waits, and nothing is left to wake one.\n${waits}${hint}`);

@@ -58,6 +58,10 @@ export class Trace {
   follow(events: Events): void {
     events.on('state', (task, state) => this.stepped(task as TaskNode, state));
     events.on('abandoned', (task) => this.note(`${label(task)} outlasts its grace and is given up`));
+    events.on('restart', (task, { error }) =>
+      this.note(error ? `will restart: ${headline(error)}` : 'will restart', task),
+    );
+    events.on('deadLetter', ({ actor, method }) => this.note(`${actor}.${method} is a dead letter`));
     events.on('retry', (task, { error, attempt }) => {
       this.note(`${label(task)} fails attempt ${attempt} and will retry: ${headline(error)}`);
     });

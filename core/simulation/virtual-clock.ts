@@ -26,8 +26,8 @@ export class VirtualClock extends Clock {
 
 /** A simulated thread's view of the clock. Its deadlines die with the thread. */
 export class ThreadClock extends Clock {
+  stopped = false;
   private readonly own = new Set<Deadline>();
-  private stopped = false;
 
   constructor(private readonly shared: Clock) {
     super();

@@ -2,7 +2,8 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Probe } from '../ports.js';
 import type { ScopeNode } from '../task/scope-node.js';
 import { Flag, type TaskNode } from '../task/task-node.js';
-import { headline, label } from './trace.js';
+import { headline, label, type Trace } from './trace.js';
+import { ThreadClock } from './virtual-clock.js';
 
 const MOST_LINES = 40;
 
@@ -13,9 +14,19 @@ export const currentTask = new AsyncLocalStorage<TaskNode>();
 export class WaitGraph implements Probe {
   private readonly waits = new WeakMap<TaskNode, TaskNode[]>();
   private readonly faults = new Set<TaskNode>();
+  private readonly threadRoots: ScopeNode[] = [];
 
-  entered(task: TaskNode): void {
+  constructor(private readonly trace: Trace) {}
+
+  entered(task: TaskNode, doing?: string): void {
     currentTask.enterWith(task);
+    if (doing) this.trace.note(doing, task);
+  }
+
+  opened(root: ScopeNode): void {
+    // So that a label in the trace means one task.
+    root.runtime.lastId = 1000 * this.threadRoots.push(root);
+    this.trace.follow(root.runtime.events);
   }
 
   awaited(task: TaskNode): void {
@@ -37,7 +48,8 @@ export class WaitGraph implements Probe {
       (task) => !(task.flags & Flag.Observed) && task.owner.task?.isDone === false,
     );
     const lines = unseen.map((task) => `  ${label(task)} has faulted, and nobody awaits it: ${headline(task.outcome)}`);
-    const tasks = new Set(root.children());
+    const alive = this.threadRoots.filter(({ runtime: { clock } }) => !(clock instanceof ThreadClock && clock.stopped));
+    const tasks = new Set([root, ...alive].flatMap((scope) => scope.children()));
     for (const task of tasks) {
       const awaited = [...new Set(this.waits.get(task))].filter((other) => !other.isDone);
       const children = task.scope?.children() ?? [];

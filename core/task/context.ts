@@ -2,16 +2,10 @@ import type { TaskContext } from './scope.js';
 import { ScopeNode } from './scope-node.js';
 import type { TaskNode } from './task-node.js';
 
-/** A task that has a scope of its own. */
-export interface ParentTask extends TaskNode {
-  /** Called once its context has ended, with the children whose faults nobody observed. */
-  contextEnded(unobserved: TaskNode[] | undefined): void;
-}
-
 /** The scope of one attempt of a task. */
-export class Context extends ScopeNode implements TaskContext {
+export abstract class Context extends ScopeNode implements TaskContext {
   constructor(
-    readonly task: ParentTask,
+    readonly task: TaskNode,
     readonly attempt: number,
   ) {
     super(task.owner.runtime);
@@ -27,10 +21,6 @@ export class Context extends ScopeNode implements TaskContext {
 
   progress(value: unknown): void {
     if (!this.hasEnded) this.task.reportProgress(value);
-  }
-
-  protected ended(unobserved: TaskNode[] | undefined): void {
-    this.task.contextEnded(unobserved);
   }
 }
 

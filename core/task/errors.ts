@@ -45,6 +45,21 @@ export class ClosedError extends CallboardError {
   readonly code = 'ERR_CLOSED';
 }
 
+/** An actor's mailbox had no room for a message. */
+export class MailboxFullError extends CallboardError {
+  readonly code = 'ERR_MAILBOX_FULL';
+}
+
+/** An actor stopped before it had handled a message. `cause` is its fault, if it had one. */
+export class ActorStoppedError extends CallboardError {
+  readonly code = 'ERR_ACTOR_STOPPED';
+}
+
+/** A supervisor's children needed too many restarts. `cause` is the last fault. */
+export class RestartLimitError extends CallboardError {
+  readonly code = 'ERR_RESTART_LIMIT';
+}
+
 /** A wait can never end. */
 export class DeadlockError extends CallboardError {
   readonly code = 'ERR_DEADLOCK';
@@ -64,6 +79,9 @@ export const ownErrors: Record<string, { prototype: Error }> = {
   NotCloneableError,
   QueueFullError,
   ClosedError,
+  MailboxFullError,
+  ActorStoppedError,
+  RestartLimitError,
   DeadlockError,
   NondeterminismError,
 };

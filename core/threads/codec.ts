@@ -42,6 +42,7 @@ function isWholeBytes(value: object): boolean {
 export function pack(value: unknown): Packed {
   if (typeof value === 'function' || typeof value === 'symbol') return new Parcel(Format.Clone, value);
   if (typeof value !== 'object' || value === null) return value as Packed;
+  if (value instanceof Parcel) return value;
   if (isPlainJson(value)) return new Parcel(Format.Json, JSON.stringify(value));
   if (Buffer.isBuffer(value)) return new Parcel(Format.Buffer, value);
   if (value instanceof Error || isNativeError(value)) return new Parcel(Format.Error, describeError(value));

@@ -11,9 +11,14 @@ import { Report } from './thread.js';
 
 /** What a running job needs of its thread, real or simulated. */
 export interface JobHost {
-  readonly ports: Omit<Ports, 'threads'>;
+  /** With no `threads`, work that the job starts gets real ones. */
+  readonly ports: Omit<Ports, 'threads'> & Partial<Ports>;
   /** Calls `stop` on the run if a request has come, without waiting for the event loop. */
   checkForCancel(): void;
+  /** Passes on what has been sent to the run, without waiting for the event loop. */
+  readControl(): void;
+  /** Calls back once nothing on the thread would keep a process alive. */
+  whenIdle(callback: () => void): void;
   /** Throws if the value cannot cross. A report that ends the attempt frees the thread. */
   report(report: Report, value?: unknown, transfer?: readonly object[]): void;
 }

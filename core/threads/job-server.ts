@@ -15,6 +15,8 @@ import { Tickets } from './tickets.js';
 
 /** Jobs run back to back for this many milliseconds, before the thread's event loop gets a turn. */
 const SLICE = 2;
+/** Milliseconds before a thread looks whether it is idle, so that steady traffic does not pay for each look. */
+const LINGER = 10;
 
 /** A thread's end of the channel: it claims the jobs that it is offered and runs them, one at a time. */
 export class JobServer implements JobHost {
@@ -70,6 +72,14 @@ export class JobServer implements JobHost {
     if (this.tickets.isCancelled(this.ticket)) this.readControl();
   }
 
+  whenIdle(callback: () => void): void {
+    process.once('beforeExit', () => {
+      parentPort?.ref();
+      callback();
+    });
+    this.ports.clock.after(LINGER, () => parentPort?.unref());
+  }
+
   private readonly hasNews = (): boolean => this.control.hasMore || (this.isFree && this.offers.hasMore);
 
   private get isFree(): boolean {
@@ -119,7 +129,7 @@ export class JobServer implements JobHost {
     });
   }
 
-  private readControl(): void {
+  readControl(): void {
     const { control } = this;
     while (control.next()) {
       const value = control.take();
