@@ -1,5 +1,18 @@
-export { createTimer, type Timer, type TimerOptions, type TimerSchedule } from './actors/patterns/timer.js';
 export {
+  type ActorContext,
+  type ActorDefinition,
+  defineActor,
+  type StatechartDefinition,
+} from './actors/actor/definition.js';
+export { type FromJobOptions, fromJob } from './actors/actor/from-job.js';
+export type { ActorOptions, PoolOptions } from './actors/actor/options.js';
+export type { ActorRef, AskOptions, StatechartRef } from './actors/actor/ref.js';
+export { spawn, spawnPool } from './actors/actor/spawn.js';
+export { createTimer, type Timer, type TimerOptions, type TimerSchedule } from './actors/patterns/timer.js';
+export type { Child, ChildOptions } from './actors/supervision/member.js';
+export { type Supervisor, type SupervisorOptions, supervise } from './actors/supervision/supervise.js';
+export {
+  ActorStoppedError,
   all,
   type Backoff,
   CallboardError,
@@ -8,6 +21,7 @@ export {
   type ContinuationOptions,
   createDispatcher,
   createTaskSource,
+  type DeadLetter,
   DeadlockError,
   type Dispatcher,
   type DispatcherEvents,
@@ -19,9 +33,11 @@ export {
   type Job,
   type JobContext,
   JobLoadError,
+  MailboxFullError,
   NondeterminismError,
   NotCloneableError,
   QueueFullError,
+  RestartLimitError,
   type RetryOptions,
   race,
   registerError,

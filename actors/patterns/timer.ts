@@ -95,7 +95,7 @@ class Ticker implements Timer {
 
   private begin(ctx: TaskContext): Task<void> | undefined {
     if (this.stopped) return undefined;
-    this.live = { ctx, end: createTaskSource(ctx, { name: 'stop()' }) };
+    this.live = { ctx, end: createTaskSource(ctx, { name: 'end of timer' }) };
     this.pay();
     return this.live.end.task;
   }

@@ -1,0 +1,86 @@
+import {
+  cancellationFor,
+  type Deadline,
+  Flag,
+  linkSignal,
+  TaskNode,
+  TimeoutError,
+  unlinkSignal,
+} from '../../core/index.js';
+import { type Address, Fate, Letter, type Sender } from './letter.js';
+
+/** The options of `askWith`. */
+export interface AskOptions {
+  /** The longest wait for the answer, time in the mailbox included. Default: no limit. */
+  timeout?: number | undefined;
+  /** Cancels the ask when aborted. */
+  signal?: AbortSignal | undefined;
+}
+
+/** The task of an ask. It ends with its actor at the latest, so it needs no place in a scope. */
+export class Ask extends TaskNode implements Sender {
+  private letter: Letter | undefined;
+  private deadline: Deadline | undefined;
+  private signal: AbortSignal | undefined;
+
+  constructor(
+    private readonly address: Address,
+    private readonly method: string,
+  ) {
+    super(address.home);
+  }
+
+  get name(): string {
+    return `${this.address.name}.${this.method}`;
+  }
+
+  get wantsResult(): boolean {
+    return true;
+  }
+
+  override obstacle(label: (task: TaskNode) => string): string {
+    return `waits for an answer from ${label(this.letter?.address ?? this.address)}`;
+  }
+
+  submit(args: unknown[], options: AskOptions | undefined): this {
+    if (options) this.limit(options);
+    if (this.isDone) return this;
+    this.letter = new Letter(this.method, args, this);
+    const refusal = this.address.post(this.letter);
+    if (refusal) this.step('fault', refusal);
+    if (this.isDone) this.flags |= Flag.Refused;
+    return this;
+  }
+
+  begun(): boolean {
+    this.step('start');
+    return !this.isDone;
+  }
+
+  settle(fate: Fate, value: unknown): boolean {
+    if (this.isDone) return false;
+    this.letter = undefined;
+    this.step(fate === Fate.Answered ? 'complete' : 'fault', value);
+    return true;
+  }
+
+  protected override release(): void {
+    this.letter?.address?.recall(this.letter);
+    this.letter = undefined;
+    this.deadline?.cancel();
+    if (this.signal) unlinkSignal(this.signal, this);
+  }
+
+  private limit({ timeout = Infinity, signal }: AskOptions): void {
+    if (signal?.aborted) {
+      this.refuse('cancel', cancellationFor(signal.reason));
+      return;
+    }
+    this.signal = signal;
+    if (signal) linkSignal(signal, this);
+    if (timeout === Infinity) return;
+    this.deadline = this.owner.runtime.clock.after(timeout, () => {
+      this.step('fault', new TimeoutError(`"${this.name}" had no answer within its timeout of ${timeout} ms.`));
+    });
+  }
+}

@@ -1,0 +1,99 @@
+import { type AnyStateMachine, matchesState, type Observer, type StateValue, type Subscription } from 'xstate';
+import { checkFunction, Flag, Listeners, type TaskNode, type Watcher } from '../../core/index.js';
+
+/** The part of a snapshot that is data, and so can cross between threads. */
+export interface Picture {
+  readonly value: StateValue;
+  readonly context: unknown;
+  readonly status: 'active' | 'done' | 'error' | 'stopped';
+  readonly output?: unknown;
+  readonly error?: unknown;
+}
+
+export type Subscriber = Observer<Picture> | ((snapshot: Picture) => void);
+
+/** Leaves out what cannot be cloned, such as the functions of a spawned child. */
+function portable(value: unknown, seen = new Set<unknown>()): unknown {
+  try {
+    structuredClone(value);
+    return value;
+  } catch {
+    if (typeof value !== 'object' || value === null || seen.has(value)) return undefined;
+    seen.add(value);
+    if (Array.isArray(value)) return value.map((item) => portable(item, seen));
+    if (Object.getPrototypeOf(value) !== Object.prototype) return undefined;
+    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, portable(item, seen)]));
+  }
+}
+
+/** Passes a snapshot's data to `send`, which throws for a value that cannot cross. */
+export function sendPicture({ value, context, status, output }: Picture, send: (picture: Picture) => void): void {
+  try {
+    send(output === undefined ? { value, context, status } : { value, context, status, output });
+  } catch {
+    send({ value, context: portable(context), status, output: portable(output) });
+  }
+}
+
+/** A snapshot again. With its machine it has every method, and without it only `matches`. */
+export function develop(picture: Picture, machine: AnyStateMachine | undefined): Picture {
+  if (machine) return machine.resolveState(picture as Parameters<AnyStateMachine['resolveState']>[0]);
+  return Object.assign(picture, { matches: (state: StateValue) => matchesState(state, picture.value) });
+}
+
+/** The snapshots of a statechart, across its lives, for those who subscribe to its ref. */
+export class Feed implements Watcher {
+  private latest: Picture | undefined;
+  private listeners: Listeners<{ next: [Picture]; end: [] }> | undefined;
+
+  constructor(
+    private readonly task: TaskNode,
+    /** Stands in until the machine has started. */
+    private readonly initial: () => Picture,
+  ) {
+    task.watch(this);
+  }
+
+  get snapshot(): Picture {
+    this.latest ??= this.initial();
+    const { state, outcome } = this.task;
+    if (state === 'faulted' && this.latest.status !== 'error') {
+      this.latest = { ...this.latest, status: 'error', error: outcome };
+    } else if (this.task.isDone && this.latest.status === 'active') this.latest = { ...this.latest, status: 'stopped' };
+    return this.latest;
+  }
+
+  publish(snapshot: Picture): void {
+    this.latest = snapshot;
+    this.listeners?.emit('next', snapshot);
+  }
+
+  subscribe(subscriber: Subscriber): Subscription {
+    if (typeof subscriber !== 'object' || subscriber === null) checkFunction(subscriber, 'observer');
+    const observer = typeof subscriber === 'function' ? { next: subscriber } : subscriber;
+    const { task } = this;
+    const finish = (): void => {
+      if (task.state !== 'faulted') observer.complete?.();
+      else if (observer.error) {
+        task.mark(Flag.Observed);
+        observer.error(task.outcome);
+      }
+    };
+    if (task.isDone) {
+      finish();
+      return { unsubscribe() {} };
+    }
+    this.listeners ??= new Listeners((error) => task.owner.runtime.events.report(error, task));
+    const removers = [this.listeners.on('next', (next) => observer.next?.(next)), this.listeners.on('end', finish)];
+    return {
+      unsubscribe() {
+        for (const remove of removers) remove();
+      },
+    };
+  }
+
+  taskEnded(): void {
+    this.listeners?.emit('end');
+    this.listeners = undefined;
+  }
+}

@@ -1,0 +1,80 @@
+import { AsyncResource } from 'node:async_hooks';
+import { Flag, NOWHERE, type QueueEntry, type ScopeNode, SourceTask, type TaskNode } from '../../core/index.js';
+import type { Feed } from './feed.js';
+import type { Sealed } from './remote/frame.js';
+
+/** What becomes of a letter. It has exactly one fate. */
+export const Fate = {
+  Answered: 0,
+  Threw: 1,
+  /** It was not handled, or not to the end. */
+  Undelivered: 2,
+} as const;
+export type Fate = (typeof Fate)[keyof typeof Fate];
+
+/** Whoever waits for a letter's fate. */
+export interface Sender {
+  /** Whether it has a use for the handler's result. */
+  readonly wantsResult: boolean;
+  /** The letter is about to be handled, or is past recall. Returns false if it must not be after all. */
+  begun(): boolean;
+  /** Returns false if nobody will hear of it. */
+  settle(fate: Fate, value: unknown): boolean;
+}
+
+/** What a ref leads to. It is also the life cycle of that. */
+export interface Address extends TaskNode {
+  /** The scope that answers for asks whose faults nobody observes. */
+  readonly home: ScopeNode;
+  /** The snapshots, if it is a statechart. */
+  readonly feed: Feed | undefined;
+  /** Made on first use. */
+  ref: object | undefined;
+  /** Takes the letter, or gives it its fate. Returns the error instead if the sender should have known better. */
+  post(letter: Letter): Error | undefined;
+  /** Takes a letter back, unless it has begun. */
+  recall(letter: Letter): void;
+  ready(): Promise<void>;
+  leave(): void;
+}
+
+const NO_DESTROY_HOOK = { requireManualDestroy: true };
+let lastNumber = 0;
+
+/** One message. It is an async resource so that its handler runs in the sender's async context. */
+export class Letter extends AsyncResource implements QueueEntry<Letter> {
+  readonly number = ++lastNumber;
+  place = NOWHERE;
+  ahead: Letter | undefined;
+  behind: Letter | undefined;
+  /** Where it was posted. */
+  address: Address | undefined;
+  /** Its copy for another thread, made when it was posted. */
+  sealed: Sealed | undefined;
+
+  constructor(
+    readonly method: string,
+    readonly args: unknown[],
+    readonly sender?: Sender,
+  ) {
+    super('Callboard', NO_DESTROY_HOOK);
+  }
+
+  /** Gives it its fate, and returns whether its sender hears of that. */
+  settle(fate: Fate, value: unknown): boolean {
+    if (this.sender?.settle(fate, value)) return true;
+    if (fate === Fate.Undelivered && !this.sender?.wantsResult) {
+      const { name, owner } = this.address as Address;
+      owner.runtime.events.emit('deadLetter', { actor: name, method: this.method, args: this.args, error: value });
+    }
+    return false;
+  }
+}
+
+/** Raises `unhandledFault` for a fault that ends nothing, with a task of that name to stand for it. */
+export function reportFault(scope: ScopeNode, name: string, error: unknown): void {
+  const task = new SourceTask(scope, name);
+  task.mark(Flag.Claimed);
+  task.settle('fault', error);
+  scope.runtime.events.report(error, task);
+}

@@ -1,0 +1,41 @@
+import { Flag, type TaskNode, type Watcher } from '../../core/index.js';
+import { Letter } from './letter.js';
+import type { LocalLife } from './local-life.js';
+
+/** The letter that tells an actor of another's end. It goes past the mailbox's limit, and lapses with the watcher's life. */
+export class Notice extends Letter implements Watcher {
+  constructor(
+    private readonly life: LocalLife,
+    private readonly watched: TaskNode,
+    readonly callback: () => unknown,
+  ) {
+    super(`the end of ${watched.name}`, []);
+  }
+
+  /** Returns a function that stops watching. */
+  begin(): () => void {
+    const { signal } = this.life;
+    if (!signal.aborted) {
+      signal.addEventListener('abort', this.lapse);
+      this.watched.watch(this);
+    }
+    return this.lapse;
+  }
+
+  taskEnded(): void {
+    this.watched.mark(Flag.Observed);
+    this.life.task.mailbox.add(this);
+    this.life.task.changed();
+  }
+
+  override settle(): boolean {
+    this.lapse();
+    return false;
+  }
+
+  private readonly lapse = (): void => {
+    this.life.signal.removeEventListener('abort', this.lapse);
+    this.watched.unwatch(this);
+    this.life.task.recall(this);
+  };
+}

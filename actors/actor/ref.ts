@@ -1,0 +1,171 @@
+import { inspect } from 'node:util';
+import type { AnyStateMachine, EventFromLogic, Observer, OutputFrom, SnapshotFrom, Subscription } from 'xstate';
+import { checkOptions, checkSignal, checkTime, mustBe, type Task } from '../../core/index.js';
+import type { Child } from '../supervision/member.js';
+import { Ask, type AskOptions } from './ask.js';
+import type { Feed, Subscriber } from './feed.js';
+import { type Address, Letter } from './letter.js';
+
+export type { AskOptions };
+
+type Method = (...args: never[]) => unknown;
+type Names<Methods> = { [K in keyof Methods]: Methods[K] extends Method ? K : never }[keyof Methods];
+type Tells<Methods> = {
+  readonly [K in Names<Methods>]: Methods[K] extends (...args: infer A) => unknown ? (...args: A) => void : never;
+};
+type Asks<Methods> = {
+  readonly [K in Names<Methods>]: Methods[K] extends (...args: infer A) => infer R
+    ? (...args: A) => Task<Awaited<R>>
+    : never;
+};
+
+/** The way to an actor. It stays valid across restarts, and can be sent in messages to other threads. */
+export interface ActorRef<Methods> extends Child<void> {
+  /** Sends a message and does not wait. If it cannot be handled, it becomes a dead letter. */
+  readonly tell: Tells<Methods>;
+  /** Sends a message, and gives a task of the handler's result. */
+  readonly ask: Asks<Methods>;
+  /** Like `ask`, with a timeout or a signal. */
+  askWith(options: AskOptions): Asks<Methods>;
+  /** Resolves when the mailbox has room for one more message. */
+  ready(): Promise<void>;
+}
+
+/** The way to an actor that runs a statechart. The result of its task is the machine's output. */
+export interface StatechartRef<Machine extends AnyStateMachine> extends Child<OutputFrom<Machine>> {
+  /** Puts an event in the mailbox. */
+  send(event: EventFromLogic<Machine>): void;
+  getSnapshot(): SnapshotFrom<Machine>;
+  subscribe(observer: Observer<SnapshotFrom<Machine>> | ((snapshot: SnapshotFrom<Machine>) => void)): Subscription;
+  /** Resolves when the mailbox has room for one more event. */
+  ready(): Promise<void>;
+}
+
+const TARGET = Symbol('target');
+const OPTIONS = Symbol('options');
+
+interface Caller {
+  readonly [TARGET]: Address;
+  readonly [OPTIONS]?: AskOptions | undefined;
+}
+
+/** A prototype that gives its heir each method on first use, so that later calls pass through no proxy. */
+function lazyMethods(make: (caller: Caller, method: string) => (...args: unknown[]) => unknown): object {
+  return new Proxy(Object.create(null), {
+    get(_, key, caller) {
+      // With a `then`, it would pass for a promise.
+      if (typeof key === 'symbol' || key === 'then' || key === 'toJSON') return undefined;
+      const value = make(caller, key);
+      Object.defineProperty(caller, key, { value });
+      return value;
+    },
+  });
+}
+
+function tell(address: Address, method: string, args: unknown[]): void {
+  const refusal = address.post(new Letter(method, args));
+  if (refusal) throw refusal;
+}
+
+const TELLS = lazyMethods(
+  ({ [TARGET]: address }, method) =>
+    (...args) =>
+      tell(address, method, args),
+);
+const ASKS = lazyMethods((caller, method) => {
+  const { [TARGET]: address, [OPTIONS]: options } = caller;
+  return (...args) => new Ask(address, method).submit(args, options);
+});
+
+function callerOf(prototype: object, address: Address, options?: AskOptions): object {
+  return Object.create(prototype, { [TARGET]: { value: address }, [OPTIONS]: { value: options } });
+}
+
+/** A clone of a ref is an object with this one key, whose value is the ref's place among those of its message. */
+export const MARK = 'callboard.ref';
+let crossing: Address[] | undefined;
+
+// structuredClone has no hooks, but it does call getters. That finds the refs at no cost to other values.
+const MARKING: PropertyDescriptor = {
+  enumerable: true,
+  get(this: Ref): number {
+    return crossing ? crossing.push(this.task) - 1 : -1;
+  },
+};
+
+/** Clones a value, and lists the refs in it. */
+export function cloneWithRefs<T>(value: T): [T, Address[]] {
+  const outer = crossing;
+  crossing = [];
+  try {
+    return [structuredClone(value), crossing];
+  } finally {
+    crossing = outer;
+  }
+}
+
+abstract class Ref {
+  readonly #address: Address;
+
+  constructor(address: Address) {
+    this.#address = address;
+    Object.defineProperty(this, MARK, MARKING);
+  }
+
+  get task(): Address {
+    return this.#address;
+  }
+
+  ready(): Promise<void> {
+    return this.#address.ready();
+  }
+
+  async stop(): Promise<void> {
+    this.#address.leave();
+    await this.#address.wait();
+  }
+
+  [inspect.custom](): string {
+    return `Ref { name: ${inspect(this.task.name)}, state: '${this.task.state}' }`;
+  }
+}
+
+const ASK_CHECKS = { timeout: checkTime, signal: checkSignal };
+
+class MethodRef extends Ref {
+  #tell: object | undefined;
+  #ask: object | undefined;
+
+  get tell(): object {
+    return (this.#tell ??= callerOf(TELLS, this.task));
+  }
+
+  get ask(): object {
+    return (this.#ask ??= callerOf(ASKS, this.task));
+  }
+
+  askWith(options: AskOptions): object {
+    checkOptions(options, ASK_CHECKS);
+    return callerOf(ASKS, this.task, { ...options });
+  }
+}
+
+class MachineRef extends Ref {
+  send(event: { type: string }): void {
+    if (typeof event?.type !== 'string') throw new TypeError(mustBe('event', 'an object with a "type"', event));
+    tell(this.task, 'send', [event]);
+  }
+
+  getSnapshot(): unknown {
+    return (this.task.feed as Feed).snapshot;
+  }
+
+  subscribe(subscriber: Subscriber): Subscription {
+    return (this.task.feed as Feed).subscribe(subscriber);
+  }
+}
+
+/** An address keeps its ref, so that a ref which comes back from another thread is the same object. */
+export function refOf(address: Address): object {
+  return (address.ref ??= address.feed ? new MachineRef(address) : new MethodRef(address));
+}

@@ -1,0 +1,90 @@
+import { Conversation, type Packed, readJob, type ScopeNode, SourceTask, type TaskState } from '../../../core/index.js';
+import type { Picture } from '../feed.js';
+import { type Fate, reportFault } from '../letter.js';
+import { type Frame, Op } from './frame.js';
+import { host } from './host.js';
+import { Link } from './link.js';
+import type { RemoteLife } from './remote-life.js';
+
+/** The dispatcher's end of a thread that hosts actors. */
+export class ActorThread extends Link {
+  readonly lives = new Map<number, RemoteLife>();
+  /** Who holds each letter that has been sent to a hosted life, by its number. */
+  readonly holders = new Map<number, RemoteLife>();
+  private readonly conversation: Conversation;
+  private sent = 0;
+  private verdict: { error: Error | undefined } | undefined;
+
+  constructor(root: ScopeNode, name: string) {
+    super(root, true);
+    const { threads, idleTimeout, resourceLimits } = root.runtime.pool.options;
+    const conversation = new Conversation(root, readJob(host), name, (value) => this.hear(value as Frame | number));
+    this.conversation = conversation;
+    // Not at once: a thread that cannot start must not end a life within the call that begins it.
+    const ended = (): void => this.ended(this.verdict ? this.verdict.error : (conversation.outcome as Error));
+    conversation.open({ threads, idleTimeout, resourceLimits, maxQueue: root.runtime.admission.limit });
+    if (conversation.isDone) root.runtime.scheduler.soon(ended);
+    else conversation.watch({ taskEnded: ended });
+  }
+
+  get isListening(): boolean {
+    return this.conversation.isListening;
+  }
+
+  /** Stops the thread. Every life on it faults with `error`. */
+  terminate(error?: Error): void {
+    if (this.verdict) return;
+    this.verdict = { error };
+    this.conversation.close();
+  }
+
+  get isUsable(): boolean {
+    return !this.isClosed && !this.verdict;
+  }
+
+  protected write(packed: Packed): void {
+    this.sent++;
+    this.conversation.say(packed);
+  }
+
+  protected override settled(number: number, fate: Fate, value: unknown): void {
+    const life = this.holders.get(number);
+    if (life) life.settled(number, fate, value);
+    else super.settled(number, fate, value);
+  }
+
+  protected other([, op, id, first, second, ...rest]: Frame): void {
+    const { events } = this.scope.runtime;
+    const life = this.lives.get(id);
+    if (op === Op.Up) life?.up();
+    else if (op === Op.Picture) life?.cell.pictured(first as Picture);
+    else if (op === Op.Progress) life?.cell.reportProgress(first);
+    else if (op === Op.Exit) life?.exited(first as TaskState, second);
+    else if (op === Op.Idle) this.conversation.isBusy = id < this.sent;
+    else if (op === Op.Abandoned) events.emit('abandoned', this.standIn(first as string));
+    else {
+      const [name, method] = first as [string, string];
+      if (op === Op.DeadLetter) events.emit('deadLetter', { actor: name, method, args: rest, error: second });
+      else if (name) reportFault(this.scope, name, second);
+      else events.report(second, undefined);
+    }
+  }
+
+  /** A bare number says that the letter with that number has begun. */
+  private hear(value: Frame | number): void {
+    if (typeof value === 'number') this.holders.get(value)?.began(value);
+    else this.receive(value);
+  }
+
+  /** A task for an event about one on the thread. */
+  private standIn(name: string): SourceTask<void> {
+    const task = new SourceTask<void>(this.scope, name);
+    task.cancel();
+    return task;
+  }
+
+  private ended(error: Error | undefined): void {
+    this.sever(error);
+    for (const life of [...this.lives.values()]) life.lost(error as Error);
+  }
+}

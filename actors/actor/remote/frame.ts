@@ -1,0 +1,97 @@
+// A frame is one message between the two ends of a link: `[wrapping, op, id, ...values]`. Most are
+// plain data and travel as text, with 0 for a wrapping. In the others, the wrapping gives each value's
+// format, so that a Buffer or an error arrives as it does for a job.
+
+import { Format, isPlainJson, open, Parcel, pack } from '../../../core/index.js';
+import type { Address } from '../letter.js';
+import { cloneWithRefs, MARK, refOf } from '../ref.js';
+
+export const Op = {
+  /** The descriptions of the refs in the next frame. */
+  Refs: 0,
+  /** For the address `id`: the letter's number, its `Receipt`, the method, the arguments. */
+  Post: 1,
+  Recall: 2,
+  /** The letter `id` has met its fate, with a value. */
+  Settle: 3,
+  /** For the address `id`, from whoever holds its ref. */
+  Ready: 4,
+  Leave: 5,
+  Cancel: 6,
+  /** About the address `id`, for whoever holds its ref. */
+  Snapshot: 7,
+  Ended: 8,
+  Forget: 9,
+  // The rest concern the lives that a thread hosts. To it:
+  Input: 10,
+  Start: 11,
+  Halt: 12,
+  // From it:
+  Up: 13,
+  Picture: 14,
+  Progress: 15,
+  Exit: 16,
+  /** The thread has nothing to do after `id` frames. */
+  Idle: 17,
+  DeadLetter: 18,
+  Fault: 19,
+  Abandoned: 20,
+} as const;
+export type Op = (typeof Op)[keyof typeof Op];
+
+/** What the sender of a letter wants to hear. */
+export const Receipt = { None: 0, Fate: 1, Result: 2 } as const;
+
+export type Frame = [wrapping: 0 | number[], op: Op, id: number, ...values: unknown[]];
+export type PostFrame = [Frame[0], Op, id: number, number: number, receipt: number, method: string, ...args: unknown[]];
+
+/** A copy of a frame, ready to cross. */
+export interface Sealed {
+  readonly parcel: Parcel;
+  readonly refs: readonly Address[] | undefined;
+}
+
+/** Throws if a value cannot cross. */
+export function seal(frame: Frame): Sealed {
+  if (isPlainJson(frame)) return { parcel: new Parcel(Format.Json, JSON.stringify(frame)), refs: undefined };
+  const formats: number[] = [];
+  const values = frame.map((value) => {
+    const parcel = Buffer.isBuffer(value) || value instanceof Error ? (pack(value) as Parcel) : undefined;
+    formats.push(parcel?.format ?? Format.Clone);
+    // Only its own bytes: a small Buffer is a view of a pool that others share.
+    return parcel?.isBytes ? new Uint8Array(value as Buffer) : (parcel?.payload ?? value);
+  });
+  values[0] = formats;
+  const [clone, refs] = cloneWithRefs(values);
+  return { parcel: new Parcel(Format.Clone, clone), refs: refs.length > 0 ? refs : undefined };
+}
+
+/** Gives a frame that has arrived its values back, in place. */
+export function unseal(frame: Frame, refs: readonly Address[] | undefined): void {
+  const formats = frame[0];
+  if (refs) restore(frame, refs, new Set());
+  if (formats) for (const [index, format] of formats.entries()) frame[index] = open(format, frame[index]);
+}
+
+function restore(value: unknown, refs: readonly Address[], seen: Set<object>): unknown {
+  if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return value;
+  const address = refs[(value as Record<string, number>)[MARK] as number];
+  if (address) return refOf(address);
+  if (seen.has(value)) return value;
+  seen.add(value);
+  const within = (item: unknown): unknown => restore(item, refs, seen);
+  if (value instanceof Map || value instanceof Set) {
+    const entries = [...value.entries()];
+    value.clear();
+    for (const [key, item] of entries) {
+      if (value instanceof Map) value.set(within(key), within(item));
+      else value.add(within(item));
+    }
+  } else {
+    for (const [key, item] of Object.entries(value)) {
+      const restored = within(item);
+      if (restored !== item) Reflect.set(value, key, restored);
+    }
+  }
+  return value;
+}

@@ -1,0 +1,198 @@
+// The job that an actor thread runs. Each life that it hosts is an ordinary local actor of a root of
+// its own, whose mail, start and end pass over the link.
+
+import {
+  type CancelledError,
+  createThreadScope,
+  type DispatcherOptions,
+  defineJob,
+  Flag,
+  type JobRun,
+  loadDefinition,
+  notCloneable,
+  type Packed,
+  Report,
+  type ScopeNode,
+} from '../../../core/index.js';
+import { type Blueprint, type Factory, isBlueprint } from '../definition.js';
+import { type Picture, sendPicture } from '../feed.js';
+import type { Address, Fate } from '../letter.js';
+import { LocalCell } from '../local-cell.js';
+import type { ActorOptions } from '../options.js';
+import { statechartFactory } from '../statechart.js';
+import { FarSender } from './far-sender.js';
+import { type Frame, Op, type PostFrame, Receipt } from './frame.js';
+import { Link } from './link.js';
+import { sendEnd } from './ref-table.js';
+
+/** What a thread needs to begin one life of an actor. */
+export interface Order {
+  readonly url: string;
+  readonly definition: string;
+  /** In a simulation, the definition's place in `inProcess`. */
+  readonly index: number | undefined;
+  readonly name: string;
+  readonly options: ActorOptions;
+  readonly attempt: number;
+  readonly self: { readonly task: Address } | undefined;
+}
+
+/** The definitions that each simulation's threads use. An import would be real I/O. */
+export const inProcess = new WeakMap<object, Blueprint[]>();
+
+class HostedCell extends LocalCell {
+  constructor(
+    private readonly host: Host,
+    private readonly key: number,
+    private readonly order: Order,
+    factory: Factory,
+    input: unknown,
+  ) {
+    super(host.scope, undefined, order.options, order.name, factory, input);
+    this.flags |= Flag.Claimed;
+    this.lives = order.attempt - 1;
+  }
+
+  override get identity(): Address {
+    return this.order.self?.task ?? this;
+  }
+
+  override up(): void {
+    this.host.send(Op.Up, this.key);
+    super.up();
+  }
+
+  override serve(): void {
+    // The last handler may have run for long, and the next letter may have been recalled meanwhile.
+    this.host.run.host.readControl();
+    super.serve();
+  }
+
+  override reportProgress(value: unknown): void {
+    try {
+      this.host.send(Op.Progress, this.key, value);
+    } catch (error) {
+      throw notCloneable('progress', this.name, error);
+    }
+  }
+}
+
+/** The sender of a letter to a hosted life. The dispatcher keeps each letter until it has begun. */
+class HomeSender extends FarSender {
+  constructor(
+    private readonly host: Host,
+    private readonly cell: HostedCell,
+    [, , , number, receipt]: PostFrame,
+  ) {
+    super(host, number, receipt === Receipt.Result);
+  }
+
+  override begun(): boolean {
+    const { run, scope } = this.host;
+    run.emit(Report.Message, 'message', this.number);
+    // In this order: a dispatcher that terminates the thread either hears of the letter, or is seen to have asked.
+    return super.begun() && (!!scope.runtime.probe || !run.cancelRequested);
+  }
+
+  override settle(fate: Fate, value: unknown): boolean {
+    if (this.hasBegun || !this.cell.isLeaving) return super.settle(fate, value);
+    this.host.incoming.delete(this.number);
+    return true;
+  }
+}
+
+class Host extends Link {
+  private readonly cells = new Map<number, HostedCell>();
+  private readonly loaded = new Map<string, Promise<Blueprint>>();
+  private input: unknown;
+  private received = 0;
+  private isIdle = true;
+
+  constructor(
+    readonly run: JobRun,
+    scope: ScopeNode,
+  ) {
+    super(scope, false);
+    const { events } = scope.runtime;
+    events.on('abandoned', ({ name }) => this.send(Op.Abandoned, 0, name));
+    events.on('deadLetter', ({ actor, method, args, error }) => this.pass(Op.DeadLetter, [actor, method], error, args));
+    events.on('unhandledFault', (error, task) =>
+      this.pass(Op.Fault, [task?.state === 'faulted' && task.name], error, []),
+    );
+    run.onMessage = (frame) => this.hear(frame as Frame);
+    this.send(Op.Idle, 0);
+  }
+
+  protected write(packed: Packed): void {
+    this.run.emit(Report.Message, 'message', packed);
+  }
+
+  protected override posted(frame: PostFrame): void {
+    const id = frame[2];
+    const cell = this.cells.get(id);
+    if (cell) this.deliver(frame, cell, new HomeSender(this, cell, frame));
+    // A letter for a life that has ended goes to the next one by itself.
+    else if (id > 0) super.posted(frame);
+  }
+
+  protected other([, op, id, first, kill, isCancel]: Frame): void {
+    const cell = this.cells.get(id);
+    if (op === Op.Input) this.input = first;
+    else if (op === Op.Start) this.start(id, first as Order);
+    else if (!first) cell?.leave();
+    else if (isCancel) cell?.request(first as CancelledError, kill as boolean);
+    else cell?.halt(first as CancelledError, kill as boolean);
+  }
+
+  private hear(frame: Frame): void {
+    this.received++;
+    if (this.isIdle) {
+      this.isIdle = false;
+      this.run.host.whenIdle(() => {
+        this.isIdle = true;
+        this.send(Op.Idle, this.received);
+      });
+    }
+    this.receive(frame);
+  }
+
+  /** Passes an event on, with what of it can cross. */
+  private pass(op: Op, names: unknown[], error: unknown, args: readonly unknown[]): void {
+    try {
+      this.send(op, 0, names, error, ...args);
+    } catch {
+      this.send(op, 0, names, error instanceof Error ? error : String(error));
+    }
+  }
+
+  private start(id: number, order: Order): void {
+    const publish = (snapshot: Picture): void => sendPicture(snapshot, (data) => this.send(Op.Picture, id, data));
+    const behaviour = ({ factory, machine }: Blueprint): Factory =>
+      machine ? statechartFactory(machine, publish) : (factory as Factory);
+    const factory: Factory = async (input, ctx) => behaviour(await this.load(order))(input, ctx);
+    const cell = new HostedCell(this, id, order, factory, this.input);
+    this.input = undefined;
+    this.cells.set(id, cell);
+    cell.watch({
+      taskEnded: () => {
+        this.cells.delete(id);
+        sendEnd(this, Op.Exit, id, cell);
+      },
+    });
+    this.scope.admit(cell);
+    cell.launch();
+  }
+
+  private load({ url, definition, index }: Order): Blueprint | Promise<Blueprint> {
+    if (index !== undefined) return inProcess.get(this.scope.runtime.probe as object)?.[index] as Blueprint;
+    const key = `${url}\n${definition}`;
+    if (!this.loaded.has(key)) this.loaded.set(key, loadDefinition('Actor', url, definition, isBlueprint));
+    return this.loaded.get(key) as Promise<Blueprint>;
+  }
+}
+
+/** It never returns: the dispatcher terminates the thread once its last actor has ended. */
+export const host = defineJob(import.meta.url, 'actors', (options: DispatcherOptions, ctx) => {
+  const run = ctx as JobRun;
+  return new Promise<never>(() => new Host(run, createThreadScope(run.host, options)));
+});

@@ -1,0 +1,115 @@
+import {
+  ActorStoppedError,
+  type CancelledError,
+  type Packed,
+  type ScopeNode,
+  type TaskState,
+} from '../../../core/index.js';
+import { develop, type Picture } from '../feed.js';
+import { type Address, Fate, Letter } from '../letter.js';
+import { FarSender } from './far-sender.js';
+import { type Frame, Op, type PostFrame, Receipt, type Sealed, seal, unseal } from './frame.js';
+import { type Description, RefTable } from './ref-table.js';
+
+type Expectation = (fate: Fate, value: unknown) => void;
+
+/** One end of the talk between a dispatcher and one of its actor threads. It carries refs and their letters. */
+export abstract class Link {
+  /** Letters from the other end that owe it a receipt, by their number there. */
+  readonly incoming = new Map<number, Letter>();
+  isClosed = false;
+  private readonly refs: RefTable = new RefTable(this);
+  private readonly expected = new Map<number, Expectation>();
+  private nextRefs: Address[] | undefined;
+  private lastOwnNumber = 0;
+
+  constructor(
+    readonly scope: ScopeNode,
+    readonly isHome: boolean,
+  ) {}
+
+  protected abstract write(packed: Packed): void;
+  /** Takes the frames that only this end knows. */
+  protected abstract other(frame: Frame): void;
+
+  /** Throws if a value cannot cross. */
+  send(op: Op, id: number, ...values: unknown[]): void {
+    this.sendSealed(seal([0, op, id, ...values]));
+  }
+
+  sendSealed({ parcel, refs }: Sealed): void {
+    if (this.isClosed) return;
+    if (refs) this.refs.introduce(refs, () => this.write(parcel));
+    else this.write(parcel);
+  }
+
+  /** Waits for the receipt of the letter with that number. */
+  expect(number: number, expectation: Expectation): void {
+    this.expected.set(number, expectation);
+  }
+
+  /** Waits for the answer to a request that is no letter, and returns the number that it goes by. */
+  expectOwn(expectation: Expectation): number {
+    this.expect(--this.lastOwnNumber, expectation);
+    return this.lastOwnNumber;
+  }
+
+  protected receive(frame: Frame): void {
+    unseal(frame, this.nextRefs);
+    this.nextRefs = undefined;
+    const { refs } = this;
+    const [, op, id, first, second] = frame;
+    if (op === Op.Post) this.posted(frame as PostFrame);
+    else if (op === Op.Settle) this.settled(id, first as Fate, second);
+    else if (op === Op.Refs) this.nextRefs = (first as Description[]).map((description) => refs.resolve(description));
+    else if (op === Op.Recall) this.recalled(this.incoming.get(id));
+    else if (op === Op.Ready)
+      void refs.exports
+        .get(id)
+        ?.ready()
+        .then(() => this.send(Op.Settle, first as number));
+    else if (op === Op.Leave) refs.exports.get(id)?.leave();
+    else if (op === Op.Cancel) refs.exports.get(id)?.request(first as CancelledError, second as boolean);
+    else if (op === Op.Snapshot) refs.imports.get(id)?.feed?.publish(develop(first as Picture, undefined));
+    else if (op === Op.Ended) refs.ended(id, first as TaskState, second);
+    else if (op === Op.Forget) refs.exports.delete(id);
+    else this.other(frame);
+  }
+
+  protected posted(frame: PostFrame): void {
+    const [, , id, number, receipt] = frame;
+    const sender = receipt === Receipt.None ? undefined : new FarSender(this, number, receipt === Receipt.Result);
+    this.deliver(frame, this.refs.exports.get(id) as Address, sender);
+  }
+
+  protected deliver(frame: PostFrame, address: Address, sender: FarSender | undefined): void {
+    const letter = new Letter(frame[5], frame.slice(6), sender);
+    if (sender) this.incoming.set(frame[3], letter);
+    const refusal = address.post(letter);
+    if (refusal) letter.settle(Fate.Undelivered, refusal);
+  }
+
+  protected settled(number: number, fate: Fate, value: unknown): void {
+    const expectation = this.expected.get(number);
+    this.expected.delete(number);
+    expectation?.(fate, value);
+  }
+
+  /** The other end is gone, by `error` if it crashed. */
+  protected sever(error: Error | undefined): void {
+    this.isClosed = true;
+    this.refs.sever(error);
+    for (const letter of this.incoming.values()) if (letter.sender?.wantsResult) letter.address?.recall(letter);
+    this.incoming.clear();
+    for (const number of this.expected.keys()) {
+      this.settled(number, Fate.Undelivered, error ?? new ActorStoppedError("The actor's thread has ended."));
+    }
+  }
+
+  /** Only an ask is recalled, once it has ended, so the receipt merely frees its number. */
+  private recalled(letter: Letter | undefined): void {
+    if (!letter) return;
+    letter.address?.recall(letter);
+    if (!(letter.sender as FarSender).hasBegun) letter.settle(Fate.Undelivered, undefined);
+  }
+}

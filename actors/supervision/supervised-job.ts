@@ -1,0 +1,80 @@
+import {
+  type CancelledError,
+  Flag,
+  type JobDefinition,
+  keep,
+  type Packed,
+  type ScopeNode,
+  type TaskNode,
+  type Watcher,
+} from '../../core/index.js';
+import { type ChildOptions, type Exit, type Keeper, Member, NORMAL } from './member.js';
+import { Nursery } from './nursery.js';
+
+/** A long-running job. Each life is one dispatch, on a thread of its own. */
+export class SupervisedJob extends Member implements Watcher {
+  private readonly nursery: Nursery = new Nursery(this);
+  private input: Packed;
+  private current: TaskNode | undefined;
+
+  constructor(
+    owner: ScopeNode,
+    keeper: Keeper | undefined,
+    options: ChildOptions,
+    private readonly job: JobDefinition,
+  ) {
+    super(owner, keeper, options);
+  }
+
+  get name(): string {
+    return this.options.name ?? this.job.name;
+  }
+
+  override get scope(): ScopeNode {
+    return this.nursery;
+  }
+
+  override get owesWork(): boolean {
+    return false;
+  }
+
+  /** Takes the input, as it is now, for every life. */
+  submitWith(input: unknown): this {
+    try {
+      this.input = keep(input, 'input', this.name);
+    } catch (error) {
+      this.refuse('fault', error as Error);
+      return this;
+    }
+    return this.submit();
+  }
+
+  halt(cancellation: CancelledError, kill: boolean): void {
+    this.current?.request(cancellation, kill);
+  }
+
+  taskEnded(run: TaskNode): void {
+    this.current = undefined;
+    // A cancel is the only way to stop a job, so after `stop()` it is the orderly end.
+    const isStopped = run.state === 'cancelled' && this.isLeaving && !this.cancelRequested;
+    this.exited(isStopped ? NORMAL : (run as Exit));
+  }
+
+  protected begin(): void {
+    const options = { name: this.name, grace: this.options.grace, thread: 'dedicated' as const };
+    const run = this.owner.runtime.dispatch(this.nursery, this.job, this.input, options) as TaskNode;
+    this.current = run;
+    run.mark(Flag.Observed);
+    run.on('progress', (value) => this.reportProgress(value));
+    run.on('state', () => run.state === 'running' && this.up());
+    run.watch(this);
+  }
+
+  protected windDown(): void {
+    this.current?.cancel('it is being stopped.');
+  }
+
+  protected override release(): void {
+    this.nursery.finishScope();
+  }
+}

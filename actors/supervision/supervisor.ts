@@ -1,0 +1,249 @@
+import {
+  type CancelledError,
+  cancellationFor,
+  type Deadline,
+  Fifo,
+  messageOf,
+  RestartLimitError,
+  type ScopeNode,
+  type TaskNode,
+  type Watcher,
+} from '../../core/index.js';
+import { type ChildOptions, type Exit, type Keeper, Member, NORMAL } from './member.js';
+import { Nursery } from './nursery.js';
+import { deservesRestart, groupOf, type Policy, RestartBudget } from './policy.js';
+import { Ward } from './ward.js';
+
+/** How long an orderly stop waits for children that have yet to start. */
+const LONGEST_LAST_START = 5_000;
+
+/**
+ * An event only changes two lists, `toHalt` and `toStart`. `advance` works them off one child at a
+ * time: first the halts, from the youngest, and then the starts, from the oldest.
+ */
+export class SupervisorTask extends Member<void> implements Keeper, Watcher {
+  private readonly nursery: Nursery = new Nursery(this);
+  private readonly wards = new Map<Member, Ward>();
+  private toHalt: Member[] = [];
+  private toStart = new Fifo<Member>();
+  /** The child that must be up, or down, before the next has its turn. */
+  private starting: Member | undefined;
+  private halting: Member | undefined;
+  /** How this life ends, once `toHalt` is empty. */
+  private ending: Exit | undefined;
+  /** The child whose restart was one too many. */
+  private culprit: { child: Member; exit: Exit } | undefined;
+  private patience: Deadline | undefined;
+  private budget!: RestartBudget;
+  private advancing = false;
+
+  constructor(
+    owner: ScopeNode,
+    keeper: Keeper | undefined,
+    options: ChildOptions,
+    private readonly policy: Policy,
+  ) {
+    super(owner, keeper, options);
+  }
+
+  get name(): string {
+    return this.options.name ?? 'supervisor';
+  }
+
+  override get scope(): ScopeNode {
+    return this.nursery;
+  }
+
+  override get owesWork(): boolean {
+    return super.owesWork || this.children.some((child) => child.owesWork);
+  }
+
+  private get children(): Member[] {
+    return [...this.wards.keys()];
+  }
+
+  override obstacle(label: (task: TaskNode) => string): string {
+    if (this.halting) return `waits for ${label(this.halting)} to stop`;
+    return this.starting ? `waits for ${label(this.starting)} to start` : 'supervises';
+  }
+
+  adopt(child: Member): void {
+    if (this.isLeaving) {
+      child.cancel('its supervisor is stopping.');
+      return;
+    }
+    this.wards.set(child, new Ward());
+    child.watch(this);
+    this.toStart.push(child);
+    if (this.toStart.size === 1) this.advanceSoon();
+  }
+
+  childStarted(child: Member): void {
+    this.wards.get(child)?.cameUp(this.nursery.now());
+    if (this.starting === child) this.starting = undefined;
+    this.advance();
+  }
+
+  childExited(child: Member, exit: Exit): void {
+    const { restart = 'permanent' } = child.options;
+    const isHalted = child === this.halting || this.toHalt.includes(child);
+    const returns = isHalted ? restart !== 'temporary' : deservesRestart(restart, exit.state);
+    if (this.isLeaving || !returns) child.finish(exit);
+    else if (!isHalted) this.restart(child, exit);
+    else if (exit.state === 'faulted') this.announceRestart(child, exit, 0);
+    this.advance();
+  }
+
+  taskEnded(child: TaskNode): void {
+    this.wards.get(child as Member)?.endPause();
+    this.wards.delete(child as Member);
+    if (this.starting === child) this.starting = undefined;
+    this.advance();
+  }
+
+  halt(cancellation: CancelledError, kill: boolean): void {
+    if (!this.ending || this.ending === NORMAL) this.end({ state: 'cancelled', outcome: cancellation });
+    if (kill) for (const child of this.children.reverse()) child.kill(cancellation);
+    this.advance();
+  }
+
+  override finish(exit: Exit): void {
+    this.isLeaving = true;
+    this.dismiss(exit);
+    super.finish(exit);
+  }
+
+  protected begin(): void {
+    this.budget = new RestartBudget(this.policy.maxRestarts, this.policy.within);
+    this.culprit = undefined;
+    this.planStarts(this.children);
+    if (this.isLeaving) this.windDown();
+    this.advance();
+  }
+
+  protected windDown(): void {
+    if (this.life === 'down' || this.ending) return;
+    for (const ward of this.wards.values()) ward.endPause();
+    this.planStarts(this.children);
+    if (this.starting?.life === 'down') this.starting = undefined;
+    this.patience = this.owner.runtime.clock.after(LONGEST_LAST_START, () => {
+      this.end(NORMAL);
+      this.advance();
+    });
+    this.advanceSoon();
+  }
+
+  protected override withdraw(): void {
+    if (this.state === 'pending') this.dismiss(NORMAL);
+  }
+
+  protected override release(): void {
+    this.nursery.finishScope();
+  }
+
+  /** Ends the tasks of the children, which are all down. */
+  private dismiss({ outcome }: Exit): void {
+    if (this.wards.size === 0) return;
+    const cancellation = cancellationFor(outcome ?? 'its supervisor has ended.');
+    for (const child of this.children.reverse()) {
+      if (child === this.culprit?.child) child.finish(this.culprit.exit);
+      else child.cancel(cancellation);
+    }
+  }
+
+  private restart(child: Member, exit: Exit): void {
+    const { policy } = this;
+    if (!this.budget.spend(this.nursery.now())) {
+      this.giveUp(child, exit);
+      return;
+    }
+    const isAlone = policy.strategy === 'one-for-one';
+    if (!isAlone) {
+      const group = groupOf(policy.strategy, this.wards.keys(), child);
+      const halted = new Set([...group, ...this.toHalt]);
+      this.toHalt = this.children.filter((other) => halted.has(other));
+      this.planStarts(this.children);
+    }
+    const resume = (): void => (isAlone ? child.launch() : this.advance());
+    const delay = (this.wards.get(child) as Ward).pause(this.owner.runtime, policy, resume);
+    // Children that do not depend on this one need not wait out its backoff.
+    if (!isAlone || (delay > 0 && this.starting === child)) this.starting = undefined;
+    this.announceRestart(child, exit, delay);
+  }
+
+  private announceRestart(child: Member, { state, outcome }: Exit, delay: number): void {
+    this.owner.runtime.events.emit('restart', child, { error: state === 'faulted' ? outcome : undefined, delay });
+  }
+
+  private giveUp(child: Member, exit: Exit): void {
+    const { maxRestarts, within } = this.policy;
+    const how = exit.state === 'faulted' ? `faulted: ${messageOf(exit.outcome)}` : 'ended.';
+    const message =
+      `"${this.name}" gave up after more than ${maxRestarts} restarts within ${within} ms. ` +
+      `Fix the child, or raise "maxRestarts". The last time, "${child.name}" ${how}`;
+    child.toldFault = true;
+    this.culprit = { child, exit };
+    this.end({ state: 'faulted', outcome: new RestartLimitError(message, { cause: exit.outcome }) });
+  }
+
+  private end(exit: Exit): void {
+    this.ending = exit;
+    this.toHalt = this.children;
+    this.starting = this.halting = undefined;
+    this.patience?.cancel();
+    for (const ward of this.wards.values()) ward.endPause();
+  }
+
+  /** Those that are up when their turn comes are passed over. */
+  private planStarts(children: Member[]): void {
+    this.toStart = new Fifo();
+    for (const child of children) this.toStart.push(child);
+  }
+
+  private advanceSoon(): void {
+    this.owner.runtime.scheduler.soon(() => this.advance());
+  }
+
+  private advance(): void {
+    if (this.advancing) return;
+    this.advancing = true;
+    while (this.life !== 'down' && this.takeStep());
+    this.advancing = false;
+  }
+
+  /** Returns false if there is nothing to do but wait. */
+  private takeStep(): boolean {
+    const { ending } = this;
+    if (this.halting && this.halting.life !== 'down') return false;
+    this.halting = this.toHalt.pop();
+    if (this.halting) this.takeDown(this.halting);
+    else if (ending) {
+      this.ending = undefined;
+      this.exited(ending);
+    } else if (this.starting) return false;
+    else if (this.toStart.size > 0) return this.startNext();
+    else if (this.life === 'starting') this.up();
+    else if (this.isLeaving) this.end(NORMAL);
+    else return false;
+    return true;
+  }
+
+  private takeDown(child: Member): void {
+    if (child.isDone) return;
+    if (this.ending === NORMAL) {
+      if (child.life === 'down') child.finish(NORMAL);
+      else child.leave();
+    } else if (this.cancelRequested) child.cancel(this.outcome);
+    else if (child.life !== 'down') child.halt(cancellationFor(`"${this.name}" is stopping its children.`), false);
+  }
+
+  private startNext(): boolean {
+    const child = this.toStart.peek() as Member;
+    if (this.wards.get(child)?.isPausing) return false;
+    this.toStart.shift();
+    if (child.isDone || child.life !== 'down' || (this.isLeaving && !child.owesWork)) return true;
+    this.starting = child;
+    child.launch();
+    return true;
+  }
+}
