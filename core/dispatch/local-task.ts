@@ -89,7 +89,7 @@ export class LocalTask<T> extends Work<T> {
     if (this.isOverdue) this.stage = Stage.TimedOut;
     if (unobserved && this.stage !== Stage.TimedOut && (!threw || this.isOwnCancellation(value))) {
       for (const child of unobserved) child.mark(Flag.Observed);
-      this.attemptEnded(true, combineFaults(unobserved, this));
+      this.attemptEnded(true, combineFaults(unobserved, this), true);
       return;
     }
     for (const child of unobserved ?? NONE) {

@@ -102,7 +102,8 @@ export abstract class Work<T, Options extends TaskOptions = TaskOptions> extends
     return this.stage === Stage.Running && !!this.deadline && this.deadline.at < this.owner.runtime.clock.now();
   }
 
-  protected attemptEnded(threw: boolean, value: unknown): void {
+  /** An `inherited` error is a child's fault, which stays one even if it looks like this task's cancellation. */
+  protected attemptEnded(threw: boolean, value: unknown, inherited = false): void {
     const timedOut = this.stage === Stage.TimedOut;
     this.stage = Stage.Waiting;
     this.clearDeadline();
@@ -110,7 +111,7 @@ export abstract class Work<T, Options extends TaskOptions = TaskOptions> extends
       const unwound = !threw || (value as Error | undefined)?.name === 'AbortError';
       this.faultAttempt(this.timeoutError(unwound ? undefined : { cause: value }));
     } else if (!threw) this.step('complete', value);
-    else if (this.isOwnCancellation(value)) this.step('unwind', this.outcome);
+    else if (!inherited && this.isOwnCancellation(value)) this.step('unwind', this.outcome);
     else this.faultAttempt(value);
   }
 
