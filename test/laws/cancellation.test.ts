@@ -28,11 +28,11 @@ law(
     'a cancellation that nobody requested',
   ],
   ({ attempts }, met) => {
-    for (const { life, began, left, closed, ending, children, retried, ...attempt } of attempts.map(withVerdicts)) {
-      if (!began || attempt.abandoned || attempt.crashed) continue;
+    for (const { life, began, left, closed, ending, children, retried, abandoned, crashed, timedOut } of attempts) {
+      if (!began || abandoned || crashed) continue;
       ok(before(left, closed), `${life.name} ended before its body`);
       const inherits = children.some(({ state, step }) => state === 'faulted' && !step.join);
-      if (attempt.timedOut || inherits) continue;
+      if (timedOut || inherits) continue;
       const requested = life.asked && !retried;
       const expected = ending === 'unwound' && !requested ? 'faulted' : ENDINGS[ending];
       equal(retried ? 'faulted' : life.state, expected, `${life.name} ${ending}`);
@@ -42,18 +42,16 @@ law(
   },
 );
 
-const withVerdicts = (attempt) => ({ ...attempt, timedOut: attempt.timedOut, crashed: attempt.crashed });
-
 /** Whether anything that may cancel a task had happened by the time that it was cancelled. */
-function hasCause({ asked, parent, options, antecedent, ...life }: Life, requests) {
-  if (requests.some((request) => request.life.name === life.name && before(request.before, asked))) return true;
+function hasCause({ asked, parent, options, antecedent, name }: Life, requests) {
+  if (requests.some((request) => request.life.name === name && before(request.before, asked))) return true;
   if (options.signal?.aborted) return true;
   if (before(antecedent?.ended, asked) && options.on?.includes(antecedent.state) === false) return true;
   if (!parent) return false;
   const bodyIsOver = before(parent.left, asked) || before(parent.abandoned, asked);
   if (options.daemon && bodyIsOver) return true;
   if (options.shield) return false;
-  const overdue = asked.time >= parent.began.floor + parent.life.options.timeout;
+  const overdue = asked.time >= parent.earliestStart + parent.life.options.timeout;
   return overdue || before(parent.life.asked, asked) || (bodyIsOver && parent.thrown !== undefined);
 }
 
@@ -92,7 +90,7 @@ law(
   'C4: a body that outlasts its grace is given up then, and no other task is harmed',
   ['a body', 'a job', 'a default grace', 'a kill', 'a later job completes'],
   ({ attempts, jobs, requests, crashes, real }, met) => {
-    for (const { life, began, stopped, abandoned, left, closed, crashed, timedOut } of attempts.map(withVerdicts)) {
+    for (const { life, began, stopped, abandoned, left, closed, crashed, timedOut } of attempts) {
       const { name, options, isLocal } = life;
       if (crashed) ok(crashes > 0, `${name} lost its thread, though none crashed`);
       const asked = isLocal ? stopped : options.timeout === undefined && life.asked;

@@ -1,6 +1,8 @@
 import { deepEqual, equal, ok } from 'node:assert/strict';
-import { taskMachine } from 'callboard';
+import { CancelledError, taskMachine } from 'callboard';
+import { test } from 'vitest';
 import { getSimplePaths } from 'xstate/graph';
+import { failure, open } from '../support/dispatcher.ts';
 import { before, carries } from './kit/history.ts';
 import { law } from './kit/law.ts';
 
@@ -29,15 +31,17 @@ law(
   'L2: a parent ends after its children, and cancels them first if its body throws',
   ['a child outlives the body', 'a throw cancels a child'],
   ({ lives }, met) => {
-    for (const { name, parent, ended, asked, options, antecedent } of lives) {
+    for (const { name, parent, made, ended, asked, options, antecedent } of lives) {
       if (!parent) continue;
       ok(before(ended, parent.closed), `${name} outlived its parent`);
       if (before(parent.left, ended)) met('a child outlives the body');
       if (!parent.thrown) continue;
       ok(parent.stopped, `the parent of ${name} threw, and its scope was not cancelled`);
       if (options.shield || antecedent?.options.daemon || before(ended, parent.left)) continue;
-      ok(before(ended, parent.stopped) || before(asked, parent.stopped) || before(parent.stopped, parent.left), name);
-      if (before(parent.left, asked) && asked) met('a throw cancels a child');
+      // The scope hears of a cancel after its children do, so one that is made later is cancelled within the call.
+      const deadline = before(parent.stopped, made) ? made : parent.stopped;
+      ok(before(ended, deadline) || before(asked, deadline), `${name} was not cancelled when its parent threw`);
+      if (asked && before(parent.left, asked)) met('a throw cancels a child');
     }
   },
 );
@@ -55,7 +59,8 @@ law(
       } else if (state === 'faulted' && !lives.some((next) => next.antecedent === life && follows(next))) {
         const passedUp = carries(parent?.error, error);
         ok(passedUp || reported === 1, `the fault of ${name} was lost`);
-        if (parent?.ending === 'returned' && !parent.timedOut && !parent.abandoned) ok(passedUp, name);
+        if (parent?.ending === 'returned' && !parent.timedOut && !parent.abandoned)
+          ok(passedUp, `${name} left its parent whole`);
         met(passedUp ? 'faults the parent' : parent ? 'reported as a second fault' : 'reported at the root');
       }
     }
@@ -97,3 +102,16 @@ law(
     }
   },
 );
+
+test("L3: a child's fault is not mistaken for the cancellation of its parent", async () => {
+  const foreign = new CancelledError('Something that the child awaited was cancelled.');
+  const dispatcher = open();
+  const parent = dispatcher.run((ctx) => {
+    ctx.run(() => Promise.reject(foreign));
+    return ctx.sleep(Infinity);
+  });
+  await dispatcher.yield();
+  parent.cancel();
+  equal(await failure(parent), foreign);
+  equal(parent.state, 'faulted');
+});

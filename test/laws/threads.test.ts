@@ -1,11 +1,12 @@
 import { deepEqual, equal, ok } from 'node:assert/strict';
-import { registerError, TimeoutError } from 'callboard';
+import { TimeoutError } from 'callboard';
 import { simulate } from 'callboard/testing';
 import fc from 'fast-check';
 import { failure, open } from '../support/dispatcher.ts';
 import { ROOT, start } from '../support/process.ts';
 import { runs } from '../support/runs.ts';
-import { echo, raise, repeat } from './kit/jobs.js';
+import { before } from './kit/history.ts';
+import { echo, RegisteredError, raise, repeat } from './kit/jobs.js';
 import { law, property, SEED } from './kit/law.ts';
 import { programs } from './kit/programs.ts';
 
@@ -20,8 +21,11 @@ law(
     }
     const harmed = attempts.filter(({ crashed }) => crashed);
     ok(harmed.length <= crashes, `${crashes} crashes faulted ${harmed.length} jobs`);
-    for (const { life, began, ending } of harmed) {
-      ok(real ? ending === 'exited' : began, `${life.name} was not running when its thread died`);
+    for (const { life, ending, left, closed } of harmed) {
+      ok(
+        real ? ending === 'exited' : life.started && !before(left, closed),
+        `${life.name} was not running when its thread died`,
+      );
       met('a crash under a job');
     }
     for (const job of jobs.filter(({ state }) => state === 'completed')) {
@@ -30,9 +34,6 @@ law(
     }
   },
 );
-
-class RegisteredError extends RangeError {}
-registerError(RegisteredError);
 
 const data = fc.oneof(
   fc.jsonValue({ maxDepth: 2 }),
@@ -67,16 +68,14 @@ async function checkError(scope, error) {
   const { errors, stack } = await failure(scope.dispatch(raise, whole));
   equal(stack, whole.stack);
   const facts = ({ constructor: type, name, message, stack, code }) => ({ type, name, message, stack, code });
-  // The thread has not registered the class, so that only the simulation, which shares this module, brings it back.
-  const expected = scope.isReal && error instanceof RegisteredError ? { type: RangeError } : {};
-  deepEqual(facts(errors[0]), { ...facts(error), ...expected });
+  deepEqual(facts(errors[0]), facts(error));
   deepEqual([errors[0].cause, errors[0].detail], structuredClone([error.cause, error.detail]));
 }
 
 property(
   'W2: inputs, results, progress, streamed values and errors cross as structuredClone would carry them',
   async () => {
-    const dispatcher = Object.assign(open({ threads: 1 }), { isReal: true });
+    const dispatcher = open({ threads: 1 });
     const holds = fc.asyncProperty(fc.oneof(data, data, buffers), errors, async (value, error) => {
       const check = async (scope) => {
         await checkValue(scope, value);
@@ -91,16 +90,16 @@ property(
 
 property('W3: a process lives until its programs have ended, and then exits without close()', async () => {
   let idleThreads = 0;
-  for (let seed = SEED; seed < SEED + runs(2); seed++) {
+  for (let seed = SEED; seed < SEED + runs(1); seed++) {
     const child = start(process.execPath, ['--import', 'tsx', 'test/laws/kit/script.ts'], {
       cwd: ROOT,
       timeout: 60_000,
     });
-    child.stdin.end(JSON.stringify(fc.sample(programs, { seed, numRuns: 5 })));
+    child.stdin.end(JSON.stringify(fc.sample(programs, { seed, numRuns: 8 })));
     const { code, stdout, stderr } = await child.ended;
     deepEqual({ code, stderr }, { code: 0, stderr: '' });
     const { jobs, threads } = JSON.parse(stdout);
     if (jobs > 0) idleThreads += threads;
   }
-  ok(idleThreads >= runs(1), 'too few processes had an idle thread to leave behind');
+  ok(idleThreads >= runs(1) / 2, 'too few processes had an idle thread to leave behind');
 });

@@ -73,7 +73,8 @@ law(
       const due = start.time + options.timeout;
       const ends = isLocal ? [abandoned ?? left, ...children.map(({ ended }) => ended)] : [closed];
       const busyUntil = Math.max(...ends.map(({ time }) => time));
-      if (timedOut) ok(closed.time >= start.floor + options.timeout, `${name} timed out early`);
+      const earliest = isLocal ? attempt.earliestStart : start.time;
+      if (timedOut) ok(closed.time >= earliest + options.timeout, `${name} timed out early`);
       if (busyUntil > due && (!asked || (!real && asked.time > due))) {
         ok(timedOut, `${name} outlasted its timeout`);
         if (isLocal && !real) ok(stopped?.time <= due, `${name} was not asked to stop in time`);

@@ -32,16 +32,18 @@ export class Attempt {
   constructor(readonly life: Life) {}
 
   get timedOut() {
-    return this.failedWith('ERR_TIMEOUT');
+    // An error that came up from a child names that child.
+    return this.error?.code === 'ERR_TIMEOUT' && this.error.message.includes(`"${this.life.name}"`);
   }
 
   get crashed() {
-    return this.life.op === 'job' && ['ERR_THREAD_CRASHED', 'ERR_JOB_LOAD'].includes(this.error?.code);
+    const error = this.timedOut ? this.error.cause : this.error;
+    return this.life.op === 'job' && error?.code === 'ERR_THREAD_CRASHED';
   }
 
-  /** An error that came up from a child names that child. */
-  private failedWith(code: string) {
-    return this.error?.code === code && this.error.message.includes(`"${this.life.name}"`);
+  /** A local body's timeout did not begin to count before this. Listeners hear of the first attempt ahead of its body. */
+  get earliestStart() {
+    return (this === this.life.attempts[0] ? this.life.heard[0] : this.began).floor;
   }
 }
 

@@ -105,7 +105,8 @@ class Interpreter {
 
   private request({ op, target }) {
     const open = this.history.lives.filter(({ task }) => !task.isDone).reverse();
-    const chosen = open.filter((life, i) => (op === 'abort' ? life.options.signal : i === target % open.length));
+    const hit = target === undefined ? open.find(({ step }) => step.options) : open[target % open.length];
+    const chosen = open.filter((life) => (op === 'abort' ? life.options.signal : life === hit));
     const requests = chosen.map((life) => ({ life, kill: op === 'kill', state: life.state, before: this.moment() }));
     if (op === 'abort') this.controller.abort();
     else chosen[0]?.task[op]();
@@ -160,7 +161,8 @@ class Interpreter {
   private listenTo(life: Life) {
     const { task } = life;
     const first = (state) => life.heard.push(this.moment({ state, listener: 'first' }));
-    this.history.listeners.push(new WeakRef(first));
+    // The stack trace of a listener's error holds the other listeners, and the history holds that error.
+    if (!life.step.rudeListener) this.history.listeners.push(new WeakRef(first));
     task.on('state', first);
     if (life.step.rudeListener) {
       const rude = () => {
@@ -170,7 +172,7 @@ class Interpreter {
       task.on('state', rude);
       task.on('progress', rude);
     }
-    // Between the listeners, so that a task which told them all in the order added would wake this one too soon.
+    // Ahead of the last listener, which must run first all the same.
     this.unfinished.push(task.wait().then(() => (life.resumed = this.moment())));
     task.on('state', (state) => life.heard.push(this.moment({ state, listener: 'last' })));
     task.on('progress', ({ attempt, count }) => life.attempt(attempt).progress.push(this.moment({ count })));

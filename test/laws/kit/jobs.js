@@ -1,4 +1,4 @@
-import { defineJob } from 'callboard';
+import { defineJob, registerError } from 'callboard';
 import { pass } from '../../threads/fixtures/latch.js';
 import { nextTick, write } from './journal.js';
 
@@ -58,6 +58,9 @@ export const echo = defineJob(import.meta.url, 'echo', (value, ctx) => {
 export const repeat = defineJob(import.meta.url, 'repeat', function* (value) {
   yield value;
 });
+
+export class RegisteredError extends RangeError {}
+registerError(RegisteredError);
 
 export const raise = defineJob(import.meta.url, 'raise', (error) => {
   throw error;

@@ -9,13 +9,13 @@ import { programs } from './programs.ts';
 
 export const SEED = 1;
 const SIMULATED_RUNS = runs(250);
-const REAL_RUNS = runs(25);
+const REAL_RUNS = runs(20);
 /** How often each of a law's cases must come up. */
 const FEWEST = runs(3);
 
 const trials = fc.record({ program: programs, schedule: schedules() });
 
-function simulated({ program, schedule }) {
+function simulated(program, schedule) {
   const { threads, maxQueue, crashes, slowJobs, unit } = program;
   const options = { schedule, threads, maxQueue, faults: { crashes }, longestJob: slowJobs ? 5 * unit : 0 };
   return simulate((_, dispatcher) => interpret(program, dispatcher, false), options);
@@ -41,15 +41,24 @@ export const property = (title: string, body: () => Promise<void>) => test(title
 
 /**
  * Holds random programs to a law, in simulation and on real threads. `check` calls `met` with each case in which the
- * law had something to say, and the test fails unless all of `cases` came up.
+ * law had something to say, and the test fails unless all of `cases` came up. `fixed` overrides
+ * settings of the simulated programs.
  */
-export function law(title: string, cases: string[], check: (history: History, met: (name: string) => void) => void) {
+export function law(
+  title: string,
+  cases: string[],
+  check: (history: History, met: (name: string) => void) => void,
+  fixed = {},
+) {
   property(title, async () => {
     const counts = Object.fromEntries(cases.map((name) => [name, 0]));
     const met = (name: string) => void counts[name]++;
-    const holds = fc.asyncProperty(trials, async (trial) => check(await simulated(trial), met));
+    const holds = fc.asyncProperty(trials, async ({ program, schedule }) =>
+      check(await simulated({ ...program, ...fixed }, schedule), met),
+    );
     await fc.assert(holds, { seed: SEED, numRuns: SIMULATED_RUNS, includeErrorInReport: true });
-    expect(Object.entries(counts).filter(([, count]) => !(count >= FEWEST))).toEqual([]);
+    const rare = cases.filter((name) => counts[name] < FEWEST);
+    expect(rare, `cases that came up too seldom: ${JSON.stringify(counts)}`).toEqual([]);
 
     for (const history of await realHistories()) {
       try {

@@ -14,7 +14,7 @@ const list = (item, maxLength) => fc.array(item, { maxLength, size: 'max' });
 const time = fc.nat(6);
 
 const common = {
-  timeout: oneIn(4, time),
+  timeout: oneIn(3, time),
   grace: oneIn(2, fc.nat(3)),
   shield: flag(6),
   daemon: flag(8),
@@ -23,7 +23,7 @@ const common = {
 const queued = {
   ...common,
   lane: oneIn(3, fc.constantFrom('a', 'a', 'b')),
-  retry: oneIn(4, record({ attempts: fc.integer({ min: 1, max: 3 }), backoff: fc.nat(2) })),
+  retry: oneIn(3, record({ attempts: fc.integer({ min: 2, max: 3 }), backoff: fc.nat(2) })),
 };
 
 /** What the starter does with a task: `await` passes its failure on, and `catch` does not. */
@@ -32,13 +32,24 @@ const handling = { join: oneIn(3, fc.constantFrom('await', 'catch')), rudeListen
 const job = step('job', {
   options: record({ ...queued, priority: oneIn(2, fc.integer({ min: -1, max: 2 })) }),
   ...handling,
-  work: list(fc.oneof(step('sleep', { ms: time }), step('spin', { ms: time }), step('progress')), 3),
+  work: list(weighted([3, step('sleep', { ms: time })], [2, step('spin', { ms: time })], [1, step('progress')]), 4),
   ending: weighted([12, fc.constant('return')], [3, fc.constant('throw')], [1, fc.constant('exit')]),
-  onStop: fc.constantFrom('rethrow', 'rethrow', 'return', 'throw', 'hang'),
+  onStop: fc.constantFrom('rethrow', 'rethrow', 'return', 'throw', 'hang', 'hang'),
 });
 
-/** Counts back from the newest unfinished task, anywhere in the program. */
+/** Counts back from the newest unfinished task, anywhere in the program. Without it, a step hits the newest that has a body. */
 const target = fc.nat(5);
+
+// Two shapes that chance alone would seldom hit: jobs that compete for threads, and work that is stopped half way.
+const burst = fc
+  .array(job, { minLength: 2, maxLength: 5 })
+  .map((jobs) => jobs.map((one) => ({ ...one, join: undefined })));
+const interrupted = (start) =>
+  fc.tuple(
+    start.map((one) => ({ ...one, join: undefined })),
+    fc.constantFrom({ op: 'sleep', ms: 1, join: 'await' }, { op: 'yield', join: 'await' }),
+    fc.constantFrom('cancel', 'cancel', 'kill').map((op) => ({ op })),
+  );
 
 function steps(depth, maxLength) {
   const choices = [
@@ -48,9 +59,12 @@ function steps(depth, maxLength) {
     [1, step('stall', { ms: time })],
     [2, step('cancel', { target })],
     [1, fc.oneof(step('kill', { target }), step('abort'))],
-    [5, job],
+    [3, job],
+    [1, burst],
+    [2, interrupted(job)],
   ];
-  if (depth === 0) return list(weighted(...choices), maxLength);
+  const some = () => list(weighted(...choices), maxLength).map((chosen) => chosen.flat());
+  if (depth === 0) return some();
   const body = record({
     steps: steps(depth - 1, 4),
     ending: fc.constantFrom('return', 'return', 'return', 'throw'),
@@ -61,11 +75,13 @@ function steps(depth, maxLength) {
     ),
   });
   const on = oneIn(2, fc.subarray(['completed', 'faulted', 'cancelled'], { minLength: 1 }));
+  const run = step('run', { options: record(queued), ...handling, body });
   choices.push(
-    [3 * depth + 1, step('run', { options: record(queued), ...handling, body })],
+    [3 * depth, run],
+    [depth, interrupted(run)],
     [2, step('continue', { options: record({ ...common, on }), ...handling, body })],
   );
-  return list(weighted(...choices), maxLength);
+  return some();
 }
 
 /** Real time ignores all but `steps` and `threads`. */
