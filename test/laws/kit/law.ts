@@ -8,32 +8,52 @@ import { interpret } from './interpreter.ts';
 import { programs } from './programs.ts';
 
 export const SEED = 1;
-const SIMULATED_RUNS = runs(250);
-const REAL_RUNS = runs(20);
+const SIMULATED = { seed: SEED, numRuns: runs(500) };
+const REAL = { seed: SEED, numRuns: runs(20) };
 /** How often each of a law's cases must come up. */
 const FEWEST = runs(3);
 
-const trials = fc.record({ program: programs, schedule: schedules() });
+type Check = (history: History, met: (name: string) => void) => void;
 
-function simulated(program, schedule) {
+const trials = fc.record({ program: programs, schedule: schedules() });
+const laws: { check: Check; counts: Record<string, number>; broken: boolean }[] = [];
+const ignore = () => {};
+
+function simulated({ program, schedule }) {
   const { threads, maxQueue, crashes, slowJobs, unit } = program;
   const options = { schedule, threads, maxQueue, faults: { crashes }, longestJob: slowJobs ? 5 * unit : 0 };
   return simulate((_, dispatcher) => interpret(program, dispatcher, false), options);
 }
 
+/** Simulates each program once for all laws, and notes which it breaks. */
+function survey() {
+  const visit = async (trial) => {
+    const history = await simulated(trial);
+    for (const law of laws) {
+      try {
+        law.check(history, (name) => void law.counts[name]++);
+      } catch {
+        law.broken = true;
+      }
+    }
+  };
+  return fc.assert(fc.asyncProperty(trials, visit), SIMULATED);
+}
+
 async function recordRealHistories() {
   const dispatchers = [1, 2].map((threads) => createDispatcher({ threads }));
   const histories: History[] = [];
-  for (const { program } of fc.sample(trials, { seed: SEED, numRuns: REAL_RUNS })) {
+  for (const { program } of fc.sample(trials, REAL)) {
     histories.push(await interpret(program, dispatchers[program.threads - 1], true));
   }
   await Promise.all(dispatchers.map((dispatcher) => dispatcher.close()));
   return histories;
 }
 
+let surveying: Promise<void> | undefined;
 let recording: Promise<History[]> | undefined;
 
-/** The first of the simulated programs, run on real threads. That is slow, so the laws of one file share them. */
+/** The first of the simulated programs, run on real threads. */
 export const realHistories = () => (recording ??= recordRealHistories());
 
 /** A test whose time limit grows with `CALLBOARD_RUNS`. */
@@ -41,28 +61,25 @@ export const property = (title: string, body: () => Promise<void>) => test(title
 
 /**
  * Holds random programs to a law, in simulation and on real threads. `check` calls `met` with each case in which the
- * law had something to say, and the test fails unless all of `cases` came up. `fixed` overrides
- * settings of the simulated programs.
+ * law had something to say, and the test fails unless all of `cases` came up.
  */
-export function law(
-  title: string,
-  cases: string[],
-  check: (history: History, met: (name: string) => void) => void,
-  fixed = {},
-) {
+export function law(title: string, cases: string[], check: Check) {
+  const entry = { check, counts: Object.fromEntries(cases.map((name) => [name, 0])), broken: false };
+  laws.push(entry);
   property(title, async () => {
-    const counts = Object.fromEntries(cases.map((name) => [name, 0]));
-    const met = (name: string) => void counts[name]++;
-    const holds = fc.asyncProperty(trials, async ({ program, schedule }) =>
-      check(await simulated({ ...program, ...fixed }, schedule), met),
-    );
-    await fc.assert(holds, { seed: SEED, numRuns: SIMULATED_RUNS, includeErrorInReport: true });
-    const rare = cases.filter((name) => counts[name] < FEWEST);
-    expect(rare, `cases that came up too seldom: ${JSON.stringify(counts)}`).toEqual([]);
+    await (surveying ??= survey());
+    if (entry.broken) {
+      // The same programs again, for this law alone, to shrink the one that breaks it.
+      const holds = fc.asyncProperty(trials, async (trial) => check(await simulated(trial), ignore));
+      await fc.assert(holds, { ...SIMULATED, includeErrorInReport: true });
+      expect.unreachable('The law was broken, but the same seed did not break it again.');
+    }
+    const rare = cases.filter((name) => entry.counts[name] < FEWEST);
+    expect(rare, `cases that came up too seldom in ${JSON.stringify(entry.counts)}`).toEqual([]);
 
     for (const history of await realHistories()) {
       try {
-        check(history, () => {});
+        check(history, ignore);
       } catch (cause) {
         throw new Error(`Broken on real threads by ${JSON.stringify(history.program)}`, { cause });
       }

@@ -72,7 +72,6 @@ law(
       if (waits.some(([from, to]) => from < closed.time && closed.time <= to)) met('a job ends while another waits');
     }
   },
-  { slowJobs: false, crashes: 0 },
 );
 
 property('O3: a job that blocks a real thread holds up no job before or after it', async () => {

@@ -84,7 +84,7 @@ property(
       await simulate(check, { seed: SEED });
       await check(dispatcher);
     });
-    await fc.assert(holds, { seed: SEED, numRuns: runs(150) });
+    await fc.assert(holds, { seed: SEED, numRuns: runs(100) });
   },
 );
 

@@ -68,7 +68,8 @@ law(
       if (options.timeout === undefined) ok(!timedOut, `${name} has no timeout`);
       if (options.timeout === undefined || !began) continue;
       if (timedOut) ok(closed.time >= life.called.time + options.timeout, `${name} timed out early`);
-      if (!isLocal && !punctual) continue;
+      // A job that is killed as it begins has reported nothing to tell the time by.
+      if (!isLocal && !(punctual && progress[0])) continue;
       const start = isLocal ? began : progress[0];
       const due = start.time + options.timeout;
       const ends = isLocal ? [abandoned ?? left, ...children.map(({ ended }) => ended)] : [closed];
