@@ -66,8 +66,7 @@ law(
         ok(life.state === 'cancelled' && !started, `${name} started in a cancelled scope`);
         return met('a later child');
       }
-      // What follows a daemon joins the scope only once that has ended.
-      if (life.antecedent?.options.daemon && before(request.before, life.antecedent.ended)) return;
+      if (life.followsDaemon && before(request.before, life.antecedent.ended)) return;
       ok(before(asked, request.after) || before(ended, request.after), `the cancel did not reach ${name}`);
       if (depth > 0) met(depth === 1 ? 'a child' : 'a grandchild');
       for (const { children, deeds } of attempts) {

@@ -31,13 +31,13 @@ law(
   'L2: a parent ends after its children, and cancels them first if its body throws',
   ['a child outlives the body', 'a throw cancels a child'],
   ({ lives }, met) => {
-    for (const { name, parent, made, ended, asked, options, antecedent } of lives) {
+    for (const { name, parent, made, ended, asked, options, followsDaemon } of lives) {
       if (!parent) continue;
       ok(before(ended, parent.closed), `${name} outlived its parent`);
       if (before(parent.left, ended)) met('a child outlives the body');
       if (!parent.thrown) continue;
       ok(parent.stopped, `the parent of ${name} threw, and its scope was not cancelled`);
-      if (options.shield || antecedent?.options.daemon || before(ended, parent.left)) continue;
+      if (options.shield || followsDaemon || before(ended, parent.left)) continue;
       // The scope hears of a cancel after its children do, so one that is made later is cancelled within the call.
       const deadline = before(parent.stopped, made) ? made : parent.stopped;
       ok(before(ended, deadline) || before(asked, deadline), `${name} was not cancelled when its parent threw`);
@@ -56,7 +56,7 @@ law(
       if (state === 'cancelled' || (state === 'faulted' && step.join)) {
         equal(reported, 0, `${name} was reported`);
         met(state === 'cancelled' ? 'a silent cancellation' : 'observed');
-      } else if (state === 'faulted' && !lives.some((next) => next.antecedent === life && follows(next))) {
+      } else if (state === 'faulted' && !lives.some((next) => next.antecedent === life && next.started)) {
         const passedUp = carries(parent?.error, error);
         ok(passedUp || reported === 1, `the fault of ${name} was lost`);
         if (parent?.ending === 'returned' && !parent.timedOut && !parent.abandoned)
@@ -76,11 +76,6 @@ law(
     for (const { error } of reports) ok(faults.includes(error), `not a fault: ${error}`);
   },
 );
-
-/** Whether a continuation was there to take over its task's fault. */
-function follows({ options, antecedent, ended, made }) {
-  return (options.on?.includes('faulted') ?? true) && before(antecedent.ended, ended) && before(made, ended);
-}
 
 law(
   'L4: a listener that throws is reported, and harms neither its task nor the other listeners',

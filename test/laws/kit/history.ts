@@ -98,6 +98,11 @@ export class Life {
     return this.states.find(({ state }) => state !== 'running');
   }
 
+  /** What follows a daemon, at any remove, joins its scope only when its turn comes. */
+  get followsDaemon(): boolean {
+    return !!this.antecedent && (!!this.antecedent.options.daemon || this.antecedent.followsDaemon);
+  }
+
   get ancestors(): Life[] {
     return this.parent ? [this.parent.life, ...this.parent.life.ancestors] : [];
   }
