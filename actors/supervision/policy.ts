@@ -1,4 +1,4 @@
-import type { Backoff, FinalState } from '../../core/index.js';
+import { type Backoff, Fifo, type FinalState } from '../../core/index.js';
 
 export type Strategy = 'one-for-one' | 'one-for-all' | 'rest-for-one';
 export type RestartType = 'permanent' | 'transient' | 'temporary';
@@ -26,7 +26,7 @@ export function groupOf<C>(strategy: Strategy, children: Iterable<C>, failed: C)
 
 /** Counts restarts in a sliding window. */
 export class RestartBudget {
-  private readonly times: number[] = [];
+  private readonly times = new Fifo<number>();
 
   constructor(
     private readonly most: number,
@@ -36,7 +36,8 @@ export class RestartBudget {
   /** Returns false if a restart now would be one too many. */
   spend(now: number): boolean {
     if (this.most === Infinity) return true;
-    while (this.times.length > 0 && now - (this.times[0] as number) > this.within) this.times.shift();
-    return this.times.push(now) <= this.most;
+    while (this.times.size > 0 && now - (this.times.peek() as number) > this.within) this.times.shift();
+    this.times.push(now);
+    return this.times.size <= this.most;
   }
 }

@@ -31,9 +31,9 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
   private halting: Member | undefined;
   /** How this life ends, once `toHalt` is empty. */
   private ending: Exit | undefined;
-  /** The child whose restart was one too many. */
-  private culprit: { child: Member; exit: Exit } | undefined;
   private patience: Deadline | undefined;
+  /** One error serves every halt, since making one costs more than the rest. */
+  private recall: CancelledError | undefined;
   private budget!: RestartBudget;
   private advancing = false;
 
@@ -86,11 +86,19 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
 
   childExited(child: Member, exit: Exit): void {
     const { restart = 'permanent' } = child.options;
-    const isHalted = child === this.halting || this.toHalt.includes(child);
-    const returns = isHalted ? restart !== 'temporary' : deservesRestart(restart, exit.state);
-    if (this.isLeaving || !returns) child.finish(exit);
-    else if (!isHalted) this.restart(child, exit);
-    else if (exit.state === 'faulted') this.announceRestart(child, exit, 0);
+    const ward = this.wards.get(child) as Ward;
+    const isFault = exit.state === 'faulted';
+    ward.wentDown(this.nursery.now(), this.policy);
+    // A dead thread gives all its actors one error, and the supervisor's own fault already tells of that.
+    if (this.ending?.outcome instanceof RestartLimitError && this.ending.outcome.cause === exit.outcome) {
+      child.toldFault = true;
+    }
+    if (!ward.isRecalled) {
+      if (this.isLeaving || !deservesRestart(restart, exit.state)) child.finish(exit);
+      else this.restart(child, exit);
+    } else if (restart === 'temporary' || (this.isLeaving && (this.ending || isFault))) child.finish(exit);
+    else if (isFault && this.ending) ward.lastExit = exit;
+    else if (isFault) this.announceRestart(child, exit, 0);
     this.advance();
   }
 
@@ -103,7 +111,7 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
 
   halt(cancellation: CancelledError, kill: boolean): void {
     if (!this.ending || this.ending === NORMAL) this.end({ state: 'cancelled', outcome: cancellation });
-    if (kill) for (const child of this.children.reverse()) child.kill(cancellation);
+    if (kill) for (const child of this.children.reverse()) if (!this.endHeld(child)) child.kill(cancellation);
     this.advance();
   }
 
@@ -115,19 +123,24 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
 
   protected begin(): void {
     this.budget = new RestartBudget(this.policy.maxRestarts, this.policy.within);
-    this.culprit = undefined;
     this.planStarts(this.children);
-    if (this.isLeaving) this.windDown();
+    for (const [child, ward] of this.wards) {
+      const { lastExit } = ward;
+      ward.lastExit = undefined;
+      if (lastExit && !child.toldFault) this.announceRestart(child, lastExit, 0);
+    }
     this.advance();
   }
 
   protected windDown(): void {
-    if (this.life === 'down' || this.ending) return;
+    if (this.ending) return;
     for (const ward of this.wards.values()) ward.endPause();
     this.planStarts(this.children);
     if (this.starting?.life === 'down') this.starting = undefined;
     this.patience = this.owner.runtime.clock.after(LONGEST_LAST_START, () => {
-      this.end(NORMAL);
+      // If it is down, it still waits for its own supervisor to start it.
+      if (this.life === 'down') this.finish(NORMAL);
+      else this.end(NORMAL);
       this.advance();
     });
     this.advanceSoon();
@@ -138,6 +151,7 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
   }
 
   protected override release(): void {
+    this.patience?.cancel();
     this.nursery.finishScope();
   }
 
@@ -145,10 +159,14 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
   private dismiss({ outcome }: Exit): void {
     if (this.wards.size === 0) return;
     const cancellation = cancellationFor(outcome ?? 'its supervisor has ended.');
-    for (const child of this.children.reverse()) {
-      if (child === this.culprit?.child) child.finish(this.culprit.exit);
-      else child.cancel(cancellation);
-    }
+    for (const child of this.children.reverse()) if (!this.endHeld(child)) child.cancel(cancellation);
+  }
+
+  /** Ends a child's task with the exit that was held back, and returns whether there was one. */
+  private endHeld(child: Member): boolean {
+    const exit = this.wards.get(child)?.lastExit;
+    if (exit) child.finish(exit);
+    return !!exit;
   }
 
   private restart(child: Member, exit: Exit): void {
@@ -161,7 +179,7 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
     if (!isAlone) {
       const group = groupOf(policy.strategy, this.wards.keys(), child);
       const halted = new Set([...group, ...this.toHalt]);
-      this.toHalt = this.children.filter((other) => halted.has(other));
+      this.planHalts(this.children.filter((other) => halted.has(other)));
       this.planStarts(this.children);
     }
     const resume = (): void => (isAlone ? child.launch() : this.advance());
@@ -182,16 +200,21 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
       `"${this.name}" gave up after more than ${maxRestarts} restarts within ${within} ms. ` +
       `Fix the child, or raise "maxRestarts". The last time, "${child.name}" ${how}`;
     child.toldFault = true;
-    this.culprit = { child, exit };
+    (this.wards.get(child) as Ward).lastExit = exit;
     this.end({ state: 'faulted', outcome: new RestartLimitError(message, { cause: exit.outcome }) });
   }
 
   private end(exit: Exit): void {
     this.ending = exit;
-    this.toHalt = this.children;
+    this.planHalts(this.children);
     this.starting = this.halting = undefined;
     this.patience?.cancel();
     for (const ward of this.wards.values()) ward.endPause();
+  }
+
+  private planHalts(children: Member[]): void {
+    this.toHalt = children;
+    for (const child of children) (this.wards.get(child) as Ward).isRecalled = true;
   }
 
   /** Those that are up when their turn comes are passed over. */
@@ -229,19 +252,23 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
   }
 
   private takeDown(child: Member): void {
-    if (child.isDone) return;
+    if (child.isDone || (this.isLeaving && this.endHeld(child))) return;
     if (this.ending === NORMAL) {
       if (child.life === 'down') child.finish(NORMAL);
       else child.leave();
     } else if (this.cancelRequested) child.cancel(this.outcome);
-    else if (child.life !== 'down') child.halt(cancellationFor(`"${this.name}" is stopping its children.`), false);
+    else if (child.life !== 'down') {
+      child.halt((this.recall ??= cancellationFor(`"${this.name}" is stopping its children.`)), false);
+    }
   }
 
   private startNext(): boolean {
     const child = this.toStart.peek() as Member;
-    if (this.wards.get(child)?.isPausing) return false;
+    const ward = this.wards.get(child);
+    if (ward?.isPausing) return false;
     this.toStart.shift();
-    if (child.isDone || child.life !== 'down' || (this.isLeaving && !child.owesWork)) return true;
+    if (!ward || child.isDone || child.life !== 'down' || (this.isLeaving && !child.owesWork)) return true;
+    ward.isRecalled = false;
     this.starting = child;
     child.launch();
     return true;

@@ -1,8 +1,13 @@
 import { backoffDelay, type Deadline, type Runtime } from '../../core/index.js';
+import type { Exit } from './member.js';
 import type { Policy } from './policy.js';
 
 /** What a supervisor knows of one child's health, and the pause before its next life. */
 export class Ward {
+  /** Whether the supervisor means to end this life, so that its end costs no restart. */
+  isRecalled = false;
+  /** An exit that came while the supervisor was ending. It ends the child's task, unless there is another life. */
+  lastExit: Exit | undefined;
   /** Lives in a row that were short. */
   private failures = 0;
   private upSince = Infinity;
@@ -17,10 +22,14 @@ export class Ward {
     this.upSince = now;
   }
 
+  wentDown(now: number, { healthyAfter }: Policy): void {
+    if (now - this.upSince >= healthyAfter) this.failures = 0;
+    this.upSince = Infinity;
+  }
+
   /** Calls `resume` after the backoff, and returns how long that is. */
   pause({ clock, scheduler, random }: Runtime, policy: Policy, resume: () => void): number {
-    this.failures = clock.now() - this.upSince >= policy.healthyAfter ? 1 : this.failures + 1;
-    this.upSince = Infinity;
+    this.failures++;
     this.resume = resume;
     const delay = backoffDelay(policy.backoff, this.failures, random);
     const wake = (): void => {
