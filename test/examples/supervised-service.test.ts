@@ -117,9 +117,9 @@ test('a client that stalls does not hold up the shutdown for ever', async () => 
   const service = await startService({ TIMEOUT: 100 });
   const socket = connect(service.port, '127.0.0.1');
   onTestFinished(() => void socket.destroy());
-  // One write, so the answer to the whole request shows that the half one has been read.
-  socket.write('GET / HTTP/1.1\r\nHost: a\r\n\r\nGET /primes');
-  await once(socket, 'data');
+  await new Promise((written) => socket.write('GET /primes', written));
+  // Connections are accepted in order, so the service has the stalled one by the time it answers this.
+  await service.request('/');
   await expectCleanStop(service);
 });
 
