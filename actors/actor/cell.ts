@@ -13,6 +13,7 @@ import {
 import { type Exit, type Keeper, Member } from '../supervision/member.js';
 import type { Feed } from './feed.js';
 import { type Address, Fate, type Letter } from './letter.js';
+import { Notice } from './notice.js';
 import type { ActorOptions } from './options.js';
 import { Rota, type Servable } from './rota.js';
 
@@ -43,9 +44,13 @@ export abstract class Cell extends Member implements Address, Servable {
   readonly mailbox = new OrderedQueue<Letter>(isOlder);
   feed: Feed | undefined;
   ref: object | undefined;
+  /** How many letters in the mailbox are notices, which take up no room. */
+  notices = 0;
+  /** Hears when `vacancies` may have changed. */
+  onChange: (() => void) | undefined;
   protected current: Life | undefined;
   private readonly rota = Rota.of(this.owner.runtime);
-  private readonly spawner = new AsyncResource('Callboard', { requireManualDestroy: true });
+  private spawner: AsyncResource | undefined = new AsyncResource('Callboard', { requireManualDestroy: true });
   private isInLine = false;
   private room: Admission | undefined;
   private watchdog: Deadline | undefined;
@@ -81,8 +86,13 @@ export abstract class Cell extends Member implements Address, Servable {
     return this.mailbox.size + (this.current?.held ?? 0);
   }
 
+  /** How many more letters may wait. */
+  get vacancies(): number {
+    return (this.options.mailbox ?? DEFAULT_MAILBOX) - this.waiting;
+  }
+
   private get waiting(): number {
-    return this.mailbox.size + (this.current?.waiting ?? 0);
+    return this.mailbox.size - this.notices + (this.current?.waiting ?? 0);
   }
 
   override obstacle(): string | undefined {
@@ -99,7 +109,7 @@ export abstract class Cell extends Member implements Address, Servable {
     }
     const refusal = this.prepare(letter);
     if (refusal) return refusal;
-    if (this.waiting >= (this.options.mailbox ?? DEFAULT_MAILBOX)) return this.overflow(letter);
+    if (this.vacancies <= 0) return this.overflow(letter);
     this.mailbox.add(letter);
     this.changed();
     return undefined;
@@ -119,6 +129,7 @@ export abstract class Cell extends Member implements Address, Servable {
   /** Called whenever a letter has come, begun or gone. */
   changed(): void {
     this.room?.setQueued(this.waiting);
+    this.onChange?.();
     if (this.isInLine || !this.current?.hasRoom) return;
     if (this.mailbox.size === 0 && !(this.isLeaving && this.current.held === 0)) return;
     this.isInLine = true;
@@ -178,7 +189,7 @@ export abstract class Cell extends Member implements Address, Servable {
 
   protected begin(): void {
     this.current = this.createLife();
-    this.spawner.runInAsyncScope(this.current.start, this.current);
+    this.spawner?.runInAsyncScope(this.current.start, this.current);
   }
 
   protected windDown(): void {
@@ -189,7 +200,7 @@ export abstract class Cell extends Member implements Address, Servable {
 
   protected override release(): void {
     this.lastCall?.cancel();
-    this.lastCall = undefined;
+    this.lastCall = this.spawner = undefined;
     this.watch({ taskEnded: () => this.returnMail() });
   }
 
@@ -207,8 +218,18 @@ export abstract class Cell extends Member implements Address, Servable {
       `The mailbox of "${this.name}" is full, with ${this.waiting} messages. ${advice}`,
     );
     if (overflow === 'refuse') return error;
-    if (overflow === 'drop-oldest') this.mailbox.add(letter);
-    (overflow === 'drop-oldest' ? this.mailbox.shift() : letter)?.settle(Fate.Undelivered, error);
+    (overflow === 'drop-oldest' ? this.displace(letter) : letter).settle(Fate.Undelivered, error);
     return undefined;
+  }
+
+  /** Puts a letter in, and takes the oldest one out. Notices stay. */
+  private displace(letter: Letter): Letter {
+    const { mailbox } = this;
+    const notices: Letter[] = [];
+    mailbox.add(letter);
+    while (mailbox.peek() instanceof Notice) notices.push(mailbox.shift() as Letter);
+    const oldest = mailbox.shift() as Letter;
+    for (const notice of notices) mailbox.add(notice);
+    return oldest;
   }
 }

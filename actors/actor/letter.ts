@@ -41,9 +41,13 @@ export interface Address extends TaskNode {
 const NO_DESTROY_HOOK = { requireManualDestroy: true };
 let lastNumber = 0;
 
+/** The number of the youngest letter. */
+export const latestNumber = (): number => lastNumber;
+
 /** One message. It is an async resource so that its handler runs in the sender's async context. */
 export class Letter extends AsyncResource implements QueueEntry<Letter> {
-  readonly number = ++lastNumber;
+  /** Its place in the order of this thread's letters. */
+  number = ++lastNumber;
   place = NOWHERE;
   ahead: Letter | undefined;
   behind: Letter | undefined;
@@ -58,6 +62,11 @@ export class Letter extends AsyncResource implements QueueEntry<Letter> {
     readonly sender?: Sender,
   ) {
     super('Callboard', NO_DESTROY_HOOK);
+  }
+
+  /** Makes it the youngest letter. It must be in no mailbox. */
+  protected renumber(): void {
+    this.number = ++lastNumber;
   }
 
   /** Gives it its fate, and returns whether its sender hears of that. */

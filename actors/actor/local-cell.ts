@@ -14,7 +14,7 @@ export class LocalCell extends Cell {
     options: ActorOptions,
     name: string,
     readonly factory: Factory,
-    readonly input: unknown,
+    public input: unknown,
   ) {
     super(owner, keeper, options, name);
   }
@@ -22,6 +22,16 @@ export class LocalCell extends Cell {
   /** Where `ctx.self` leads. */
   get identity(): Address {
     return this;
+  }
+
+  /** Calls back once all the mail that the actor has been sent so far is in this mailbox, or past it. */
+  afterMail(callback: () => void): void {
+    callback();
+  }
+
+  protected override release(): void {
+    super.release();
+    this.input = undefined;
   }
 
   protected createLife(): Life {

@@ -39,6 +39,7 @@ export class LocalLife extends Context implements ActorContext, Life {
   private exit: Exit | undefined;
   private deadline: Deadline | undefined;
   private isForced = false;
+  private isProceeding = false;
 
   get self(): ActorRef<UnknownMethods> {
     return refOf(this.task.identity) as ActorRef<UnknownMethods>;
@@ -218,15 +219,16 @@ export class LocalLife extends Context implements ActorContext, Life {
 
   /** Takes the next step towards the end. */
   private proceed(): void {
-    while (!this.isBusy || this.isForced) {
-      const cleanUp = this.cleanUps?.pop();
-      if (!cleanUp) {
-        this.cancelScope(STOPPED, this.isForced);
-        this.finishScope();
-        return;
-      }
-      this.perform(cleanUp, undefined, [], this.done);
+    // A clean-up that ends at once comes back here, and a long list of them would use up the stack.
+    if (this.isProceeding) return;
+    this.isProceeding = true;
+    while (this.cleanUps?.length && (!this.isBusy || this.isForced)) {
+      this.perform(this.cleanUps.pop() as () => unknown, undefined, [], this.done);
     }
+    this.isProceeding = false;
+    if (this.isBusy && !this.isForced) return;
+    this.cancelScope(STOPPED, this.isForced);
+    this.finishScope();
   }
 
   /** Waits for nothing more. The clean-ups are still called. */

@@ -4,10 +4,13 @@ import type { LocalLife } from './local-life.js';
 
 /** The letter that tells an actor of another's end. It goes past the mailbox's limit, and lapses with the watcher's life. */
 export class Notice extends Letter implements Watcher {
+  private hasLapsed = false;
+  private isWaiting = false;
+
   constructor(
     private readonly life: LocalLife,
     private readonly watched: TaskNode,
-    readonly callback: () => unknown,
+    private readonly action: () => unknown,
   ) {
     super(`the end of ${watched.name}`, []);
   }
@@ -24,8 +27,14 @@ export class Notice extends Letter implements Watcher {
 
   taskEnded(): void {
     this.watched.mark(Flag.Observed);
-    this.life.task.mailbox.add(this);
-    this.life.task.changed();
+    this.life.task.afterMail(() => {
+      if (this.hasLapsed) return;
+      this.renumber();
+      this.isWaiting = true;
+      this.life.task.notices++;
+      this.life.task.mailbox.add(this);
+      this.life.task.changed();
+    });
   }
 
   override settle(): boolean {
@@ -33,7 +42,16 @@ export class Notice extends Letter implements Watcher {
     return false;
   }
 
+  /** Stands in for a method. */
+  readonly callback = (): unknown => {
+    this.lapse();
+    return this.action();
+  };
+
   private readonly lapse = (): void => {
+    if (this.isWaiting) this.life.task.notices--;
+    this.isWaiting = false;
+    this.hasLapsed = true;
     this.life.signal.removeEventListener('abort', this.lapse);
     this.watched.unwatch(this);
     this.life.task.recall(this);

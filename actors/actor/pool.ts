@@ -1,4 +1,12 @@
-import { type CancelledError, Flag, mustBe, type ScopeNode, TaskNode, type Watcher } from '../../core/index.js';
+import {
+  Admission,
+  type CancelledError,
+  Flag,
+  mustBe,
+  type ScopeNode,
+  TaskNode,
+  type Watcher,
+} from '../../core/index.js';
 import type { Cell } from './cell.js';
 import type { Address, Letter } from './letter.js';
 import type { PoolOptions } from './options.js';
@@ -10,11 +18,17 @@ function hash(key: string): number {
   return (bits ^ (bits >>> 16)) >>> 0;
 }
 
+/** The most places that `ready()` promises in one turn. */
+const PLACES = 1_024;
+/** Handicaps that outweigh any load. */
+const [DOWN, FULL] = [2 ** 32, 2 ** 33];
+
 /** Like actors behind one ref. It only routes: the members are children of the pool's owner, and it ends with the last. */
 export class ActorPool extends TaskNode<void> implements Address, Watcher {
   readonly feed = undefined;
   ref: object | undefined;
   private turn = 0;
+  private room: Admission | undefined;
   private remaining: number;
   /** The member whose fault the pool's task has taken over. */
   private culprit: Cell | undefined;
@@ -53,9 +67,14 @@ export class ActorPool extends TaskNode<void> implements Address, Watcher {
     letter.address?.recall(letter);
   }
 
-  async ready(): Promise<void> {
-    // With a key, the next message may be for any member.
-    await Promise.all((this.key ? this.members : [this.leastBusy()]).map((member) => member.ready()));
+  // Not the members' own `ready()`: the message may go to another member than the one that promised a place.
+  ready(): Promise<void> {
+    if (!this.room) {
+      this.room = new Admission(PLACES, this.owner.runtime.scheduler);
+      for (const member of this.members) member.onChange = this.recount;
+    }
+    this.recount();
+    return this.room.ready();
   }
 
   leave(): void {
@@ -69,10 +88,13 @@ export class ActorPool extends TaskNode<void> implements Address, Watcher {
       if (!this.culprit) {
         this.culprit = member;
         this.flags |= member.flags & Flag.Claimed;
-        member.mark(Flag.Claimed);
+      } else if (member.outcome !== this.culprit.outcome && !(member.flags & Flag.Claimed)) {
+        this.owner.runtime.events.report(member.outcome, member);
       }
+      member.mark(Flag.Claimed);
       for (const other of this.members) other.cancel(member.outcome);
     }
+    this.recount();
     if (--this.remaining > 0) return;
     const worst = this.culprit ?? this.members.find(({ state }) => state === 'faulted');
     if (worst && !this.culprit) this.mark(Flag.Claimed);
@@ -83,11 +105,22 @@ export class ActorPool extends TaskNode<void> implements Address, Watcher {
     for (const member of this.members.toReversed()) member.request(cancellation, kill);
   }
 
-  /** A member that is up beats one that is not. Equals take turns. */
+  private readonly recount = (): void => {
+    const vacancies = this.members
+      .filter(({ isLeaving, isDone }) => !isLeaving && !isDone)
+      .map((open) => open.vacancies);
+    // With a key, the next message may be for any member.
+    const free = this.key || vacancies.length === 0 ? Math.min(...vacancies) : vacancies.reduce((a, b) => a + b);
+    this.room?.setQueued(Math.max(PLACES - free, 0));
+  };
+
+  /** A member with room beats one that is full, and one that is up beats one that is not. Equals take turns. */
   private leastBusy(): Cell {
     const { members } = this;
     const cost = (member: Cell): number =>
-      member.isLeaving || member.isDone ? Infinity : member.load + (member.life === 'up' ? 0 : 2 ** 32);
+      member.isLeaving || member.isDone
+        ? Infinity
+        : member.load + (member.life === 'up' ? 0 : DOWN) + (member.vacancies > 0 ? 0 : FULL);
     this.turn = (this.turn + 1) % members.length;
     let best = members[this.turn] as Cell;
     for (const member of members) if (cost(member) < cost(best)) best = member;

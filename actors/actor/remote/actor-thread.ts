@@ -60,6 +60,7 @@ export class ActorThread extends Link {
     else if (op === Op.Picture) life?.cell.pictured(first as Picture);
     else if (op === Op.Progress) life?.cell.reportProgress(first);
     else if (op === Op.Exit) life?.exited(first as TaskState, second);
+    else if (op === Op.Flush) life?.flush(first as number);
     else if (op === Op.Idle) this.conversation.isBusy = id < this.sent;
     else if (op === Op.Abandoned) events.emit('abandoned', this.standIn(first as string));
     else {

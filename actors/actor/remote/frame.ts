@@ -18,24 +18,28 @@ export const Op = {
   Ready: 4,
   Leave: 5,
   Cancel: 6,
+  /** Whether somebody there would observe its fault. */
+  Heed: 7,
   /** About the address `id`, for whoever holds its ref. */
-  Snapshot: 7,
-  Ended: 8,
-  Forget: 9,
+  Snapshot: 8,
+  Ended: 9,
+  Forget: 10,
   // The rest concern the lives that a thread hosts. To it:
-  Input: 10,
-  Start: 11,
-  Halt: 12,
+  Input: 11,
+  Start: 12,
+  Halt: 13,
   // From it:
-  Up: 13,
-  Picture: 14,
-  Progress: 15,
-  Exit: 16,
+  Up: 14,
+  Picture: 15,
+  Progress: 16,
+  Exit: 17,
+  /** Asks for a `Settle` behind the mail that waits for the life `id` now. */
+  Flush: 18,
   /** The thread has nothing to do after `id` frames. */
-  Idle: 17,
-  DeadLetter: 18,
-  Fault: 19,
-  Abandoned: 20,
+  Idle: 19,
+  DeadLetter: 20,
+  Fault: 21,
+  Abandoned: 22,
 } as const;
 export type Op = (typeof Op)[keyof typeof Op];
 

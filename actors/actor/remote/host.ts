@@ -57,6 +57,11 @@ class HostedCell extends LocalCell {
     return this.order.self?.task ?? this;
   }
 
+  // Its mail passes through the dispatcher, and the news of an end does not.
+  override afterMail(callback: () => void): void {
+    this.host.send(Op.Flush, this.key, this.host.expectOwn(callback));
+  }
+
   override up(): void {
     this.host.send(Op.Up, this.key);
     super.up();
@@ -91,7 +96,10 @@ class HomeSender extends FarSender {
     const { run, scope } = this.host;
     run.emit(Report.Message, 'message', this.number);
     // In this order: a dispatcher that terminates the thread either hears of the letter, or is seen to have asked.
-    return super.begun() && (!!scope.runtime.probe || !run.cancelRequested);
+    if (scope.runtime.probe || !run.cancelRequested) return super.begun();
+    // No receipt: the dispatcher might still read it, and take the letter for handled.
+    this.host.incoming.delete(this.number);
+    return false;
   }
 
   override settle(fate: Fate, value: unknown): boolean {

@@ -70,6 +70,7 @@ export abstract class Link {
         .then(() => this.send(Op.Settle, first as number));
     else if (op === Op.Leave) refs.exports.get(id)?.leave();
     else if (op === Op.Cancel) refs.exports.get(id)?.request(first as CancelledError, second as boolean);
+    else if (op === Op.Heed) refs.heed(id, first as boolean);
     else if (op === Op.Snapshot) refs.imports.get(id)?.feed?.publish(develop(first as Picture, undefined));
     else if (op === Op.Ended) refs.ended(id, first as TaskState, second);
     else if (op === Op.Forget) refs.exports.delete(id);

@@ -1,4 +1,4 @@
-import { cancellationFor, notCloneable, type TaskState } from '../../../core/index.js';
+import { cancellationFor, Flag, notCloneable, type TaskState } from '../../../core/index.js';
 import { type Picture, sendPicture } from '../feed.js';
 import type { Address } from '../letter.js';
 import { Op } from './frame.js';
@@ -23,6 +23,8 @@ export class RefTable {
   /** An actor that has ended stays here until the other end has heard so, since letters may be on their way. */
   readonly exports = new Map<number, Address>();
   private readonly followed = new Map<Address, { id: number; unfollow(): void }>();
+  /** The exports whose faults the other end would observe. */
+  private readonly heeded = new Set<number>();
   private lastId = 0;
 
   constructor(private readonly link: Link) {}
@@ -35,7 +37,8 @@ export class RefTable {
       let picture: Picture | undefined;
       // Cloned here, so that refs within it do not cross: they would need descriptions themselves.
       if (feed) sendPicture(feed.snapshot, (data) => (picture = structuredClone(data)));
-      if (address instanceof RemoteAddress && address.link === this.link)
+      // The other end forgets an actor that has ended, so then its mirror has to stand for it.
+      if (address instanceof RemoteAddress && address.link === this.link && !address.isDone)
         return [false, address.remoteId, name, picture];
       if (!this.followed.has(address) && !fresh.has(address)) fresh.set(address, ++this.lastId);
       return [true, this.followed.get(address)?.id ?? (fresh.get(address) as number), name, picture];
@@ -46,9 +49,16 @@ export class RefTable {
   }
 
   resolve([isSenders, id, name, picture]: Description): Address {
-    if (!isSenders) return this.exports.get(id) ?? this.ghost(name, picture);
+    if (!isSenders) return this.exports.get(id) as Address;
     if (!this.imports.has(id)) this.imports.set(id, new RemoteAddress(this.link, id, name, picture));
     return this.imports.get(id) as RemoteAddress;
+  }
+
+  heed(id: number, isHeeded: boolean): void {
+    const address = this.exports.get(id);
+    if (!isHeeded) this.heeded.delete(id);
+    else if (address?.isDone) address.mark(Flag.Observed);
+    else if (address) this.heeded.add(id);
   }
 
   ended(id: number, state: TaskState, outcome: unknown): void {
@@ -67,7 +77,7 @@ export class RefTable {
         outcome: error ?? cancellationFor('its thread has ended.'),
       });
     }
-    for (const table of [this.followed, this.imports, this.exports]) table.clear();
+    for (const table of [this.followed, this.imports, this.exports, this.heeded]) table.clear();
   }
 
   private follow(address: Address, id: number): void {
@@ -78,6 +88,7 @@ export class RefTable {
     const watcher = {
       taskEnded: (): void => {
         this.followed.delete(address);
+        if (this.heeded.delete(id)) address.mark(Flag.Observed);
         sendEnd(link, Op.Ended, id, address);
       },
     };
@@ -88,12 +99,5 @@ export class RefTable {
     this.exports.set(id, address);
     this.followed.set(address, { id, unfollow });
     address.watch(watcher);
-  }
-
-  /** Stands for an actor of this end that has ended and is forgotten. */
-  private ghost(name: string, picture: Picture | undefined): Address {
-    const address = new RemoteAddress(this.link, 0, name, picture);
-    address.step('complete');
-    return address;
   }
 }

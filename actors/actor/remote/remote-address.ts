@@ -1,6 +1,14 @@
-import { ActorStoppedError, type CancelledError, Flag, notCloneable, TaskNode } from '../../../core/index.js';
+import {
+  ActorStoppedError,
+  type CancelledError,
+  Flag,
+  notCloneable,
+  TaskNode,
+  type Watcher,
+} from '../../../core/index.js';
 import { develop, Feed, type Picture } from '../feed.js';
 import { type Address, Fate, type Letter } from '../letter.js';
+import { Notice } from '../notice.js';
 import { Op, Receipt, type Sealed, seal } from './frame.js';
 import type { Link } from './link.js';
 
@@ -16,10 +24,11 @@ export function sealLetter(letter: Letter, id: number, mustHear: boolean): Error
   }
 }
 
-/** An actor at the other end of a link. Its task mirrors the real one, whose owner answers for a fault. */
+/** An actor at the other end of a link. Its task mirrors the real one, whose owner answers for a fault that is not observed here. */
 export class RemoteAddress extends TaskNode implements Address {
   readonly feed: Feed | undefined;
   ref: object | undefined;
+  private notices: Set<Watcher> | undefined;
 
   constructor(
     readonly link: Link,
@@ -68,11 +77,36 @@ export class RemoteAddress extends TaskNode implements Address {
     });
   }
 
+  override mark(flag: typeof Flag.Observed | typeof Flag.Claimed): void {
+    const isNews = !(this.flags & flag);
+    super.mark(flag);
+    if (isNews) this.tellHeed();
+  }
+
+  override watch(watcher: Watcher): void {
+    if (watcher instanceof Notice) {
+      this.notices ??= new Set();
+      this.notices.add(watcher);
+      this.tellHeed();
+    }
+    super.watch(watcher);
+  }
+
+  override unwatch(watcher: Watcher): void {
+    super.unwatch(watcher);
+    if (this.notices?.delete(watcher)) this.tellHeed();
+  }
+
   leave(): void {
     this.link.send(Op.Leave, this.remoteId);
   }
 
   protected override interrupt(cancellation: CancelledError, kill: boolean): void {
     this.link.send(Op.Cancel, this.remoteId, cancellation, kill);
+  }
+
+  /** Ahead of the end, since the owner does not wait to hear whether a fault is observed here. */
+  private tellHeed(): void {
+    if (!this.isDone) this.link.send(Op.Heed, this.remoteId, !!(this.flags & Flag.Observed || this.notices?.size));
   }
 }

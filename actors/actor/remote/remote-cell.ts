@@ -16,6 +16,7 @@ import { RemoteLife } from './remote-life.js';
 export class RemoteCell extends Cell {
   /** Names it on the link. It is negative, to keep clear of the ids of refs. */
   readonly key = -this.id;
+  declare protected current: RemoteLife | undefined;
   input: Sealed | undefined;
   placement: Placement | undefined;
 
@@ -62,6 +63,11 @@ export class RemoteCell extends Cell {
 
   pictured(picture: Picture): void {
     this.feed?.publish(develop(picture, this.blueprint.machine));
+  }
+
+  override changed(): void {
+    this.current?.answerFlushes();
+    super.changed();
   }
 
   protected createLife(): Life {

@@ -9,7 +9,7 @@ import {
 } from '../../../core/index.js';
 import type { Exit } from '../../supervision/member.js';
 import type { Life } from '../cell.js';
-import { Fate, type Letter, reportFault } from '../letter.js';
+import { Fate, type Letter, latestNumber, reportFault } from '../letter.js';
 import type { ActorThread } from './actor-thread.js';
 import { Op, type Sealed } from './frame.js';
 import type { RemoteCell } from './remote-cell.js';
@@ -24,6 +24,8 @@ export class RemoteLife implements Life {
   readonly scope = undefined;
   private readonly letters = new Map<number, Letter>();
   private current: Letter | undefined;
+  /** The thread's requests to hear when the letters up to `last` have left the mailbox. */
+  private readonly flushes: { receipt: number; last: number }[] = [];
   private isOpen = false;
   private isHalting = false;
   private deadline: Deadline | undefined;
@@ -73,6 +75,17 @@ export class RemoteLife implements Life {
       thread.holders.set(letter.number, this);
       thread.sendSealed(letter.sealed as Sealed);
     }
+  }
+
+  flush(receipt: number): void {
+    this.flushes.push({ receipt, last: latestNumber() });
+    this.answerFlushes();
+  }
+
+  /** Answers the flushes whose letters have left; with `oldest` at `Infinity`, all. */
+  answerFlushes(oldest = this.cell.mailbox.peek()?.number ?? Infinity): void {
+    const { flushes } = this;
+    while (flushes[0] && flushes[0].last < oldest) this.thread.send(Op.Settle, flushes.shift()?.receipt as number);
   }
 
   began(number: number): void {
@@ -146,6 +159,7 @@ export class RemoteLife implements Life {
     this.isOpen = false;
     this.deadline?.cancel();
     thread.lives.delete(cell.key);
+    this.answerFlushes(Infinity);
     for (const letter of this.letters.values()) {
       thread.holders.delete(letter.number);
       if (letter.sealed) cell.mailbox.add(letter);
