@@ -1,6 +1,18 @@
 // Compiled against the packed package: users write no types, and get the right ones.
 
-import { all, createDispatcher, defineJob, race, type Task, whenAny } from 'callboard';
+import {
+  all,
+  createDispatcher,
+  defineActor,
+  defineJob,
+  fromJob,
+  race,
+  spawn,
+  spawnPool,
+  type Task,
+  whenAny,
+} from 'callboard';
+import { type ActorRefFrom, setup, toPromise, waitFor } from 'xstate';
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
 const typeOf = <A>(_value: A) => ({ is: <B>(_proof: Same<A, B>) => {} });
@@ -25,3 +37,59 @@ export const promise: Promise<number> = counted;
 dispatcher.dispatch(length, 1);
 // @ts-expect-error: a plain function is no job
 dispatcher.dispatch(() => 1, undefined);
+
+const digits = defineJob(import.meta.url, 'digits', async function* () {
+  yield 1;
+});
+typeOf(dispatcher.stream(digits)).is<AsyncIterable<number>>(true);
+// @ts-expect-error: this job needs its input
+dispatcher.stream(letters);
+
+const counter = defineActor(import.meta.url, 'counter', async (start: number, ctx) => ({
+  start,
+  add: (by: number) => start + by,
+  label: () => ctx.sleep(1).then(() => 'label'),
+}));
+const clock = defineActor(import.meta.url, 'clock', () => ({ now: () => Date.now() }));
+const ref = spawn(dispatcher, counter, 0, { thread: 'dedicated' });
+typeOf(ref.ask.add(1)).is<Task<number>>(true);
+typeOf(ref.askWith({ timeout: 1 }).label()).is<Task<string>>(true);
+typeOf(ref.tell.add).is<(by: number) => void>(true);
+typeOf(spawn(dispatcher, clock).ask.now()).is<Task<number>>(true);
+typeOf(spawnPool(dispatcher, counter, 0, { size: 2, key: (by: number) => by }).ask.add(1)).is<Task<number>>(true);
+typeOf(spawn(dispatcher, length, 'abc').task).is<Task<number>>(true);
+
+// @ts-expect-error: the actor takes a number
+spawn(dispatcher, counter, '0');
+// @ts-expect-error: the actor needs its input
+spawn(dispatcher, counter);
+// @ts-expect-error: the method takes a number
+ref.tell.add('1');
+// @ts-expect-error: only functions are methods
+ref.ask.start();
+
+const machine = setup({
+  types: {} as { input: string; context: { text: string }; events: { type: 'go' }; output: boolean },
+  actors: { length: fromJob(length) },
+}).createMachine({
+  context: ({ input }) => ({ text: input }),
+  invoke: {
+    src: 'length',
+    input: ({ context }) => context.text,
+    onDone: { actions: ({ event }) => typeOf(event.output).is<number>(true) },
+  },
+  output: true,
+});
+const measure = defineActor(import.meta.url, 'measure', machine);
+const chart = spawn(dispatcher, measure, 'abc');
+const asXState = chart as unknown as ActorRefFrom<typeof machine>;
+chart.send({ type: 'go' });
+typeOf(chart.getSnapshot().context.text).is<string>(true);
+typeOf(chart.task).is<Task<boolean>>(true);
+typeOf((await waitFor(asXState, () => true)).context.text).is<string>(true);
+typeOf(await toPromise(asXState)).is<boolean>(true);
+
+// @ts-expect-error: the machine has no such event
+chart.send({ type: 'stay' });
+// @ts-expect-error: the machine takes a string
+spawn(dispatcher, measure, 1);
