@@ -60,9 +60,6 @@ export class Continuation<T, U> extends LocalTask<U> implements Watcher {
     const antecedent = this.antecedent as TaskNode<T>;
     this.antecedent = undefined;
     antecedent.unwatch(this);
-    if (this.hasClaimed && antecedent.state === 'faulted' && !(antecedent.flags & Flag.Observed)) {
-      antecedent.flags &= ~Flag.Claimed;
-      antecedent.owner.noteFault(antecedent);
-    }
+    if (this.hasClaimed) antecedent.unclaim();
   }
 }

@@ -53,9 +53,6 @@ export async function* streamOf<O>(
   } finally {
     if (!task.isDone) task.cancel('the loop over its values was left.');
     await task.wait();
-    if (task.state === 'faulted' && !(task.flags & Flag.Observed)) {
-      task.flags &= ~Flag.Claimed;
-      owner.noteFault(task);
-    }
+    task.unclaim();
   }
 }

@@ -60,6 +60,11 @@ export class RestartLimitError extends CallboardError {
   readonly code = 'ERR_RESTART_LIMIT';
 }
 
+/** Something that does one thing at a time was started again. */
+export class BusyError extends CallboardError {
+  readonly code = 'ERR_BUSY';
+}
+
 /** A wait can never end. */
 export class DeadlockError extends CallboardError {
   readonly code = 'ERR_DEADLOCK';
@@ -82,6 +87,7 @@ export const ownErrors: Record<string, { prototype: Error }> = {
   MailboxFullError,
   ActorStoppedError,
   RestartLimitError,
+  BusyError,
   DeadlockError,
   NondeterminismError,
 };

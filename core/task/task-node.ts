@@ -235,6 +235,12 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
     if (this.state === 'faulted') this.owner.forgetFault(this);
   }
 
+  /** Hands a claimed fault, now or to come, back to the owner. */
+  unclaim(): void {
+    this.flags &= ~Flag.Claimed;
+    if (this.state === 'faulted' && !(this.flags & Flag.Observed)) this.owner.noteFault(this);
+  }
+
   reportProgress(value: unknown): void {
     const { listeners } = this;
     if (listeners) this.owner.runtime.events.inOrder(() => listeners.emit('progress', value));

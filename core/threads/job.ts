@@ -17,12 +17,12 @@ export interface JobContext extends BodyContext {
 declare const signature: unique symbol;
 
 /** A function that a thread can find by module and name. */
-export interface Job<I, O> {
+export interface Job<I, O, Context = JobContext> {
   /** The module that exports it. */
   readonly url: string;
   readonly name: string;
   /** Exists for the type checker only. */
-  readonly [signature]: (input: I) => O;
+  readonly [signature]: (input: I, ctx: Context) => O;
 }
 
 /** A job as the inside sees it. */
@@ -56,14 +56,14 @@ export function moduleUrl(module: string | URL): string {
 }
 
 /** Describes a job. The module at `url` (`import.meta.url` or `__filename`) must export the result. */
-export function defineJob<I = undefined, O = unknown>(
+export function defineJob<I = undefined, O = unknown, Context extends JobContext = JobContext>(
   url: string | URL,
   name: string,
-  body: (input: I, ctx: JobContext) => O,
-): Job<I, Awaited<O>> {
+  body: (input: I, ctx: Context) => O,
+): Job<I, Awaited<O>, Context> {
   const href = moduleUrl(url);
   checkString(name, 'name');
   checkFunction(body, 'body');
   const job = { url: href, name, body, isGenerator: isGeneratorFunction(body), [JOB]: true };
-  return Object.freeze(job) as unknown as Job<I, Awaited<O>>;
+  return Object.freeze(job) as unknown as Job<I, Awaited<O>, Context>;
 }

@@ -1,0 +1,59 @@
+import { checkBoolean, checkOptions, type Scope, type Task, type WaitOptions } from '../../../core/index.js';
+import { Line, NAME_CHECKS, type Named, titleOf } from './waiter.js';
+
+/** A flag that tasks wait for. */
+export interface ResetEvent {
+  readonly isSet: boolean;
+  set(): void;
+  reset(): void;
+  /** Waits until it is set, as a task of `scope`. */
+  wait(scope: Scope, options?: WaitOptions): Task<void>;
+}
+
+/** The options of a reset event. */
+export interface ResetEventOptions extends Named {
+  /** Whether it begins set. Default: false. */
+  set?: boolean | undefined;
+}
+
+const CHECKS = { ...NAME_CHECKS, set: checkBoolean };
+
+function createEvent(isAuto: boolean, options: ResetEventOptions | undefined): ResetEvent {
+  checkOptions(options, CHECKS);
+  const line = new Line<void>(titleOf('event', options), () => 'is never set');
+  let isSet = options?.set ?? false;
+  const serve = (): void => {
+    if (!isSet || line.size === 0) return;
+    isSet = !isAuto;
+    // All are chosen first, so that a listener's reset() cannot strand some of them.
+    const chosen = Array.from({ length: isAuto ? 1 : line.size }, () => line.peek()?.choose());
+    for (const waiter of chosen) waiter?.serve();
+  };
+  return {
+    get isSet() {
+      return isSet;
+    },
+    set() {
+      isSet = true;
+      serve();
+    },
+    reset() {
+      isSet = false;
+    },
+    wait(scope, waitOptions) {
+      const waiter = line.join(scope, waitOptions, undefined);
+      serve();
+      return waiter;
+    },
+  };
+}
+
+/** Makes an event that lets every task through, from `set()` until `reset()`. */
+export function createManualResetEvent(options?: ResetEventOptions): ResetEvent {
+  return createEvent(false, options);
+}
+
+/** Makes an event that lets one task through, the first to wait, and then resets itself. */
+export function createAutoResetEvent(options?: ResetEventOptions): ResetEvent {
+  return createEvent(true, options);
+}

@@ -1,0 +1,120 @@
+import {
+  checkCount,
+  checkFunction,
+  checkOptions,
+  RUN_CHECKS,
+  type Scope,
+  type Task,
+  type TaskContext,
+  type TaskNode,
+  type TaskOptions,
+  type WaitOptions,
+} from '../../../core/index.js';
+import { type Label, Line, NAME_CHECKS, type Named, titleOf } from './waiter.js';
+
+/** The right to go on. `using` releases it. */
+export interface Permit extends Disposable {
+  /** Gives it back. A second call does nothing. */
+  release(): void;
+}
+
+/** Lets a limited number of tasks go on at once, first come, first served. A mutex is one with a single permit. */
+export interface Semaphore {
+  /** How many permits are free. */
+  readonly available: number;
+  /** Waits for a permit, as a task of `scope`. */
+  acquire(scope: Scope, options?: WaitOptions): Task<Permit>;
+  /** A permit, if one is free now. */
+  tryAcquire(): Permit | undefined;
+  /** Runs `body` with a permit, which is released when the task ends, however it does. */
+  run<T>(scope: Scope, body: (ctx: TaskContext) => T | PromiseLike<T>, options?: Omit<TaskOptions, 'start'>): Task<T>;
+}
+
+const { start, ...BODY_CHECKS } = RUN_CHECKS;
+
+class Permits implements Semaphore {
+  /** Who took each permit that is out, if a task did. */
+  private readonly holders = new Map<Permit, TaskNode | undefined>();
+  private readonly line: Line<Permit>;
+
+  constructor(
+    private readonly permits: number,
+    title: string,
+  ) {
+    this.line = new Line(title, (label) => this.explain(label));
+  }
+
+  get available(): number {
+    return this.permits - this.holders.size;
+  }
+
+  acquire(scope: Scope, options?: WaitOptions): Task<Permit> {
+    const waiter = this.line.join(scope, options, undefined);
+    this.serve();
+    return waiter;
+  }
+
+  tryAcquire(): Permit | undefined {
+    return this.available > 0 && this.line.size === 0 ? this.issue(undefined) : undefined;
+  }
+
+  run<T>(scope: Scope, body: (ctx: TaskContext) => T | PromiseLike<T>, options?: Omit<TaskOptions, 'start'>): Task<T> {
+    checkFunction(body, 'body');
+    checkOptions(options, BODY_CHECKS);
+    const waiter = this.line.join(scope, undefined, undefined, options);
+    const withPermit = ({ result }: Task<Permit>, ctx: TaskContext): T | PromiseLike<T> => {
+      this.holders.set(result, task);
+      return body(ctx);
+    };
+    const task = waiter.continueWith(withPermit, {
+      ...options,
+      name: options?.name ?? (body.name || 'task'),
+    }) as TaskNode<T>;
+    const giveBack = (): void => {
+      waiter.cancel();
+      waiter.watch({ taskEnded: () => waiter.state === 'completed' && waiter.result.release() });
+    };
+    task.watch({ taskEnded: giveBack });
+    waiter.watch({ taskEnded: () => waiter.state === 'cancelled' && task.cancel(waiter.outcome) });
+    this.serve();
+    return task;
+  }
+
+  private serve(): void {
+    for (let waiter = this.line.peek(); waiter && this.available > 0; waiter = this.line.peek()) {
+      waiter.serve(this.issue(waiter.owner.task));
+    }
+  }
+
+  private issue(holder: TaskNode | undefined): Permit {
+    const release = (): void => {
+      if (this.holders.delete(permit)) this.serve();
+    };
+    const permit = { release, [Symbol.dispose]: release };
+    this.holders.set(permit, holder);
+    return permit;
+  }
+
+  private explain(label: Label): string {
+    const name = (holder: TaskNode | undefined): string =>
+      holder
+        ? `${label(holder)}${holder.isDone ? ', which ended without releasing it' : ''}`
+        : 'somebody who is no task';
+    return `is held by ${[...new Set(this.holders.values())].map(name).join(' and ')}`;
+  }
+}
+
+const checkPermits = checkCount(1);
+
+/** Makes a semaphore for the tasks of one event loop. */
+export function createSemaphore(permits: number, options?: Named): Semaphore {
+  checkPermits(permits, 'permits');
+  checkOptions(options, NAME_CHECKS);
+  return new Permits(permits, titleOf('semaphore', options));
+}
+
+/** Makes a lock for the tasks of one event loop. It is not re-entrant. */
+export function createMutex(options?: Named): Semaphore {
+  checkOptions(options, NAME_CHECKS);
+  return new Permits(1, titleOf('mutex', options));
+}

@@ -1,0 +1,218 @@
+import {
+  type Bundle,
+  bundle,
+  type CancelledError,
+  createTaskSource,
+  type DispatchOptions,
+  Flag,
+  isCancellation,
+  messageOf,
+  type TaskContext,
+  type TaskNode,
+  type TaskSource,
+  unbundle,
+} from '../../../core/index.js';
+import { type Chunk, type ChunkResult, type Plan, runChunk } from './chunk.js';
+import { Alert, Control, positionOf } from './control.js';
+import type { Source, Span } from './source.js';
+
+/** What a loop's task reports as its progress, after each chunk. */
+export interface LoopProgress {
+  readonly done: number;
+  /** Known for a range and for an array. */
+  readonly total: number | undefined;
+}
+
+/** Takes the values of each chunk, in the order of their indices. */
+export interface Sink {
+  accept(values: unknown[]): void;
+  /** If it can be behind: the index of the first value that it has not passed on. */
+  readonly position?: number;
+}
+
+/** A chunk should take about this many milliseconds: long beside its round trip, and short beside a cancel. */
+const TARGET = 8;
+const GROWTH = 8;
+const MOST_INDICES_NAMED = 10;
+
+/** Deals a loop's iterations out to threads in chunks, and gathers what comes back. */
+export class Loop {
+  readonly control: Control;
+  private readonly plan: Plan;
+  private readonly freeSlots: number[];
+  private readonly running = new Set<TaskNode>();
+  /** What chunks have left undone, highest first. */
+  private readonly givenBack: Span[] = [];
+  /** The values of chunks that have ended ahead of their turn, by first index. */
+  private readonly early = new Map<number, { count: number; values: unknown[] }>();
+  private readonly faults: [index: number, error: unknown][] = [];
+  /** A fault of no single iteration. */
+  private breakdown: { error: unknown } | undefined;
+  private readonly idle: TaskSource<void>;
+  private delivered: number;
+  private size = 1;
+  private done = 0;
+  private isDealing = false;
+
+  constructor(
+    private readonly ctx: TaskContext,
+    private readonly source: Source,
+    plan: Omit<Plan, 'control'>,
+    private readonly sink: Sink | undefined,
+    private readonly concurrency: number,
+    private readonly options: DispatchOptions,
+  ) {
+    this.control = Control.create(concurrency);
+    this.plan = { ...plan, control: this.control.memory };
+    this.freeSlots = Array.from({ length: concurrency }, (_, slot) => slot);
+    this.delivered = source.next;
+    this.idle = createTaskSource(ctx, { name: 'the items of the loop', shield: true });
+  }
+
+  async run(): Promise<void> {
+    const stop = (): void => {
+      this.control.stop();
+      this.deal();
+    };
+    if (this.ctx.cancelRequested) this.control.stop();
+    this.ctx.signal.addEventListener('abort', stop);
+    this.deal();
+    await this.idle.task;
+    const { failure, next } = this.source;
+    if (failure) this.faults.push([next, failure.error]);
+    try {
+      await this.source.close();
+    } catch (error) {
+      this.faults.push([next, error]);
+    }
+    if (this.faults.length > 0) throw this.aggregate();
+    if (this.breakdown) throw this.breakdown.error;
+    this.ctx.throwIfCancelled();
+  }
+
+  /** Gives every free slot a chunk, and ends the loop if there is nothing to wait for. */
+  readonly deal = (): void => {
+    if (this.isDealing || this.idle.task.isDone) return;
+    this.isDealing = true;
+    while (this.freeSlots.length > 0) {
+      const span = this.nextSpan();
+      if (!span) break;
+      this.launch(span, this.freeSlots.pop() as number);
+    }
+    this.isDealing = false;
+    if (this.control.isStopped) for (const task of this.running) if (task.state === 'pending') task.cancel();
+    if (this.running.size > 0) {
+      // A thread is idle, so the others should share what they hold.
+      if (this.freeSlots.length > 0) this.control.alertAll(Alert.GiveBack);
+    } else if (this.source.isSpent || this.control.limit < Infinity) this.idle.complete();
+  };
+
+  private nextSpan(): Span | undefined {
+    const { limit } = this.control;
+    const span = this.givenBack.pop();
+    if (span && span.start < limit) {
+      const share = Math.min(this.size, Math.ceil(span.count / this.freeSlots.length));
+      this.giveBack(span, share);
+      return { start: span.start, count: share, items: span.items?.slice(0, share) };
+    }
+    const { source, sink } = this;
+    const ahead = source.next - (sink?.position ?? source.next);
+    if (limit < Infinity || ahead >= 2 * this.concurrency * this.size) return undefined;
+    return source.take(this.size, this.deal);
+  }
+
+  private giveBack({ start, count, items }: Span, done: number): void {
+    if (done === count) return;
+    this.givenBack.push({ start: start + done, count: count - done, items: items?.slice(done) });
+    this.givenBack.sort((a, b) => b.start - a.start);
+  }
+
+  private launch(span: Span, slot: number): void {
+    const { ctx, control } = this;
+    const began = ctx.now();
+    control.takeAlert(slot);
+    control.words[positionOf(slot)] = 0;
+    const chunk: Chunk = {
+      plan: this.plan,
+      slot,
+      start: span.start,
+      count: span.count,
+      items: span.items && bundle(span.items),
+    };
+    const task = ctx.dispatch(runChunk, chunk, this.options) as TaskNode<ChunkResult>;
+    const copying = ctx.now() - began;
+    let values: unknown[] = [];
+    this.running.add(task);
+    task.mark(Flag.Observed);
+    task.on('progress', (bundled: Bundle) => (values = unbundle(bundled)));
+    const taskEnded = (): void => {
+      if (task.state === 'completed') this.gather(span, task.result, values, copying);
+      else this.mourn(span, task, control.words[positionOf(slot)] as number);
+      this.running.delete(task);
+      this.freeSlots.push(slot);
+      this.deal();
+    };
+    // As a listener, so that it comes after the values even if those had to wait for another listener.
+    if (task.isDone) taskEnded();
+    else task.on('state', (state) => state !== 'running' && taskEnded());
+  }
+
+  private gather(span: Span, { done, elapsed, thrown }: ChunkResult, values: unknown[], copying: number): void {
+    if (thrown) this.fault(span.start + done, unbundle(thrown)[0]);
+    this.giveBack(span, done);
+    if (done === 0) return;
+    const fitting = Math.floor((TARGET * done) / (elapsed + copying));
+    this.size = Math.max(1, Math.min(fitting, Math.max(this.size, done * GROWTH), this.source.longest));
+    this.done += done;
+    this.deliver(span.start, done, values);
+    this.ctx.progress({ done: this.done, total: this.source.total } satisfies LoopProgress);
+  }
+
+  private deliver(start: number, count: number, values: unknown[]): void {
+    const { sink, early } = this;
+    if (!sink) return;
+    early.set(start, { count, values });
+    for (let next = early.get(this.delivered); next; next = early.get(this.delivered)) {
+      // Chunks beyond a break may have run before it. No chunk goes on past a break of its own.
+      if (this.delivered > (this.control.breakIndex ?? Infinity)) return;
+      early.delete(this.delivered);
+      this.delivered += next.count;
+      try {
+        sink.accept(next.values);
+      } catch (error) {
+        this.fault(this.delivered - next.count, error);
+      }
+    }
+  }
+
+  private mourn(span: Span, task: TaskNode, position: number): void {
+    const error = task.outcome as NodeJS.ErrnoException;
+    const isRefusedCopy = error.code === 'ERR_NOT_CLONEABLE' && !!span.items;
+    if (task.state === 'cancelled') {
+      if (!this.control.isStopped) task.owner.task?.cancel(error);
+    } else if (isRefusedCopy && span.count > 1) {
+      // Nothing has run. One at a time, the item that cannot cross will show itself.
+      this.size = 1;
+      this.giveBack(span, 0);
+    } else if (isRefusedCopy || error.code === 'ERR_THREAD_CRASHED') this.fault(span.start + position, error);
+    else {
+      this.breakdown ??= { error };
+      this.control.stop();
+    }
+  }
+
+  private fault(index: number, error: unknown): void {
+    const { signal } = this.ctx;
+    if (!signal.aborted || !isCancellation(error, signal.reason as CancelledError)) this.faults.push([index, error]);
+    this.control.stop();
+  }
+
+  private aggregate(): AggregateError {
+    const faults = this.faults.sort(([a], [b]) => a - b);
+    const indices = faults.map(([index]) => index);
+    const errors = faults.map(([, error]) => error);
+    const named = indices.slice(0, MOST_INDICES_NAMED).join(', ') + (indices.length > MOST_INDICES_NAMED ? ', …' : '');
+    const message = `The loop over "${this.plan.job.name}" faulted at index ${named}: ${messageOf(errors[0])}`;
+    return Object.assign(new AggregateError(errors, message), { indices });
+  }
+}
