@@ -1,7 +1,9 @@
 import {
   BusyError,
+  checkFunction,
   checkOneOf,
   checkOptions,
+  createTaskSource,
   DISPATCH_CHECKS,
   type DispatchOptions,
   Flag,
@@ -13,7 +15,6 @@ import {
   show,
   type TaskNode,
 } from '../../core/index.js';
-import { afterEnd } from './after-end.js';
 
 /** How a call ended. For a cancelled one, `error` is the cancellation. */
 export type Completion<O> =
@@ -83,7 +84,15 @@ class Calls<I, O, Token> implements EventedJob<I, O, Token> {
     this.calls.set(token, task);
     task.mark(Flag.Claimed);
     task.on('progress', (value) => this.listeners.emit('progress', value, token));
-    afterEnd(task, () => {
+    task.watch({ taskEnded: () => this.complete(task, token) });
+  }
+
+  /** Takes a turn first, since a task may end inside `start` or `cancel`, whose caller is not listening yet. */
+  private complete(task: TaskNode, token: Token): void {
+    const { owner } = task;
+    // Keeps the scope open, so that a handler can start the next call and an unheard fault has a place to go.
+    const hold = owner.isClosed ? undefined : createTaskSource(owner, { name: 'completion', shield: true });
+    owner.runtime.scheduler.turn(() => {
       this.calls.delete(token);
       const { state, outcome } = task;
       const completion = (
@@ -91,6 +100,7 @@ class Calls<I, O, Token> implements EventedJob<I, O, Token> {
       ) as Completion<O>;
       // With no listener, a fault is the scope's, like any other that nobody observes.
       if (!this.listeners.emit('completed', completion, token)) task.unclaim();
+      hold?.complete();
     });
   }
 
@@ -132,6 +142,9 @@ export function createBackgroundWorker<I, O>(
       calls.start(input as I, undefined);
     },
     cancel: (reason) => calls.cancel(undefined, reason),
-    on: calls.on.bind(calls),
+    on(event: 'progress' | 'completed', listener: (value: never) => void) {
+      checkFunction(listener, 'listener');
+      return calls.on(event, (value) => listener(value));
+    },
   };
 }
