@@ -26,7 +26,7 @@ export interface BridgeOptions extends WaitOptions {
 
 /** The options of `fromEvent`. */
 export interface FromEventOptions<T> extends BridgeOptions {
-  /** The event that faults the task, or `null` for none. Default: `'error'`, except on an `EventTarget`. */
+  /** The event that faults the task, or `null` for none. Default: `'error'` on an `EventEmitter`, else none. */
   error?: string | symbol | null | undefined;
   /** Passes over the events for which this is false. */
   filter?: ((value: T) => boolean) | undefined;
@@ -34,7 +34,7 @@ export interface FromEventOptions<T> extends BridgeOptions {
 
 type Listener = (value: never) => void;
 
-/** Node's `EventEmitter`, eventemitter3, an `EventTarget`, or anything whose `on` returns a remover. */
+/** Node's `EventEmitter`, eventemitter3, an `EventTarget`, or anything whose `on` returns a remover or a subscription. */
 export type Emitter =
   | { on(event: never, listener: never): unknown }
   | {
@@ -54,16 +54,17 @@ class Bridge<T> extends LimitedTask<T> {
   }
 
   /** Calls `begin` at once, unless the task is refused. */
-  open(options: WaitOptions, begin: () => void): this {
+  open(options: WaitOptions, begin: () => unknown): this {
     if (this.owner.admit(this)) this.limit(options);
     this.step('start');
     if (!this.isDone) this.attempt(begin);
     return this;
   }
 
-  attempt(action: () => void): void {
+  attempt(action: () => unknown): void {
     try {
-      action();
+      const returned = action();
+      if (returned instanceof Promise) returned.catch((error) => this.fault(error));
     } catch (error) {
       this.fault(error);
     }
@@ -80,7 +81,10 @@ class Bridge<T> extends LimitedTask<T> {
 
   fault(error: unknown): void {
     if (!this.isDone) this.step('fault', error);
-    else if ((error as Error | undefined)?.name !== 'AbortError') this.owner.runtime.events.report(error, this);
+    // An operation that was told to stop may answer with the signal's reason, which the task already carries.
+    else if (error !== this.outcome && (error as Error | undefined)?.name !== 'AbortError') {
+      this.owner.runtime.events.report(error, this);
+    }
   }
 
   override obstacle(): string {
@@ -116,13 +120,10 @@ export function fromCallback<T = void>(
   task.cleanUps.push(() => isAnswered || controller.abort(task.outcome));
   const callback = (error?: unknown, value?: T): void => {
     isAnswered = true;
-    if (error === null || error === undefined) task.complete(value);
-    else task.fault(error);
+    if (error) task.fault(error);
+    else task.complete(value);
   };
-  return task.open(options, () => {
-    const returned = begin(callback, controller.signal);
-    if (returned instanceof Promise) returned.catch((error) => task.fault(error));
-  });
+  return task.open(options, () => begin(callback, controller.signal));
 }
 
 /** A task of a begin/end pair. `begin` runs at once, and `end` once it has called back, even after a cancel. */
@@ -142,7 +143,7 @@ export function fromBeginEnd<Handle, T>(
     hasEnded = true;
     task.attempt(() => task.complete(end(handle)));
   };
-  return task.open(options, () => void begin(callback));
+  return task.open(options, () => begin(callback));
 }
 
 /** Adds a listener, and returns a function that removes it. */
@@ -151,8 +152,12 @@ function listen(emitter: Emitter, event: string | symbol, listener: Listener): (
   const [add, remove] = methods.on
     ? ['on', methods.off ? 'off' : 'removeListener']
     : ['addEventListener', 'removeEventListener'];
-  const remover = methods[add]?.(event, listener);
-  return () => (methods[remove] ? methods[remove](event, listener) : (remover as () => void)());
+  const added = methods[add]?.(event, listener) as (() => void) | { unsubscribe(): void };
+  return () => {
+    if (methods[remove]) methods[remove](event, listener);
+    else if (typeof added === 'function') added();
+    else added.unsubscribe();
+  };
 }
 
 /** A task of the next event, with its first argument. It listens from the call until it ends, however it does. */
@@ -162,12 +167,12 @@ export function fromEvent<T = unknown>(
   event: string | symbol,
   options: FromEventOptions<T> = {},
 ): Task<T> {
-  const { on, off, addEventListener } = Object(emitter);
+  const { on, off, removeListener, addEventListener } = Object(emitter);
   if (typeof (on ?? addEventListener) !== 'function')
     throw new TypeError(mustBe('emitter', 'an event emitter or target', emitter));
   checkEventName(event, 'event');
   checkOptions(options, EVENT_CHECKS);
-  const { filter, error = off ? 'error' : null } = options;
+  const { filter, error = (off ?? removeListener) ? 'error' : null } = options;
   const task = new Bridge<T>(scopeNode(scope), options.name ?? `event "${String(event)}"`);
   const follow = (name: string | symbol, listener: (value: T) => void): void => {
     const remove = listen(emitter, name, (value) => task.isDone || task.attempt(() => listener(value)));
