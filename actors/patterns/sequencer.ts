@@ -1,9 +1,10 @@
 import {
   checkFunction,
-  createTaskSource,
   Flag,
   mustBe,
   type Scope,
+  type ScopeNode,
+  SourceTask,
   scopeNode,
   type Task,
   type TaskContext,
@@ -14,6 +15,33 @@ import {
 export interface Sequencer {
   /** Runs `callback` once `operation` has ended, however it did, and every earlier callback has too. */
   add<T, U>(operation: Task<T>, callback: (done: Task<T>, ctx: TaskContext) => U | PromiseLike<U>): Task<U>;
+}
+
+/** A wait for an operation's end, which a cancel ends without touching the operation. */
+class Vigil extends SourceTask<void> {
+  constructor(
+    owner: ScopeNode,
+    private readonly operation: TaskNode,
+  ) {
+    super(owner, 'sequencer');
+  }
+
+  begin(): this {
+    if (this.owner.admit(this)) this.operation.watch(this);
+    return this;
+  }
+
+  taskEnded(): void {
+    this.settle('complete', undefined);
+  }
+
+  override obstacle(label: (task: TaskNode) => string): string {
+    return `waits for ${label(this.operation)}`;
+  }
+
+  protected override release(): void {
+    this.operation.unwatch(this);
+  }
 }
 
 /** Makes a sequencer. The callbacks are tasks of `scope`. */
@@ -27,10 +55,7 @@ export function createSequencer(scope: Scope): Sequencer {
       }
       checkFunction(callback, 'callback');
       const inTurn = async (ctx: TaskContext): Promise<Awaited<ReturnType<typeof callback>>> => {
-        // Through a source, which a cancel ends without touching the operation.
-        const { task, complete } = createTaskSource(ctx, { name: `the end of ${operation.name}` });
-        operation.watch({ taskEnded: () => complete() });
-        await task;
+        await new Vigil(scopeNode(ctx), operation).begin();
         operation.mark(Flag.Observed);
         return await callback(operation, ctx);
       };

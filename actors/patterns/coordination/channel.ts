@@ -4,6 +4,7 @@ import {
   checkOptions,
   Fifo,
   type Scope,
+  scopeNode,
   type Task,
   type WaitOptions,
 } from '../../../core/index.js';
@@ -80,7 +81,11 @@ class BoundedChannel<T> implements Channel<T> {
     return this.hasItem ? { value: this.take() } : undefined;
   }
 
-  async *values(scope: Scope): AsyncGenerator<T, void, undefined> {
+  values(scope: Scope): AsyncIterable<T> {
+    return this.receiveAll(scopeNode(scope));
+  }
+
+  private async *receiveAll(scope: Scope): AsyncGenerator<T, void, undefined> {
     while (!this.closure || this.hasItem) {
       const receiver = this.receive(scope);
       await receiver.wait();

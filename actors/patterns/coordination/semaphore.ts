@@ -2,6 +2,7 @@ import {
   checkCount,
   checkFunction,
   checkOptions,
+  Flag,
   RUN_CHECKS,
   type Scope,
   type Task,
@@ -62,6 +63,11 @@ class Permits implements Semaphore {
     checkFunction(body, 'body');
     checkOptions(options, BODY_CHECKS);
     const waiter = this.line.join(scope, undefined, undefined, options);
+    if (waiter.isDone) {
+      // The scope takes no work. It refuses the body in the same way, and one error is enough.
+      waiter.mark(Flag.Observed);
+      return scope.run(body, options);
+    }
     const withPermit = ({ result }: Task<Permit>, ctx: TaskContext): T | PromiseLike<T> => {
       this.holders.set(result, task);
       return body(ctx);
