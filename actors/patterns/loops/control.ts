@@ -1,13 +1,14 @@
 // What the threads of one loop share, in 64-byte lines so that no two write to the same one:
 //
 //   line 0       word 0: STOPPED    64-bit word 1: the lowest index that broke
-//   line 1 + s   word 0: the ALERT of slot s    word 1: how far its chunk has got
+//   line 1 + s   word 0: the ALERT of slot s    word 1: how far its chunk has got, or NOT_BEGUN
 //
 // An iteration pays for one plain read, of its alert. Whoever changes anything sets that afterwards.
 
 const LINE = 16;
 const STOPPED = 0;
 const LOWEST_BREAK = 1;
+const NOT_BEGUN = -1;
 const NO_BREAK = 2n ** 62n;
 
 export const Alert = { Look: 1, GiveBack: 2 } as const;
@@ -60,6 +61,26 @@ export class Control {
 
   alertAll(alert: number): void {
     for (let word = LINE; word < this.words.length; word += LINE) Atomics.or(this.words, word, alert);
+  }
+
+  /** Makes a slot ready for its next chunk. */
+  reset(slot: number): void {
+    this.takeAlert(slot);
+    Atomics.store(this.words, positionOf(slot), NOT_BEGUN);
+  }
+
+  /** Comes before a chunk reads `limit`. So one that has not begun after a stop will run nothing. */
+  begin(slot: number): void {
+    Atomics.store(this.words, positionOf(slot), 0);
+  }
+
+  hasBegun(slot: number): boolean {
+    return Atomics.load(this.words, positionOf(slot)) !== NOT_BEGUN;
+  }
+
+  /** How many iterations of the slot's chunk came before the one that started last. */
+  position(slot: number): number {
+    return Math.max(Atomics.load(this.words, positionOf(slot)), 0);
   }
 
   takeAlert(slot: number): number {

@@ -12,8 +12,9 @@ import {
   type TaskSource,
   unbundle,
 } from '../../../core/index.js';
-import { type Chunk, type ChunkResult, type Plan, runChunk } from './chunk.js';
-import { Alert, Control, positionOf } from './control.js';
+import type { Chunk, ChunkResult, Plan } from './chunk.js';
+import { Alert, Control } from './control.js';
+import { runChunk } from './run-chunk.js';
 import type { Source, Span } from './source.js';
 
 /** What a loop's task reports as its progress, after each chunk. */
@@ -33,6 +34,8 @@ export interface Sink {
 /** A chunk should take about this many milliseconds: long beside its round trip, and short beside a cancel. */
 const TARGET = 8;
 const GROWTH = 8;
+/** A chunk that took less than this measured its overhead, and is no reason for smaller ones. */
+const NOISE = 1;
 const MOST_INDICES_NAMED = 10;
 
 /** Deals a loop's iterations out to threads in chunks, and gathers what comes back. */
@@ -40,7 +43,8 @@ export class Loop {
   readonly control: Control;
   private readonly plan: Plan;
   private readonly freeSlots: number[];
-  private readonly running = new Set<TaskNode>();
+  /** The chunks that are out, by slot. */
+  private readonly running = new Map<number, TaskNode>();
   /** What chunks have left undone, highest first. */
   private readonly givenBack: Span[] = [];
   /** The values of chunks that have ended ahead of their turn, by first index. */
@@ -79,11 +83,11 @@ export class Loop {
     this.deal();
     await this.idle.task;
     const { failure, next } = this.source;
-    if (failure) this.faults.push([next, failure.error]);
+    if (failure) this.fault(next, failure.error);
     try {
       await this.source.close();
     } catch (error) {
-      this.faults.push([next, error]);
+      this.fault(next, error);
     }
     if (this.faults.length > 0) throw this.aggregate();
     if (this.breakdown) throw this.breakdown.error;
@@ -95,12 +99,15 @@ export class Loop {
     if (this.isDealing || this.idle.task.isDone) return;
     this.isDealing = true;
     while (this.freeSlots.length > 0) {
+      const began = this.ctx.now();
       const span = this.nextSpan();
       if (!span) break;
-      this.launch(span, this.freeSlots.pop() as number);
+      this.launch(span, this.freeSlots.pop() as number, began);
     }
     this.isDealing = false;
-    if (this.control.isStopped) for (const task of this.running) if (task.state === 'pending') task.cancel();
+    // A task's state lags behind its thread, and an iteration that has started must be left to end.
+    if (this.control.isStopped)
+      for (const [slot, task] of this.running) if (!this.control.hasBegun(slot)) task.cancel();
     if (this.running.size > 0) {
       // A thread is idle, so the others should share what they hold.
       if (this.freeSlots.length > 0) this.control.alertAll(Alert.GiveBack);
@@ -127,11 +134,9 @@ export class Loop {
     this.givenBack.sort((a, b) => b.start - a.start);
   }
 
-  private launch(span: Span, slot: number): void {
+  private launch(span: Span, slot: number, began: number): void {
     const { ctx, control } = this;
-    const began = ctx.now();
-    control.takeAlert(slot);
-    control.words[positionOf(slot)] = 0;
+    control.reset(slot);
     const chunk: Chunk = {
       plan: this.plan,
       slot,
@@ -140,15 +145,16 @@ export class Loop {
       items: span.items && bundle(span.items),
     };
     const task = ctx.dispatch(runChunk, chunk, this.options) as TaskNode<ChunkResult>;
-    const copying = ctx.now() - began;
+    // Reading and copying the items blocks the event loop, so it counts towards the chunk's time.
+    const preparing = ctx.now() - began;
     let values: unknown[] = [];
-    this.running.add(task);
+    this.running.set(slot, task);
     task.mark(Flag.Observed);
     task.on('progress', (bundled: Bundle) => (values = unbundle(bundled)));
     const taskEnded = (): void => {
-      if (task.state === 'completed') this.gather(span, task.result, values, copying);
-      else this.mourn(span, task, control.words[positionOf(slot)] as number);
-      this.running.delete(task);
+      if (task.state === 'completed') this.gather(span, task.result, values, preparing);
+      else this.mourn(span, task, control.position(slot));
+      this.running.delete(slot);
       this.freeSlots.push(slot);
       this.deal();
     };
@@ -157,15 +163,19 @@ export class Loop {
     else task.on('state', (state) => state !== 'running' && taskEnded());
   }
 
-  private gather(span: Span, { done, elapsed, thrown }: ChunkResult, values: unknown[], copying: number): void {
-    if (thrown) this.fault(span.start + done, unbundle(thrown)[0]);
+  private gather(span: Span, { done, elapsed, faults }: ChunkResult, values: unknown[], preparing: number): void {
+    for (const [index, error] of faults) this.fault(index, unbundle(error)[0]);
     this.giveBack(span, done);
     if (done === 0) return;
-    const fitting = Math.floor((TARGET * done) / (elapsed + copying));
-    this.size = Math.max(1, Math.min(fitting, Math.max(this.size, done * GROWTH), this.source.longest));
+    this.resize(done, elapsed + preparing);
     this.done += done;
     this.deliver(span.start, done, values);
     this.ctx.progress({ done: this.done, total: this.source.total } satisfies LoopProgress);
+  }
+
+  private resize(done: number, time: number): void {
+    const fitting = Math.max(Math.floor((TARGET * done) / time), time < NOISE ? this.size : 1);
+    this.size = Math.min(fitting, Math.max(this.size, done * GROWTH), this.source.longest);
   }
 
   private deliver(start: number, count: number, values: unknown[]): void {
