@@ -14,6 +14,8 @@ export interface LoopContext<Data = undefined> extends JobContext {
   stop(): void;
 }
 
+export type Target = { [index: number]: unknown };
+
 /** What all the chunks of a loop have in common. */
 export interface Plan {
   readonly job: Reference;
@@ -21,7 +23,7 @@ export interface Plan {
   readonly data: Bundle;
   readonly collects: boolean;
   /** Where results go, and the index that belongs at its start. */
-  readonly into: [array: { [index: number]: unknown }, origin: number] | undefined;
+  readonly into: [array: Target, origin: number] | undefined;
   readonly reduce: ReducerName | Reference | undefined;
 }
 

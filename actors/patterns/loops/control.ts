@@ -1,11 +1,12 @@
-// What the threads of one loop share, in 64-byte lines so that no two write to the same one:
+// What the threads of one loop share, in 128-byte lines (processors fetch 64-byte ones in pairs) so that
+// no two write to the same one:
 //
 //   line 0       word 0: STOPPED    64-bit word 1: the lowest index that broke
 //   line 1 + s   word 0: the ALERT of slot s    word 1: how far its chunk has got, or NOT_BEGUN
 //
 // An iteration pays for one plain read, of its alert. Whoever changes anything sets that afterwards.
 
-const LINE = 16;
+const LINE = 32;
 const STOPPED = 0;
 const LOWEST_BREAK = 1;
 const NOT_BEGUN = -1;
@@ -13,12 +14,16 @@ const NO_BREAK = 2n ** 62n;
 
 export const Alert = { Look: 1, GiveBack: 2 } as const;
 
-export const alertOf = (slot: number): number => (slot + 1) * LINE;
-export const positionOf = (slot: number): number => alertOf(slot) + 1;
+/** The words of a slot's line. */
+export const ALERT = 0;
+export const POSITION = 1;
+
+const alertOf = (slot: number): number => (slot + 1) * LINE + ALERT;
+const positionOf = (slot: number): number => (slot + 1) * LINE + POSITION;
 
 /** How a loop's threads and its driver tell each other to break, to stop, or to share out their work. */
 export class Control {
-  readonly words: Int32Array;
+  private readonly words: Int32Array;
   private readonly wide: BigInt64Array;
 
   constructor(readonly memory: SharedArrayBuffer) {
@@ -61,6 +66,10 @@ export class Control {
 
   alertAll(alert: number): void {
     for (let word = LINE; word < this.words.length; word += LINE) Atomics.or(this.words, word, alert);
+  }
+
+  lineOf(slot: number): Int32Array {
+    return this.words.subarray((slot + 1) * LINE, (slot + 2) * LINE);
   }
 
   /** Makes a slot ready for its next chunk. */

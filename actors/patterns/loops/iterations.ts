@@ -1,17 +1,18 @@
 import { isThenable, type JobDefinition, type JobRun, unbundle } from '../../../core/index.js';
 import type { Chunk, LoopContext } from './chunk.js';
-import { Alert, alertOf, Control, positionOf } from './control.js';
+import { ALERT, Alert, Control, POSITION } from './control.js';
 import type { Combine } from './reduction.js';
+import { sprint, sprintReducing } from './sprint.js';
 
 /** One run of a chunk, and the context that its iterations get. */
 export class Iterations implements LoopContext<unknown> {
-  index = 0;
   done = 0;
   /** The results, or their reduction so far. */
   readonly values: unknown[] = [];
   readonly buffers: object[] = [];
   readonly data: unknown;
   private readonly control: Control;
+  private readonly line: Int32Array;
   private readonly items: unknown[] | undefined;
   private count: number;
 
@@ -22,10 +23,15 @@ export class Iterations implements LoopContext<unknown> {
     private readonly combine: Combine | undefined,
   ) {
     this.control = new Control(chunk.plan.control);
+    this.line = this.control.lineOf(chunk.slot);
     this.items = chunk.items && unbundle(chunk.items);
     [this.data] = unbundle(chunk.plan.data);
     this.control.begin(chunk.slot);
     this.count = Math.min(chunk.count, this.control.limit - chunk.start);
+  }
+
+  get index(): number {
+    return this.chunk.start + (this.line[POSITION] as number);
   }
 
   get attempt(): number {
@@ -65,14 +71,14 @@ export class Iterations implements LoopContext<unknown> {
 
   /** Runs iterations until there are no more, or one returns a promise. */
   advance(): PromiseLike<unknown> | undefined {
-    while (this.mayGoOn(this.done)) {
-      const pending = this.sprint();
-      if (pending) return pending;
+    while (this.done < this.count && (this.line[ALERT] === 0 || this.mayGoOn())) {
+      const value = this.runSome();
+      if (isThenable(value)) return value;
+      this.keep(value);
     }
     return undefined;
   }
 
-  /** Does for the value of a promise what `sprint` does for any other. */
   keep(value: unknown): void {
     const { values, combine } = this;
     const { into, collects } = this.chunk.plan;
@@ -82,39 +88,31 @@ export class Iterations implements LoopContext<unknown> {
     this.done++;
   }
 
-  /** Runs at least one iteration, and goes on until an alert. Every load that can stay outside this loop does. */
-  private sprint(): PromiseLike<unknown> | undefined {
-    const { body, items, combine, values, count } = this;
-    const { start, slot, plan } = this.chunk;
-    const { collects } = plan;
-    const [into, origin] = plan.into ?? [undefined, 0];
-    const { words } = this.control;
-    const [alert, position] = [alertOf(slot), positionOf(slot)];
-    let total = values[0];
-    let at = this.done;
+  /** Runs one iteration or more, and returns the value of the last, which is still to be kept. */
+  private runSome(): unknown {
+    const { body, items, values, combine, line, done } = this;
+    const { start, plan } = this.chunk;
+    const { into, reduce } = plan;
+    const last = this.count - 1;
+    line[POSITION] = done;
     try {
-      do {
-        const index = start + at;
-        words[position] = at;
-        this.index = index;
-        const value = body(items === undefined ? index : items[at], this);
-        if (typeof value === 'object' && isThenable(value)) return value;
-        if (into !== undefined) into[index - origin] = value;
-        if (combine !== undefined) total = at === 0 ? value : combine(total, value);
-        else if (collects) values.push(value);
-      } while (++at < count && words[alert] === 0);
-      return undefined;
+      if (items) return body(items[done], this);
+      if (!combine) return sprint(body, this, line, start, last, into?.[0], start - (into?.[1] ?? 0));
+      if (into || typeof reduce !== 'string' || typeof values[0] !== 'number') return body(start + done, this);
+      const total = Float64Array.of(values[0]);
+      const value = sprintReducing(body, this, line, start, last, combine, total);
+      values[0] = total[0];
+      return value;
     } finally {
-      this.done = at;
-      if (combine && at > 0) values[0] = total;
+      this.done = line[POSITION] as number;
     }
   }
 
-  private mayGoOn(at: number): boolean {
+  private mayGoOn(): boolean {
     const { start, slot } = this.chunk;
     // One iteration is always done, so that work cannot be passed round for ever.
-    if (this.control.takeAlert(slot) & Alert.GiveBack) this.count = Math.min(this.count, Math.max(at, 1));
+    if (this.control.takeAlert(slot) & Alert.GiveBack) this.count = Math.min(this.count, Math.max(this.done, 1));
     this.count = Math.min(this.count, this.control.limit - start);
-    return at < this.count;
+    return this.done < this.count;
   }
 }

@@ -3,10 +3,13 @@ import {
   bundle,
   type CancelledError,
   createTaskSource,
+  type Deadline,
   type DispatchOptions,
   Flag,
   isCancellation,
+  isThenable,
   messageOf,
+  scopeNode,
   type TaskContext,
   type TaskNode,
   type TaskSource,
@@ -31,11 +34,10 @@ export interface Sink {
   readonly position?: number;
 }
 
-/** A chunk should take about this many milliseconds: long beside its round trip, and short beside a cancel. */
-const TARGET = 8;
-const GROWTH = 8;
 /** A chunk that took less than this measured its overhead, and is no reason for smaller ones. */
 const NOISE = 1;
+/** How many milliseconds a thread is idle before the others share their work. Most ends come sooner than that. */
+const PATIENCE = 2;
 const MOST_INDICES_NAMED = 10;
 
 /** Deals a loop's iterations out to threads in chunks, and gathers what comes back. */
@@ -53,6 +55,7 @@ export class Loop {
   /** A fault of no single iteration. */
   private breakdown: { error: unknown } | undefined;
   private readonly idle: TaskSource<void>;
+  private sharing: Deadline | undefined;
   private delivered: number;
   private size = 1;
   private done = 0;
@@ -85,13 +88,29 @@ export class Loop {
     const { failure, next } = this.source;
     if (failure) this.fault(next, failure.error);
     try {
-      await this.source.close();
+      await this.close();
     } catch (error) {
       this.fault(next, error);
     }
     if (this.faults.length > 0) throw this.aggregate();
     if (this.breakdown) throw this.breakdown.error;
     this.ctx.throwIfCancelled();
+  }
+
+  /** Closes the source. After a cancel, that has the grace of any body on the event loop. */
+  private close(): unknown {
+    const closing = this.source.close();
+    if (!isThenable(closing)) return undefined;
+    const { signal } = this.ctx;
+    const closed = Promise.resolve(closing);
+    closed.catch(() => {});
+    const body = (): Promise<unknown> => {
+      if (signal.aborted) task.cancel();
+      else signal.addEventListener('abort', () => task.cancel());
+      return closed;
+    };
+    const task = this.ctx.run(body, { name: 'closing the items of the loop', shield: true });
+    return task;
   }
 
   /** Gives every free slot a chunk, and ends the loop if there is nothing to wait for. */
@@ -108,11 +127,21 @@ export class Loop {
     // A task's state lags behind its thread, and an iteration that has started must be left to end.
     if (this.control.isStopped)
       for (const [slot, task] of this.running) if (!this.control.hasBegun(slot)) task.cancel();
-    if (this.running.size > 0) {
-      // A thread is idle, so the others should share what they hold.
-      if (this.freeSlots.length > 0) this.control.alertAll(Alert.GiveBack);
-    } else if (this.source.isSpent || this.control.limit < Infinity) this.idle.complete();
+    this.watchForIdleThreads();
+    if (this.running.size === 0 && (this.source.isSpent || this.control.limit < Infinity)) this.idle.complete();
   };
+
+  private watchForIdleThreads(): void {
+    if (this.running.size > 0 && this.freeSlots.length > 0) {
+      this.sharing ??= scopeNode(this.ctx).runtime.clock.after(PATIENCE, () => {
+        this.sharing = undefined;
+        this.control.alertAll(Alert.GiveBack);
+      });
+    } else {
+      this.sharing?.cancel();
+      this.sharing = undefined;
+    }
+  }
 
   private nextSpan(): Span | undefined {
     const { limit } = this.control;
@@ -174,8 +203,9 @@ export class Loop {
   }
 
   private resize(done: number, time: number): void {
-    const fitting = Math.max(Math.floor((TARGET * done) / time), time < NOISE ? this.size : 1);
-    this.size = Math.min(fitting, Math.max(this.size, done * GROWTH), this.source.longest);
+    const { target, growth, longest } = this.source;
+    const fitting = Math.max(Math.floor((target * done) / time), time < NOISE ? this.size : 1);
+    this.size = Math.min(fitting, Math.max(this.size, done * growth), longest);
   }
 
   private deliver(start: number, count: number, values: unknown[]): void {
@@ -199,7 +229,10 @@ export class Loop {
     const error = task.outcome as NodeJS.ErrnoException;
     const isRefusedCopy = error.code === 'ERR_NOT_CLONEABLE' && !!span.items;
     if (task.state === 'cancelled') {
-      if (!this.control.isStopped) task.owner.task?.cancel(error);
+      // A cancel reaches the chunks ahead of the signal, and each new one would be refused at once.
+      const isNews = !this.control.isStopped && !this.ctx.cancelRequested;
+      this.control.stop();
+      if (isNews) task.owner.task?.cancel(error);
     } else if (isRefusedCopy && span.count > 1) {
       // Nothing has run. One at a time, the item that cannot cross will show itself.
       this.size = 1;

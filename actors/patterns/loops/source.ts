@@ -14,6 +14,10 @@ export interface Source {
   readonly total: number | undefined;
   /** The most iterations in one chunk. */
   readonly longest: number;
+  /** How many milliseconds a chunk should take: long beside its round trip, and short beside a wait for progress. */
+  readonly target: number;
+  /** The most that a chunk grows by, on the evidence of the one before. */
+  readonly growth: number;
   readonly isSpent: boolean;
   /** What reading threw, once all before that has been taken. */
   readonly failure: { error: unknown } | undefined;
@@ -25,6 +29,8 @@ export interface Source {
 export class RangeSource implements Source {
   readonly total: number;
   readonly longest = 2 ** 30;
+  readonly target = 50;
+  readonly growth = 128;
   readonly failure = undefined;
 
   constructor(
@@ -54,6 +60,9 @@ export class ItemSource implements Source {
   next = 0;
   readonly total: number | undefined;
   readonly longest = 1024;
+  // Shorter than a range's, since items are held in memory and copied on the event loop.
+  readonly target = 8;
+  readonly growth = 8;
   private readonly isAsync: boolean;
   private iterator: Iterator<unknown> | AsyncIterator<unknown> | undefined;
   private readonly ready: unknown[] = [];

@@ -53,8 +53,8 @@ export function startLoop<R>(
     await loop.run();
     return finish(loop);
   };
-  // Its body only waits for chunks, which have the grace.
-  const task = scope.run(body, { name: `${name} loop`, signal, timeout, grace: (grace ?? 1_000) + 5_000 });
+  // Its body only waits for its children, which have the grace.
+  const task = scope.run(body, { name: `${name} loop`, signal, timeout, grace: Infinity });
   if (onProgress) task.on('progress', onProgress);
   return task;
 }
