@@ -47,6 +47,7 @@ export class Loop {
   private readonly freeSlots: number[];
   /** The chunks that are out, by slot. */
   private readonly running = new Map<number, TaskNode>();
+  private readonly withdrawn = new Set<TaskNode>();
   /** What chunks have left undone, highest first. */
   private readonly givenBack: Span[] = [];
   /** The values of chunks that have ended ahead of their turn, by first index. */
@@ -124,9 +125,7 @@ export class Loop {
       this.launch(span, this.freeSlots.pop() as number, began);
     }
     this.isDealing = false;
-    // A task's state lags behind its thread, and an iteration that has started must be left to end.
-    if (this.control.isStopped)
-      for (const [slot, task] of this.running) if (!this.control.hasBegun(slot)) task.cancel();
+    if (this.control.isStopped) this.withdrawChunks();
     this.watchForIdleThreads();
     if (this.running.size === 0 && (this.source.isSpent || this.control.limit < Infinity)) this.idle.complete();
   };
@@ -181,6 +180,7 @@ export class Loop {
     task.mark(Flag.Observed);
     task.on('progress', (bundled: Bundle) => (values = unbundle(bundled)));
     const taskEnded = (): void => {
+      if (task.cancelRequested) this.heedCancel(task);
       if (task.state === 'completed') this.gather(span, task.result, values, preparing);
       else this.mourn(span, task, control.position(slot));
       this.running.delete(slot);
@@ -190,6 +190,23 @@ export class Loop {
     // As a listener, so that it comes after the values even if those had to wait for another listener.
     if (task.isDone) taskEnded();
     else task.on('state', (state) => state !== 'running' && taskEnded());
+  }
+
+  /** A chunk that somebody else has cancelled takes the loop with it. */
+  private heedCancel(chunk: TaskNode): void {
+    // The loop's own cancel reaches the chunks ahead of its signal, and each new one would be refused at once.
+    this.control.stop();
+    if (this.withdrawn.has(chunk) || this.ctx.cancelRequested) return;
+    chunk.owner.task?.cancel('one of its chunks was cancelled.');
+  }
+
+  private withdrawChunks(): void {
+    for (const [slot, task] of this.running) {
+      // A task's state lags behind its thread, and an iteration that has started must be left to end.
+      if (this.control.hasBegun(slot)) continue;
+      this.withdrawn.add(task);
+      task.cancel();
+    }
   }
 
   private gather(span: Span, { done, elapsed, faults }: ChunkResult, values: unknown[], preparing: number): void {
@@ -228,12 +245,8 @@ export class Loop {
   private mourn(span: Span, task: TaskNode, position: number): void {
     const error = task.outcome as NodeJS.ErrnoException;
     const isRefusedCopy = error.code === 'ERR_NOT_CLONEABLE' && !!span.items;
-    if (task.state === 'cancelled') {
-      // A cancel reaches the chunks ahead of the signal, and each new one would be refused at once.
-      const isNews = !this.control.isStopped && !this.ctx.cancelRequested;
-      this.control.stop();
-      if (isNews) task.owner.task?.cancel(error);
-    } else if (isRefusedCopy && span.count > 1) {
+    if (task.state === 'cancelled') return;
+    if (isRefusedCopy && span.count > 1) {
       // Nothing has run. One at a time, the item that cannot cross will show itself.
       this.size = 1;
       this.giveBack(span, 0);
