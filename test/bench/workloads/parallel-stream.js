@@ -32,8 +32,8 @@ export default {
         check(seen, count);
         return { live, resident };
       };
-      // V8 widens each thread's young generation over the first few passes.
-      for (let pass = 0; pass < 5; pass++) await peaks(COUNT);
+      // V8 widens each thread's young generation over the first three million items or so, and then stops.
+      await peaks(COUNT * 15);
       const small = await peaks(COUNT);
       const large = await peaks(COUNT * 10);
       return {
