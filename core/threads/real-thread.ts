@@ -199,7 +199,7 @@ export class RealThread implements Thread {
   private causeOfDeath(code: number | undefined): string {
     const advice = 'Use less, or raise resourceLimits.maxOldGenerationSizeMb.';
     if (code === undefined) return `The thread stopped, most likely for lack of memory. ${advice}`;
-    if (!this.uncaught) return `The thread exited with code ${code}. A job must not call process.exit.`;
+    if (!this.uncaught) return `The thread exited with code ${code}. Code on it must not call process.exit.`;
     const { cause } = this.uncaught;
     if ((cause as NodeJS.ErrnoException | undefined)?.code === 'ERR_WORKER_OUT_OF_MEMORY') {
       return `The thread ran out of memory. ${advice}`;

@@ -1,10 +1,24 @@
-import { Conversation, type Packed, readJob, type ScopeNode, SourceTask, type TaskState } from '../../../core/index.js';
+import {
+  Conversation,
+  type Packed,
+  readJob,
+  type ScopeNode,
+  SourceTask,
+  type TaskState,
+  ThreadCrashedError,
+} from '../../../core/index.js';
 import type { Picture } from '../feed.js';
 import { type Fate, reportFault } from '../letter.js';
 import { type Frame, Op } from './frame.js';
 import { host } from './host.js';
 import { Link } from './link.js';
 import type { RemoteLife } from './remote-life.js';
+
+/** The pool speaks of the job that hosts the actors, which their user never started. */
+function explain({ message, cause }: Error): ThreadCrashedError {
+  const reason = message.slice(Math.max(message.search(/The thread|No thread/), 0));
+  return new ThreadCrashedError(`The actor lost its thread. ${reason}`, cause === undefined ? undefined : { cause });
+}
 
 /** The dispatcher's end of a thread that hosts actors. */
 export class ActorThread extends Link {
@@ -21,7 +35,7 @@ export class ActorThread extends Link {
     const conversation = new Conversation(root, readJob(host), name, (value) => this.hear(value as Frame | number));
     this.conversation = conversation;
     // Not at once: a thread that cannot start must not end a life within the call that begins it.
-    const ended = (): void => this.ended(this.verdict ? this.verdict.error : (conversation.outcome as Error));
+    const ended = (): void => this.ended(this.verdict ? this.verdict.error : explain(conversation.outcome as Error));
     conversation.open({ threads, idleTimeout, resourceLimits, maxQueue: root.runtime.admission.limit });
     if (conversation.isDone) root.runtime.scheduler.soon(ended);
     else conversation.watch({ taskEnded: ended });

@@ -1,8 +1,8 @@
 // A frame is one message between the two ends of a link: `[wrapping, op, id, ...values]`. Most are
-// plain data and travel as text, with 0 for a wrapping. In the others, the wrapping gives each value's
-// format, so that a Buffer or an error arrives as it does for a job.
+// plain data and travel as text, with 0 for a wrapping. In the others, the wrapping is that of a
+// bundle, so that a Buffer or an error arrives as it does for a job.
 
-import { Format, isPlainJson, open, Parcel, pack } from '../../../core/index.js';
+import { bundle, Format, isPlainJson, Parcel, unbundle } from '../../../core/index.js';
 import type { Address } from '../letter.js';
 import { cloneWithRefs, MARK, refOf } from '../ref.js';
 
@@ -58,13 +58,7 @@ export interface Sealed {
 /** Throws if a value cannot cross. */
 export function seal(frame: Frame): Sealed {
   if (isPlainJson(frame)) return { parcel: new Parcel(Format.Json, JSON.stringify(frame)), refs: undefined };
-  const formats: number[] = [];
-  const values = frame.map((value) => {
-    const parcel = Buffer.isBuffer(value) || value instanceof Error ? (pack(value) as Parcel) : undefined;
-    formats.push(parcel?.format ?? Format.Clone);
-    // Only its own bytes: a small Buffer is a view of a pool that others share.
-    return parcel?.isBytes ? new Uint8Array(value as Buffer) : (parcel?.payload ?? value);
-  });
+  const [formats, values] = bundle(frame);
   values[0] = formats;
   const [clone, refs] = cloneWithRefs(values);
   return { parcel: new Parcel(Format.Clone, clone), refs: refs.length > 0 ? refs : undefined };
@@ -74,7 +68,7 @@ export function seal(frame: Frame): Sealed {
 export function unseal(frame: Frame, refs: readonly Address[] | undefined): void {
   const formats = frame[0];
   if (refs) restore(frame, refs, new Set());
-  if (formats) for (const [index, format] of formats.entries()) frame[index] = open(format, frame[index]);
+  unbundle([formats, frame]);
 }
 
 function restore(value: unknown, refs: readonly Address[], seen: Set<object>): unknown {

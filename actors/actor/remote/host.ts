@@ -7,10 +7,11 @@ import {
   type DispatcherOptions,
   defineJob,
   Flag,
+  follow,
   type JobRun,
-  loadDefinition,
   notCloneable,
   type Packed,
+  type Reference,
   Report,
   type ScopeNode,
 } from '../../../core/index.js';
@@ -27,18 +28,12 @@ import { sendEnd } from './ref-table.js';
 
 /** What a thread needs to begin one life of an actor. */
 export interface Order {
-  readonly url: string;
-  readonly definition: string;
-  /** In a simulation, the definition's place in `inProcess`. */
-  readonly index: number | undefined;
+  readonly definition: Reference;
   readonly name: string;
   readonly options: ActorOptions;
   readonly attempt: number;
   readonly self: { readonly task: Address } | undefined;
 }
-
-/** The definitions that each simulation's threads use. An import would be real I/O. */
-export const inProcess = new WeakMap<object, Blueprint[]>();
 
 class HostedCell extends LocalCell {
   constructor(
@@ -111,7 +106,6 @@ class HomeSender extends FarSender {
 
 class Host extends Link {
   private readonly cells = new Map<number, HostedCell>();
-  private readonly loaded = new Map<string, Promise<Blueprint>>();
   private input: unknown;
   private received = 0;
   private isIdle = true;
@@ -177,7 +171,8 @@ class Host extends Link {
     const publish = (snapshot: Picture): void => sendPicture(snapshot, (data) => this.send(Op.Picture, id, data));
     const behaviour = ({ factory, machine }: Blueprint): Factory =>
       machine ? statechartFactory(machine, publish) : (factory as Factory);
-    const factory: Factory = async (input, ctx) => behaviour(await this.load(order))(input, ctx);
+    const factory: Factory = async (input, ctx) =>
+      behaviour(await follow(order.definition, this.scope.runtime.probe, 'Actor', isBlueprint))(input, ctx);
     const cell = new HostedCell(this, id, order, factory, this.input);
     this.input = undefined;
     this.cells.set(id, cell);
@@ -189,13 +184,6 @@ class Host extends Link {
     });
     this.scope.admit(cell);
     cell.launch();
-  }
-
-  private load({ url, definition, index }: Order): Blueprint | Promise<Blueprint> {
-    if (index !== undefined) return inProcess.get(this.scope.runtime.probe as object)?.[index] as Blueprint;
-    const key = `${url}\n${definition}`;
-    if (!this.loaded.has(key)) this.loaded.set(key, loadDefinition('Actor', url, definition, isBlueprint));
-    return this.loaded.get(key) as Promise<Blueprint>;
   }
 }
 

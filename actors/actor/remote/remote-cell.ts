@@ -1,4 +1,4 @@
-import { notCloneable, type ScopeNode } from '../../../core/index.js';
+import { notCloneable, referTo, type ScopeNode } from '../../../core/index.js';
 import type { Keeper } from '../../supervision/member.js';
 import { Cell, type Life } from '../cell.js';
 import type { Blueprint } from '../definition.js';
@@ -7,7 +7,7 @@ import type { Letter } from '../letter.js';
 import type { ActorOptions } from '../options.js';
 import { refOf } from '../ref.js';
 import { Op, type Sealed, seal } from './frame.js';
-import { inProcess, type Order } from './host.js';
+import type { Order } from './host.js';
 import { Placement } from './placement.js';
 import { sealLetter } from './remote-address.js';
 import { RemoteLife } from './remote-life.js';
@@ -32,13 +32,8 @@ export class RemoteCell extends Cell {
   /** What a thread needs to begin the current life. */
   get order(): Order {
     const { blueprint, name, lives, grace } = this;
-    const { probe } = this.owner.runtime;
-    if (probe && !inProcess.has(probe)) inProcess.set(probe, []);
-    const known = probe && inProcess.get(probe);
     return {
-      url: blueprint.url,
-      definition: blueprint.name,
-      index: known && known.push(blueprint) - 1,
+      definition: referTo(blueprint, this.owner.runtime.probe),
       name,
       options: { grace, onError: this.options.onError, mailbox: Infinity },
       attempt: lives,
