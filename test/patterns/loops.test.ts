@@ -199,10 +199,8 @@ test('data that cannot cross, or a job that does not load, faults the loop as a 
   const missing = defineJob(same.url, 'missing', () => {});
   const refused = await failure(parallelMap(dispatcher, [1, 2], same, { data: () => {} }));
   expect(refused).toMatchObject({ code: 'ERR_NOT_CLONEABLE', message: expect.stringMatching('The data of "same"') });
-  for (const task of [
-    parallelFor(dispatcher, 0, 9, missing),
-    parallelFor(dispatcher, 0, 9, same, { reduce: missing }),
-  ]) {
+  for (const [job, reduce] of [[missing], [same, missing]]) {
+    const task = parallelFor(dispatcher, 0, 9, job, { reduce });
     expect(await failure(task)).toMatchObject({ code: 'ERR_JOB_LOAD', message: expect.stringMatching('"missing"') });
   }
 });
