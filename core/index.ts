@@ -3,9 +3,15 @@
 export * from './arguments.js';
 export { Admission } from './dispatch/admission.js';
 export { Conversation } from './dispatch/conversation.js';
-export { createDispatcher, createThreadScope, type DispatcherOptions } from './dispatch/create-dispatcher.js';
+export {
+  createDispatcher,
+  createShadowScope,
+  createThreadScope,
+  type DispatcherOptions,
+} from './dispatch/create-dispatcher.js';
 export type { Dispatcher, DispatcherStats } from './dispatch/dispatcher.js';
 export type { DeadLetter, DispatcherEvents } from './dispatch/events.js';
+export { JobTask } from './dispatch/job-task.js';
 export type { Runtime } from './dispatch/runtime.js';
 export { isAwaitedWithin } from './dispatch/self-wait.js';
 export { Fifo } from './fifo.js';
@@ -29,7 +35,7 @@ export { Flag, TaskNode } from './task/task-node.js';
 export type { Watcher } from './task/watchers.js';
 export { type Bundle, bundle, unbundle } from './threads/bundle.js';
 export { Format, keep, notCloneable, open, type Packed, Parcel, pack } from './threads/codec.js';
-export { registerError } from './threads/error-codec.js';
+export { describeError, type ErrorRecord, registerError, reviveError } from './threads/error-codec.js';
 export { defineJob, isJob, type Job, type JobContext, type JobDefinition, moduleUrl, readJob } from './threads/job.js';
 export type { JobRun } from './threads/job-run.js';
 export { loadDefinition } from './threads/load-job.js';
@@ -37,3 +43,4 @@ export { isPlainJson } from './threads/plain-json.js';
 export { follow, type Reference, referTo } from './threads/reference.js';
 export { Report } from './threads/thread.js';
 export type { Clock, Deadline } from './time/clock.js';
+export { wallTime } from './time/real-clock.js';

@@ -7,6 +7,8 @@ import type { Clock } from './time/clock.js';
 export interface Scheduler {
   /** Calls back before the event loop moves on, in call order. */
   soon(callback: () => void): void;
+  /** Calls back once every promise reaction that is due has run, before the event loop moves on. */
+  drained(callback: () => void): void;
   /** Calls back once other work has had the event loop. `waiter` is who resumes, if anyone does. */
   turn(callback: () => void, waiter?: TaskNode): void;
 }
@@ -15,6 +17,8 @@ export interface Scheduler {
 export interface Probe {
   /** The code that runs from here on, and all that it goes on to await, is this task's. */
   entered(task: TaskNode, doing?: string): void;
+  /** Offers something for the simulation to crash. Returns a function that withdraws it. */
+  crashable(name: string, crash: () => void): () => void;
   /** A thread has made a root for tasks of its own. */
   opened(root: ScopeNode): void;
   /** The code that is running has begun to wait for this task. */

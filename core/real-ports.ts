@@ -1,3 +1,4 @@
+import { nextTick } from 'node:process';
 import { setImmediate } from 'node:timers';
 import type { Ports, Scheduler } from './ports.js';
 import { RealClock } from './time/real-clock.js';
@@ -7,6 +8,8 @@ const resolved = Promise.resolve();
 /** The scheduler port on Node's event loop. */
 export const realScheduler: Scheduler = {
   soon: (callback) => void resolved.then(callback),
+  // A tick that a reaction asks for waits until there are no more reactions.
+  drained: (callback) => void resolved.then(() => nextTick(callback)),
   turn: (callback) => void setImmediate(callback),
 };
 

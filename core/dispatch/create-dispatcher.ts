@@ -68,6 +68,14 @@ export function createThreadScope({ ports }: JobHost, options: DispatcherOptions
   return root;
 }
 
+/** A root on the same ports for tasks that may be dropped unfinished, so that `runtime` does not count them. */
+export function createShadowScope({ ports: { probe, ...ports }, events }: Runtime): RootScope {
+  const root = createRoot(ports, { threads: 1 });
+  // Their faults are on record. Only a listener's error is news.
+  root.runtime.events.unheard = (error, task) => task?.state === 'faulted' || events.report(error, task);
+  return root;
+}
+
 /** An owner for a task that has no scope to ask, such as `all([])`. It never starts a thread. */
 export function createSpareScope(): RootScope {
   return createRoot(realPorts(), { threads: 1 });

@@ -21,6 +21,7 @@ export class Agenda implements Scheduler {
   /** Set by whoever may have made a move stale. */
   dirty = false;
   readonly soon = realScheduler.soon;
+  readonly drained = realScheduler.drained;
   private readonly alarm: Move;
   private alarmListed = false;
 

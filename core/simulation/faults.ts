@@ -30,6 +30,7 @@ export class Saboteur {
   constructor(
     setting: Setting,
     private readonly trace: Trace,
+    private readonly crashables: ReadonlyMap<() => void, string>,
   ) {
     this.crashes = setting.crashes;
     this.cancels = setting.cancels;
@@ -44,13 +45,15 @@ export class Saboteur {
     if (this.crashes + this.cancels === 0) return NONE;
     const busy = this.crashes > 0 ? threads.filter((thread) => thread.isAlive && thread.job !== undefined) : [];
     const tasks = this.cancels > 0 ? cancellable(root, scenario) : [];
-    return [...busy.map((thread) => () => this.crash(thread)), ...tasks.map((task) => () => this.cancel(task))];
+    const targets = busy.map((thread): [() => void, string] => [() => thread.crash(), `thread ${thread.id}`]);
+    if (this.crashes > 0) targets.push(...this.crashables);
+    return [...targets.map((target) => () => this.crash(...target)), ...tasks.map((task) => () => this.cancel(task))];
   }
 
-  private crash(thread: SimulatedThread): void {
+  private crash(crash: () => void, name: string): void {
     this.crashes--;
-    this.trace.note(`fault: thread ${thread.id} crashes`);
-    thread.crash();
+    this.trace.note(`fault: ${name} crashes`);
+    crash();
   }
 
   private cancel(task: TaskNode): void {

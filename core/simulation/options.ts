@@ -10,7 +10,7 @@ import {
 
 /** The most faults of each kind in one run. The schedule decides whether and where they strike. */
 export interface Faults {
-  /** Threads that die. Default: 0. */
+  /** Threads that die, and workflow engines that die and start again. Default: 0. */
   crashes?: number | undefined;
   /** Tasks that are cancelled: any with a body, but for the scenario, daemons and shielded work. Default: 0. */
   cancels?: number | undefined;

@@ -99,6 +99,7 @@ export class SimulatedThread implements Thread, JobHost {
       threads: { spawn: (listener) => this.spawn(listener), flush() {}, block: (ms) => world.block(ms) },
       scheduler: {
         soon: (callback) => agenda.soon(() => this.isAlive && callback()),
+        drained: (callback) => agenda.drained(() => this.isAlive && callback()),
         turn: (callback, waiter) => this.isAlive && agenda.turn(callback, waiter, () => !this.isAlive),
       },
     };
@@ -199,12 +200,19 @@ export class SimulatedThread implements Thread, JobHost {
   private claim(): void {
     this.boot();
     const [assignment, input] = this.offers.entries().next().value as [Assignment, Packed];
-    const { job, attempt, buffer, options } = assignment;
+    const { job, attempt, buffer, options, idempotencyKey } = assignment;
     this.offers.delete(assignment);
     this.claimed = assignment;
     this.cancellation = undefined;
     this.polls = 0;
-    this.run = new JobRun(this, { url: job.url, name: job.name, attempt, buffer, timeout: options.timeout });
+    this.run = new JobRun(this, {
+      url: job.url,
+      name: job.name,
+      attempt,
+      buffer,
+      timeout: options.timeout,
+      idempotencyKey,
+    });
     this.post((run) => run.execute(job, unpack(input)));
     this.listener.reported(Report.Started, assignment, undefined);
   }

@@ -67,7 +67,7 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
     this.trace = new Trace(clock, log);
     this.probe = new WaitGraph(this.trace);
     const ports = { clock, scheduler: agenda, threads: this, probe: this.probe, random: () => this.random() };
-    this.saboteur = new Saboteur(setting, this.trace);
+    this.saboteur = new Saboteur(setting, this.trace, this.probe.crashables);
     this.root = createRoot(ports, { threads: setting.threads, maxQueue: setting.maxQueue, idleTimeout: Infinity });
     const { events } = this.root.runtime;
     this.trace.follow(events);

@@ -12,6 +12,8 @@ export const currentTask = new AsyncLocalStorage<TaskNode>();
 
 /** Knows who waits for what. */
 export class WaitGraph implements Probe {
+  /** What can be crashed besides threads, each with its name. */
+  readonly crashables = new Map<() => void, string>();
   private readonly waits = new WeakMap<TaskNode, TaskNode[]>();
   private readonly faults = new Set<TaskNode>();
   private readonly threadRoots: ScopeNode[] = [];
@@ -21,6 +23,11 @@ export class WaitGraph implements Probe {
   entered(task: TaskNode, doing?: string): void {
     currentTask.enterWith(task);
     if (doing) this.trace.note(doing, task);
+  }
+
+  crashable(name: string, crash: () => void): () => void {
+    this.crashables.set(crash, name);
+    return () => void this.crashables.delete(crash);
   }
 
   opened(root: ScopeNode): void {

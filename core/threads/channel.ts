@@ -45,6 +45,7 @@ export interface Terms {
   /** Absent if there is none. */
   readonly timeout: number | undefined;
   readonly buffer: number;
+  readonly idempotencyKey?: string | undefined;
 }
 
 /** Whether this code runs on a thread that a dispatcher started. */

@@ -46,6 +46,10 @@ export class JobRun implements JobContext {
     return this.terms.attempt;
   }
 
+  get idempotencyKey(): string | undefined {
+    return this.terms.idempotencyKey;
+  }
+
   get cancelRequested(): boolean {
     if (!this.cancellation && !this.ended) this.host.checkForCancel();
     return this.cancellation !== undefined;

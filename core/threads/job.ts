@@ -8,6 +8,8 @@ import type { BodyContext } from '../task/scope.js';
 export interface JobContext extends BodyContext {
   /** Aborted on a cancel or a timeout. A loop that never awaits reads `cancelRequested` instead. */
   readonly signal: AbortSignal;
+  /** Set when the job is a workflow's step: the same for each of its attempts, and for no other step. */
+  readonly idempotencyKey: string | undefined;
   /** Resolves after `ms` milliseconds, or rejects with the cancellation. */
   sleep(ms: number): Promise<void>;
   /** Returns `value`, and has `buffers` moved instead of copied when it is returned, yielded or reported. */

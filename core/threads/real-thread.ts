@@ -7,7 +7,7 @@ import {
 } from 'node:worker_threads';
 import { type CancelledError, messageOf, ThreadCrashedError } from '../task/errors.js';
 import { Notice, Order, sharedTime, type Terms } from './channel.js';
-import { notCloneable, pack } from './codec.js';
+import { Format, notCloneable, Parcel, pack } from './codec.js';
 import { Doorbell } from './doorbell.js';
 import { createPipeMemory, PipeReader, PipeWriter } from './pipe.js';
 import { startWorker } from './start-worker.js';
@@ -213,13 +213,14 @@ export class RealThread implements Thread {
     this.held--;
   }
 
-  private agreeTerms({ job: { url, name }, attempt, buffer, options }: Assignment): void {
+  private agreeTerms({ job: { url, name }, attempt, buffer, options, idempotencyKey }: Assignment): void {
     const { terms } = this;
     const { timeout } = options;
-    const sameJob = terms?.url === url && terms.name === name;
+    const sameJob = terms?.url === url && terms.name === name && terms.idempotencyKey === idempotencyKey;
     if (sameJob && terms.attempt === attempt && terms.timeout === timeout && terms.buffer === buffer) return;
-    this.terms = { url, name, attempt, timeout, buffer };
-    // With no `undefined` in them, the terms travel as text.
-    this.offers.write(Order.Terms, 0, pack(timeout === undefined ? { url, name, attempt, buffer } : this.terms));
+    this.terms = { url, name, attempt, timeout, buffer, idempotencyKey };
+    // JSON has no Infinity, and an absent timeout means the same.
+    const text = JSON.stringify({ ...this.terms, timeout: timeout === Infinity ? undefined : timeout });
+    this.offers.write(Order.Terms, 0, new Parcel(Format.Json, text));
   }
 }

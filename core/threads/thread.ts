@@ -35,6 +35,7 @@ export interface Assignment {
   readonly options: { readonly timeout?: number | undefined; readonly transfer?: readonly object[] | undefined };
   /** Whether the process must stay alive for it. */
   readonly keepsAlive: boolean;
+  readonly idempotencyKey?: string;
   /** Whether it stands in for an event loop, whose work takes no time in a simulation. */
   readonly isHost?: boolean;
   /** The thread's own note. */

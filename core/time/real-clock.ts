@@ -53,3 +53,8 @@ export class RealClock extends Clock {
     });
   }
 }
+
+/** The wall clock, which processes share and which may jump. It is for deadlines that outlive a process. */
+export function wallTime(): number {
+  return Date.now();
+}

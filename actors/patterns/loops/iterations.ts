@@ -6,6 +6,7 @@ import { sprint, sprintReducing } from './sprint.js';
 
 /** One run of a chunk, and the context that its iterations get. */
 export class Iterations implements LoopContext<unknown> {
+  readonly idempotencyKey = undefined;
   done = 0;
   /** The results, or their reduction so far. */
   readonly values: unknown[] = [];
