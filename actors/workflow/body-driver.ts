@@ -1,0 +1,255 @@
+import { type TaskNode, TimeoutError } from '../../core/index.js';
+import { callBody } from './body-api.js';
+import type { Body } from './definition.js';
+import { RunConflictError } from './errors.js';
+import { Execution } from './execution.js';
+import { messagesOf, type Script, scriptOf } from './history.js';
+import type { Operation } from './operation.js';
+import { judge, type StepWork, startAttempt } from './step.js';
+import type { Message, NewRun, Post } from './stores/store.js';
+import type { NewEntry, Tenure } from './tenure.js';
+import { encode, encodeThrown } from './values.js';
+
+/** Something that could be recorded next, and when it came about. */
+interface News {
+  readonly time: number;
+  readonly operation: Operation;
+  readonly entry: Omit<NewEntry, 'kind' | 'name'>;
+  readonly message?: Message;
+}
+
+/** The event loop gets a turn after this many entries of a replay. */
+const REPLAY_SLICE = 256;
+
+/** Takes a claimed run of a function from its history to its next long wait, or to its end. */
+export class BodyDriver {
+  private readonly execution: Execution;
+  private script: Script;
+  /** The steps whose attempts are running, or have ended and are not recorded yet. */
+  private readonly attempts = new Map<Operation, TaskNode | undefined>();
+  private finished: News[] = [];
+  /** The children that have been asked to cancel. */
+  private readonly recalled = new Set<Operation>();
+
+  constructor(
+    private readonly tenure: Tenure,
+    private readonly body: Body,
+  ) {
+    this.execution = new Execution(tenure.host.shadow, tenure.claim);
+    this.script = scriptOf(tenure.claim.history);
+  }
+
+  async drive(): Promise<void> {
+    const { tenure, execution } = this;
+    await this.takeRetry();
+    await this.replay();
+    while (!execution.verdict) {
+      await tenure.refresh();
+      execution.checkStray();
+      if (await this.takeCancel()) continue;
+      const dueAt = this.launch();
+      if (await this.record()) continue;
+      if (!(await tenure.idle(dueAt, this.attempts.size > 0))) return;
+    }
+    const { verdict } = execution;
+    const fault = { kind: 'fault', name: '', state: 'faulted' } as const;
+    await tenure.finish(
+      verdict,
+      verdict.state === 'faulted' ? [tenure.entry({ ...fault, value: JSON.stringify(execution.doomed) })] : [],
+    );
+  }
+
+  private async takeRetry(): Promise<void> {
+    const { tenure } = this;
+    const retry = tenure.inbox.findLast(({ kind }) => kind === 'retry');
+    if (!retry) return;
+    const entry = await tenure.takeRetry(retry, messagesOf(this.script.doomed));
+    this.script = scriptOf([...tenure.claim.history, entry]);
+  }
+
+  private async replay(): Promise<void> {
+    const { tenure, execution } = this;
+    const { host } = tenure;
+    await execution.window(() => callBody(this.body, execution, host.maxValueSize, (child) => host.learn(child)));
+    for (const [index, entry] of this.script.entries.entries()) {
+      if (index % REPLAY_SLICE === REPLAY_SLICE - 1)
+        await new Promise<void>((resolve) => host.runtime.scheduler.turn(resolve));
+      await execution.hear(entry);
+    }
+  }
+
+  private async takeCancel(): Promise<boolean> {
+    const { tenure, execution } = this;
+    const cancel = execution.heedsCancel && tenure.inbox.find(({ kind }) => kind === 'cancel');
+    if (!cancel) return false;
+    const entry = tenure.entry({ kind: 'cancel', name: '', state: 'completed', value: cancel.payload });
+    await tenure.commit([entry], { consumed: [cancel.number] });
+    await execution.hear(entry);
+    return true;
+  }
+
+  /** Starts and cancels the attempts that are due, and returns when anything next is. */
+  private launch(): number {
+    const { tenure, attempts } = this;
+    const now = tenure.host.now();
+    let next = Infinity;
+    for (const operation of this.execution.pending.values()) {
+      const { purpose, cancellation, dueAt } = operation;
+      if (purpose.kind === 'child') continue;
+      if (attempts.has(operation)) {
+        if (cancellation) attempts.get(operation)?.cancel(cancellation);
+      } else if ('ms' in purpose || (dueAt > now && !cancellation)) next = Math.min(next, dueAt);
+      else if (cancellation) this.refuse(operation, 'cancelled', cancellation);
+      else if (tenure.ban && purpose.kind === 'step') this.refuse(operation, 'faulted', tenure.ban);
+      else if (!tenure.isLeaving) this.attempt(operation, purpose.work);
+    }
+    return next;
+  }
+
+  private refuse(operation: Operation, state: 'cancelled' | 'faulted', error: unknown): void {
+    const { host } = this.tenure;
+    this.attempts.set(operation, undefined);
+    this.finished.push({
+      time: host.now(),
+      operation,
+      entry: { state, value: encodeThrown(error, host.maxValueSize) },
+    });
+  }
+
+  private attempt(operation: Operation, work: StepWork): void {
+    const { tenure } = this;
+    const { host, claim } = tenure;
+    const { key, name, options, attempt, purpose } = operation;
+    const since = host.now();
+    const idempotencyKey = `${claim.seed}-${this.script.redos}-${key}`;
+    const task = startAttempt(
+      tenure.ctx,
+      work,
+      { ...options, name: purpose.kind === 'undo' ? `undo ${name}` : name },
+      attempt,
+      idempotencyKey,
+    );
+    this.attempts.set(operation, task);
+    const taskEnded = (): void => {
+      // An attempt that this engine has cut short is as good as not made. The next owner makes it.
+      if (tenure.ctx.cancelRequested && task.state !== 'completed') this.attempts.delete(operation);
+      else {
+        const { state, value, delay } = judge(
+          task,
+          operation.cancellation ? undefined : options.retry,
+          attempt,
+          host.maxValueSize,
+        );
+        const time = host.now();
+        this.finished.push({
+          time,
+          operation,
+          entry: {
+            state,
+            value,
+            since,
+            detail: delay === undefined ? null : Math.min(time + delay, Number.MAX_SAFE_INTEGER),
+          },
+        });
+      }
+      tenure.wake();
+    };
+    task.watch({ taskEnded });
+  }
+
+  /** Commits what has happened and then tells the body. Returns false if nothing has. */
+  private async record(): Promise<boolean> {
+    const { tenure, execution } = this;
+    const creates: NewRun[] = [];
+    const sends: Post[] = [];
+    const news = [...this.finished];
+    for (const operation of execution.pending.values()) {
+      const item = operation.isWait ? this.newsOfWait(operation) : this.newsOfChild(operation, creates, sends);
+      if (item) news.push(item);
+    }
+    news.sort((a, b) => a.time - b.time || (a.message?.number ?? 0) - (b.message?.number ?? 0));
+    // The body may cancel a wait on hearing anything, so a wait ends only at the head of a batch: no message is taken in vain.
+    const cut = news.findIndex(({ operation }, index) => index > 0 && operation.isWait);
+    const batch = cut < 0 ? news : news.slice(0, cut);
+    if (batch.length + sends.length === 0) return false;
+    const taken = new Set(batch);
+    this.finished = this.finished.filter((item) => !taken.has(item));
+    const entries = batch.map(({ operation: { purpose, key, name, since }, entry }) =>
+      tenure.entry({ kind: purpose.kind, key, name, since, ...entry }),
+    );
+    const consumed = batch.flatMap(({ message }) => message?.number ?? []);
+    await tenure.commit(
+      entries,
+      consumed.length + creates.length + sends.length > 0 ? { consumed, creates, sends } : undefined,
+    );
+    for (const { operation } of batch) this.attempts.delete(operation);
+    for (const entry of entries) await execution.hear(entry);
+    return true;
+  }
+
+  /** A message that was sent in time wins, however late anybody looks. */
+  private newsOfWait(operation: Operation): News | undefined {
+    const { host, inbox } = this.tenure;
+    const { purpose, name, dueAt } = operation;
+    const message = purpose.kind === 'receive' && inbox.find(({ kind, type }) => kind === 'message' && type === name);
+    if (message && message.at <= dueAt) {
+      return {
+        time: message.at,
+        operation,
+        message,
+        entry: { state: 'completed', value: message.payload, detail: message.number },
+      };
+    }
+    if (dueAt > host.now()) return undefined;
+    if (purpose.kind !== 'receive') return { time: dueAt, operation, entry: { state: 'completed' } };
+    const error = new TimeoutError(`No message "${name}" came within its timeout of ${purpose.ms} ms.`);
+    return { time: dueAt, operation, entry: { state: 'faulted', value: encodeThrown(error, Infinity) } };
+  }
+
+  private newsOfChild(operation: Operation, creates: NewRun[], sends: Post[]): News | undefined {
+    const { host, inbox, claim } = this.tenure;
+    const { purpose, cancellation, key } = operation;
+    if (purpose.kind !== 'child') return undefined;
+    // These come ahead of every wait, so that a child's run and the record of it share a commit.
+    const time = -Infinity;
+    if (!operation.isStarted) {
+      if (cancellation)
+        return { time, operation, entry: { state: 'cancelled', value: encodeThrown(cancellation, Infinity) } };
+      const { name: workflow, version } = purpose.definition;
+      const seed = this.execution.digest('child', key, this.script.retries).slice(0, 32);
+      const id =
+        purpose.id === undefined ? seed : this.script.retries > 0 ? `${purpose.id}~${this.script.retries}` : purpose.id;
+      creates.push({ id, workflow, version, input: purpose.input, seed, parent: claim.id });
+      return { time, operation, entry: { state: 'started', value: encode(id, Infinity, 'An id') } };
+    }
+    const message = inbox.find(({ kind, type }) => kind !== 'message' && type === purpose.id);
+    if (message?.kind === 'conflict') {
+      const error = new RunConflictError(
+        `The id "${purpose.id}" is taken. Give the child "${operation.name}" another, or none.`,
+      );
+      return {
+        time: message.at,
+        operation,
+        message,
+        entry: { state: 'faulted', value: encodeThrown(error, Infinity) },
+      };
+    }
+    if (message)
+      return {
+        time: message.at,
+        operation,
+        message,
+        entry: { state: message.kind as 'completed', value: message.payload },
+      };
+    if (cancellation && !this.recalled.has(operation)) {
+      this.recalled.add(operation);
+      sends.push({
+        to: purpose.id as string,
+        kind: 'cancel',
+        type: '',
+        payload: encodeThrown(cancellation, host.maxValueSize),
+      });
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,242 @@
+import type { AnyEventObject, AnyStateMachine, StateValue } from 'xstate';
+import { messageOf, NondeterminismError, type TaskNode } from '../../../core/index.js';
+import { judge, type StepEnd, startAttempt } from '../step.js';
+import type { Message } from '../stores/store.js';
+import type { NewEntry, Tenure } from '../tenure.js';
+import { decode, encode, encodeThrown } from '../values.js';
+import { type ChartState, Interpreter, type Invocation, STEP_ENDED, type Stimulus } from './interpreter.js';
+
+/**
+ * A run's `snapshot`. Actions are closures and cannot be stored, so until they have run, `redo` holds
+ * the state and the stimulus from which they follow.
+ */
+interface Stored {
+  readonly state: string;
+  readonly redo?: { readonly state: string | undefined; readonly stimulus: string };
+}
+
+/** Something that the chart could take next, and when it came about. */
+interface News {
+  readonly time: number;
+  readonly entry: NewEntry;
+  readonly message?: Message;
+  take(): Stimulus;
+}
+
+/** The state value and the context in a run's snapshot. */
+export function readChart(snapshot: string): { value: StateValue; context: unknown } {
+  const { value, context } = Object((decode((JSON.parse(snapshot) as Stored).state) as ChartState).snapshot);
+  return { value, context };
+}
+
+function eventOf({ type, payload: text }: Message): AnyEventObject {
+  const payload = decode(text);
+  const isPlain =
+    typeof payload === 'object' && payload !== null && Object.getPrototypeOf(payload) === Object.prototype;
+  return { ...(payload !== undefined && { payload }), ...(isPlain && payload), type };
+}
+
+/** Takes a claimed run of a statechart to its next long wait, or to its end. Each event is one commit, ahead of its effects. */
+export class ChartDriver {
+  private chart!: Interpreter;
+  private state: string | undefined;
+  private readonly attempts = new Map<number, TaskNode>();
+  private readonly finished = new Map<number, News>();
+  /** Set if the chart cannot go on. What led to that is not committed, so that a retry meets it again. */
+  private failure: { error: unknown } | undefined;
+
+  constructor(
+    private readonly tenure: Tenure,
+    private readonly machine: AnyStateMachine,
+  ) {}
+
+  async drive(): Promise<void> {
+    const { tenure } = this;
+    const retry = tenure.inbox.findLast(({ kind }) => kind === 'retry');
+    if (retry) await tenure.takeRetry(retry, []);
+    await this.restore();
+    while (!this.failure && this.chart.snapshot.status === 'active') {
+      await tenure.refresh();
+      const cancel = tenure.inbox.find(({ kind }) => kind === 'cancel');
+      if (cancel) return this.cancel(cancel);
+      this.launch();
+      const news = this.nextNews();
+      if (news) await this.take(news);
+      else if (!(await tenure.idle(this.chart.nextTimer?.at ?? Infinity, this.attempts.size > 0))) return;
+    }
+    await this.stopAttempts('its run has ended.');
+    try {
+      if (this.failure) throw this.failure.error;
+      const value = encode(
+        this.chart.snapshot.output,
+        tenure.host.maxValueSize,
+        `The output of run "${tenure.claim.id}"`,
+      );
+      return tenure.finish({ state: 'completed', value }, []);
+    } catch (error) {
+      return tenure.finish({ state: 'faulted', error }, []);
+    }
+  }
+
+  private interpret(state: string | undefined): Interpreter {
+    const { claim, host } = this.tenure;
+    const chart = new Interpreter(
+      claim.workflow,
+      this.machine,
+      decode(claim.input),
+      decode(state ?? null) as ChartState | undefined,
+      host.now(),
+    );
+    const { status, error } = chart.snapshot;
+    if (state === undefined || status !== 'error') return chart;
+    const advice = 'The run is kept. Restore the machine, and put the change in a new version.';
+    throw new NondeterminismError(
+      `Run "${claim.id}" does not fit the machine of "${claim.workflow}": ${messageOf(error)}. ${advice}`,
+    );
+  }
+
+  private async restore(): Promise<void> {
+    const { snapshot } = this.tenure.claim;
+    const { state, redo }: Partial<Stored> = snapshot === null ? {} : JSON.parse(snapshot);
+    this.chart = this.interpret(state);
+    this.state = state;
+    if (redo) {
+      const before = this.interpret(redo.state);
+      const stimulus = decode(redo.stimulus) as Stimulus | undefined;
+      if (stimulus) before.send(stimulus);
+      this.act(before.takeActions());
+    }
+    if (redo || state === undefined) await this.settle([], undefined, undefined);
+  }
+
+  private async take({ entry, message, take }: News): Promise<void> {
+    const stimulus = take();
+    this.chart.time = this.tenure.host.now();
+    this.chart.send(stimulus);
+    await this.settle([entry], message && [message.number], stimulus);
+  }
+
+  /** Commits the state, runs the actions that led to it, and commits that they have run. */
+  private async settle(
+    entries: NewEntry[],
+    consumed: number[] | undefined,
+    stimulus: Stimulus | undefined,
+  ): Promise<void> {
+    const { tenure, chart } = this;
+    const actions = chart.takeActions();
+    let stored: Stored;
+    try {
+      if (this.failure) return;
+      if (chart.snapshot.status === 'error') throw chart.snapshot.error;
+      const state = encode(chart.save(), tenure.host.maxValueSize, `The state of run "${tenure.claim.id}"`);
+      const isRepeatable = actions.length > 0 && (stimulus || this.state === undefined);
+      stored = isRepeatable
+        ? { state, redo: { state: this.state, stimulus: encode(stimulus, Infinity, 'An event') } }
+        : { state };
+    } catch (error) {
+      this.failure = { error };
+      return;
+    }
+    await tenure.commit(
+      entries.map((entry) => tenure.entry(entry)),
+      { snapshot: JSON.stringify(stored), ...(consumed && { consumed }) },
+    );
+    this.state = stored.state;
+    if (actions.length === 0) return;
+    this.act(actions);
+    await this.settle([], undefined, undefined);
+  }
+
+  private act(actions: (() => unknown)[]): void {
+    const { runtime } = this.tenure.host;
+    try {
+      if (this.tenure.ban) throw this.tenure.ban;
+      for (const action of actions) {
+        const returned = action();
+        if (returned instanceof Promise) returned.catch((error) => runtime.events.report(error, this.tenure.task));
+      }
+    } catch (error) {
+      this.failure = { error };
+    }
+  }
+
+  /** Makes the running steps those that the chart has invoked. */
+  private launch(): void {
+    const { tenure, attempts, finished } = this;
+    const wanted = new Map(this.chart.invocations.map((invocation) => [invocation.key, invocation]));
+    for (const key of [...attempts.keys(), ...finished.keys()].filter((key) => !wanted.has(key))) {
+      attempts.get(key)?.cancel('the state that invoked it was left.');
+      attempts.delete(key);
+      finished.delete(key);
+    }
+    for (const invocation of wanted.values()) {
+      if (attempts.has(invocation.key) || finished.has(invocation.key) || tenure.isLeaving) continue;
+      if (tenure.ban)
+        this.ended(invocation, { state: 'faulted', value: encodeThrown(tenure.ban, Infinity) }, tenure.host.now());
+      else this.attempt(invocation);
+    }
+  }
+
+  private attempt(invocation: Invocation): void {
+    const { tenure, attempts } = this;
+    const { key, name, work } = invocation;
+    const since = tenure.host.now();
+    const task = startAttempt(tenure.ctx, work, { name }, 1, `${tenure.claim.seed}-0-${key}`);
+    attempts.set(key, task);
+    const taskEnded = (): void => {
+      const isCutShort = tenure.ctx.cancelRequested && task.state !== 'completed';
+      if (attempts.delete(key) && !isCutShort)
+        this.ended(invocation, judge(task, undefined, 1, tenure.host.maxValueSize), since);
+      tenure.wake();
+    };
+    task.watch({ taskEnded });
+  }
+
+  private ended({ key, name, path }: Invocation, { state, value }: StepEnd, since: number): void {
+    const take = (): Stimulus => ({ to: path, event: { type: STEP_ENDED, state, outcome: decode(value) } });
+    this.finished.set(key, {
+      time: this.tenure.host.now(),
+      entry: { kind: 'step', key, name, state, value, since },
+      take,
+    });
+  }
+
+  private nextNews(): News | undefined {
+    const { chart, tenure } = this;
+    const news = [...this.finished.values()];
+    const message = tenure.inbox.find(({ kind }) => kind === 'message');
+    const timer = chart.nextTimer;
+    if (message && !tenure.isLeaving) {
+      const entry = {
+        kind: 'receive',
+        name: message.type,
+        state: 'completed',
+        value: message.payload,
+        detail: message.number,
+      } as const;
+      news.push({ time: message.at, entry, message, take: () => ({ to: [], event: eventOf(message) }) });
+    }
+    if (timer && timer.at <= tenure.host.now() && !tenure.isLeaving) {
+      news.push({
+        time: timer.at,
+        entry: { kind: 'sleep', name: timer.event.type, state: 'completed' },
+        take: () => chart.takeTimer(timer),
+      });
+    }
+    return news.sort((a, b) => a.time - b.time)[0];
+  }
+
+  private async cancel({ number, payload }: Message): Promise<void> {
+    const { tenure } = this;
+    const error = decode(payload);
+    await this.stopAttempts(error);
+    const entry = tenure.entry({ kind: 'cancel', name: '', state: 'completed', value: payload });
+    await tenure.finish({ state: 'cancelled', error }, [entry], { consumed: [number] });
+  }
+
+  private async stopAttempts(reason: unknown): Promise<void> {
+    const tasks = [...this.attempts.values()];
+    for (const task of tasks) task.cancel(reason);
+    await Promise.all(tasks.map((task) => task.wait()));
+  }
+}

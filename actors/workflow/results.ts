@@ -1,0 +1,84 @@
+import { UnknownRunError } from './errors.js';
+import { type Commit, isActive, type RunRecord, type Store } from './stores/store.js';
+import { decode } from './values.js';
+
+export function unknownRun(id: string): UnknownRunError {
+  return new UnknownRunError(`There is no run "${id}". It was never started, or has been pruned.`);
+}
+
+type Standing = Pick<RunRecord, 'state' | 'outcome' | 'problem'>;
+
+interface Waiter {
+  resolve(value: unknown): void;
+  reject(error: unknown): void;
+}
+
+/** Those who wait for runs to end, whichever engine ends them. */
+export class Results {
+  private readonly waiters = new Map<string, Waiter[]>();
+  private isLooking = false;
+  private isStale = false;
+
+  constructor(
+    private readonly store: Store,
+    private readonly troubled: (error: unknown, failures: number) => Promise<void>,
+  ) {}
+
+  of(id: string): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      this.waiters.set(id, [...(this.waiters.get(id) ?? []), { resolve, reject }]);
+      const giveUp = (error: unknown): void => {
+        for (const waiter of this.take(id)) waiter.reject(error);
+      };
+      this.store.call('get', [id]).then(([record]) => this.consider(id, record), giveUp);
+    });
+  }
+
+  /** For this engine's own commits, which need no look at the store. */
+  committed({ id, parting }: Commit): void {
+    if (parting?.kind === 'finish') this.consider(id, { ...parting, problem: null });
+    else if (parting?.kind === 'park') this.consider(id, { state: 'running', outcome: null, problem: parting.problem });
+  }
+
+  /** Somebody else may have ended a run. */
+  async look(): Promise<void> {
+    this.isStale = true;
+    if (this.isLooking) return;
+    this.isLooking = true;
+    for (let failures = 1; this.isStale && this.waiters.size > 0; ) {
+      this.isStale = false;
+      const ids = [...this.waiters.keys()];
+      try {
+        const ended = await this.store.call('settled', ids);
+        const records = new Map((await this.store.call('get', ended)).map((record) => [record.id, record]));
+        for (const id of ended) this.consider(id, records.get(id));
+      } catch (error) {
+        this.isStale = true;
+        await this.troubled(error, ++failures);
+      }
+    }
+    this.isLooking = false;
+  }
+
+  close(error: Error): void {
+    for (const id of [...this.waiters.keys()]) for (const waiter of this.take(id)) waiter.reject(error);
+  }
+
+  private consider(id: string, standing: Standing | undefined): void {
+    if (standing && isActive(standing.state) && standing.problem === null) return;
+    for (const { resolve, reject } of this.take(id)) {
+      try {
+        if (!standing) throw unknownRun(id);
+        (standing.state === 'completed' ? resolve : reject)(decode(standing.problem ?? standing.outcome));
+      } catch (error) {
+        reject(error);
+      }
+    }
+  }
+
+  private take(id: string): Waiter[] {
+    const waiters = this.waiters.get(id) ?? [];
+    this.waiters.delete(id);
+    return waiters;
+  }
+}

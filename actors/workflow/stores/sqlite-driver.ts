@@ -1,0 +1,37 @@
+import { createRequire } from 'node:module';
+import { messageOf } from '../../../core/index.js';
+import { StoreError } from '../errors.js';
+
+/** What better-sqlite3 and node:sqlite have in common. */
+export interface Database {
+  exec(sql: string): unknown;
+  prepare(sql: string): Statement;
+  close(): unknown;
+}
+
+export interface Statement {
+  run(...parameters: unknown[]): { changes: number | bigint };
+  get(...parameters: unknown[]): unknown;
+  all(...parameters: unknown[]): unknown[];
+}
+
+type Driver = new (path: string) => Database;
+
+export function loadDriver(): Driver {
+  const require = createRequire(import.meta.url);
+  try {
+    const driver = require('better-sqlite3') as Driver;
+    // Its native part loads with the first database.
+    new driver(':memory:').close();
+    return driver;
+  } catch (cause) {
+    try {
+      return require('node:sqlite').DatabaseSync;
+    } catch {
+      const fix = 'Run "npm install better-sqlite3@12", or use Node 22.13 or later.';
+      throw new StoreError(`A file store needs SQLite, which did not load. ${fix} ${messageOf(cause).split('\n')[0]}`, {
+        cause,
+      });
+    }
+  }
+}

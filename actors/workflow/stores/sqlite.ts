@@ -1,0 +1,97 @@
+import { existsSync, statSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { type Clock, type Deadline, messageOf } from '../../../core/index.js';
+import { StoreError } from '../errors.js';
+import { type Database, loadDriver } from './sqlite-driver.js';
+import { prepareFile } from './sqlite-schema.js';
+import { SqliteTables } from './sqlite-tables.js';
+import { type Backend, type Call, type Name, perform } from './store.js';
+
+/** How often to look whether another process has written, and how long to wait for its lock. In milliseconds. */
+const POLL = 25;
+const LOCK_WAIT = 10_000;
+const READS = new Set<Name>(['mail', 'get', 'settled', 'list', 'history']);
+
+function explain(cause: unknown, path: string): StoreError {
+  if (cause instanceof StoreError) return cause;
+  const message = messageOf(cause);
+  const diagnoses: [RegExp, string][] = [
+    [
+      /not a database/,
+      'is not a Callboard store, or is damaged. It was not changed. Check the path, or restore a backup',
+    ],
+    [
+      /malformed|no such (table|column|index)/,
+      'is damaged. Restore a backup, or save what is left with sqlite3\'s ".recover"',
+    ],
+    [/is full|I\/O error/, 'could not be written: the disk is full or failing. Nothing recorded is lost. Make room'],
+    [/locked|busy/, 'is locked by another process for too long'],
+    [/readonly|unable to open/, 'cannot be opened for writing. Check its permissions and those of its folder'],
+  ];
+  const diagnosis = diagnoses.find(([pattern]) => pattern.test(message))?.[1] ?? 'failed';
+  return new StoreError(`The store ${path} ${diagnosis} (${message}).`, { cause });
+}
+
+async function openFile(path: string, clock: Clock): Promise<Database> {
+  if (!existsSync(dirname(path))) throw new StoreError(`The store ${path} cannot be made: its folder does not exist.`);
+  if (statSync(path, { throwIfNoEntry: false })?.isDirectory())
+    throw new StoreError(`The store ${path} is a folder. Name a file.`);
+  const Driver = loadDriver();
+  for (const end = clock.now() + LOCK_WAIT; ; ) {
+    let database: Database | undefined;
+    try {
+      database = new Driver(path);
+      database.exec(`PRAGMA busy_timeout = ${LOCK_WAIT}`);
+      prepareFile(database, path);
+      return database;
+    } catch (error) {
+      database?.close();
+      // The change to WAL does not wait for a lock, so processes that make a file together can collide.
+      if (!/locked/.test(messageOf(error)) || clock.now() > end) throw explain(error, path);
+      await new Promise<void>((resolve) => clock.after(POLL, resolve));
+    }
+  }
+}
+
+/** Opens the file at an absolute path, and makes it if there is none. */
+export async function openSqlite(path: string, clock: Clock, onChange: () => void): Promise<Backend> {
+  const database = await openFile(path, clock);
+  const tables = new SqliteTables(database);
+  const version = database.prepare('PRAGMA data_version');
+  let seen: unknown;
+  let poll: Deadline | undefined;
+  const look = (): void => {
+    try {
+      const { data_version: current } = version.get() as { data_version: number };
+      if (seen !== undefined && current !== seen) onChange();
+      seen = current;
+    } catch {
+      // The engine's next call meets the same trouble, and reports it.
+      onChange();
+    }
+    poll = clock.after(POLL, look);
+  };
+
+  look();
+  return {
+    apply(calls: readonly Call[]): unknown[] {
+      try {
+        database.exec(calls.every(([name]) => READS.has(name)) ? 'BEGIN' : 'BEGIN IMMEDIATE');
+        const results = calls.map((call) => perform(tables, call));
+        database.exec('COMMIT');
+        return results;
+      } catch (error) {
+        try {
+          database.exec('ROLLBACK');
+        } catch {
+          // SQLite has rolled back by itself.
+        }
+        throw explain(error, path);
+      }
+    },
+    close(): void {
+      poll?.cancel();
+      database.close();
+    },
+  };
+}

@@ -1,0 +1,89 @@
+// The job that a store's thread runs. Here disk waits block nobody, and leases are renewed however
+// busy the engine's event loop is. Calls that arrive during one transaction share the next.
+
+import { type Bundle, bundle, defineJob, type JobRun, Report } from '../../../core/index.js';
+import { openSqlite } from './sqlite.js';
+import type { Backend, Call, Lease } from './store.js';
+
+/** From the thread: the results of the oldest calls as JSON, or their error and how many they were, or news. */
+export type Answer = string | Bundle | typeof CHANGED;
+/** Somebody else may have written. */
+export const CHANGED = true;
+
+/** A transaction takes no more calls once it has this many characters of them. */
+const LARGEST_BATCH = 16 * 2 ** 20;
+
+class Clerk {
+  private readonly requests: string[] = [];
+  private lease: Lease | undefined;
+  private isRenewalDue = false;
+  private isBusy = false;
+
+  constructor(
+    private readonly run: JobRun,
+    private readonly backend: Backend,
+  ) {}
+
+  take(request: string): void {
+    this.requests.push(request);
+    this.workSoon();
+  }
+
+  private workSoon(): void {
+    if (this.isBusy) return;
+    this.isBusy = true;
+    this.run.host.ports.scheduler.turn(() => void this.work());
+  }
+
+  private async work(): Promise<void> {
+    const { run, backend, requests } = this;
+    run.host.readControl();
+    if (this.isRenewalDue) await this.renew(this.lease as Lease);
+    let size = 0;
+    const full = requests.findIndex((request) => (size += request.length) > LARGEST_BATCH);
+    const calls = requests.splice(0, full < 0 ? requests.length : full + 1).map((request): Call => JSON.parse(request));
+    for (const [name, argument] of calls) if (name === 'sync') this.keepRenewing(argument);
+    try {
+      if (calls.length > 0) run.emit(Report.Message, 'answer', JSON.stringify(await backend.apply(calls)));
+    } catch (error) {
+      run.emit(Report.Message, 'answer', bundle([error, calls.length]));
+    }
+    this.isBusy = false;
+    if (requests.length > 0 || this.isRenewalDue) this.workSoon();
+  }
+
+  private keepRenewing({ owner, lease }: Lease): void {
+    const remind = (): void => {
+      this.isRenewalDue = true;
+      this.run.host.ports.clock.after(lease / 4, remind);
+      this.workSoon();
+    };
+    if (!this.lease) this.run.host.ports.clock.after(lease / 4, remind);
+    this.lease = { owner, lease };
+  }
+
+  private async renew(lease: Lease): Promise<void> {
+    this.isRenewalDue = false;
+    try {
+      await this.backend.apply([['renew', lease]]);
+    } catch {
+      // The engine's next call meets the same trouble, and reports it.
+      this.run.emit(Report.Message, 'news', CHANGED);
+    }
+  }
+}
+
+/** Its first message says that the store is open. It ends when it is sent `null`. */
+export const storeJob = defineJob(import.meta.url, 'store', async (location: string, ctx) => {
+  const run = ctx as JobRun;
+  let isOpen = false;
+  const onChange = (): void => void (isOpen && run.emit(Report.Message, 'news', CHANGED));
+  const backend = await openSqlite(location, run.host.ports.clock, onChange);
+  const clerk = new Clerk(run, backend);
+  await new Promise<void>((resolve) => {
+    run.onMessage = (request) => (request === null ? resolve() : clerk.take(request as string));
+    isOpen = true;
+    onChange();
+  });
+  await backend.close();
+});

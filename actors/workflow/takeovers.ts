@@ -1,0 +1,42 @@
+// A step that kills its process takes every other run in that process down with it, so a count of
+// takeovers alone would condemn them all. Instead, a run whose owners keep dying goes on only when no
+// other such run does, and marks each such try in its history. Only those marks count against it.
+
+import type { Semaphore } from '../patterns/coordination/semaphore.js';
+import { TakeoverLimitError } from './errors.js';
+import type { Tenure } from './tenure.js';
+
+/** After this many takeovers with no progress, a run is a suspect. */
+const SUSPECT_AFTER = 2;
+/** After this many in all, its steps fail instead of running. */
+export const MOST_TAKEOVERS = 8;
+/** If even that does not help, its body is the cause, and it is faulted with no replay and no undo. */
+const LAST_TRIES = 2;
+
+/** Waits until the run may go on. Returns false if it has been faulted instead. */
+export async function admit(tenure: Tenure, quarantine: Semaphore, lease: number): Promise<boolean> {
+  const { host, claim, ctx } = tenure;
+  if (claim.takeovers < SUSPECT_AFTER) return true;
+  const permit = await quarantine.acquire(ctx);
+  // A long step that is innocent must not hold up the other suspects for long.
+  const patience = host.runtime.clock.after(lease, permit.release);
+  tenure.onProgress = (): void => {
+    patience.cancel();
+    permit.release();
+  };
+  const history =
+    claim.snapshot === null ? claim.history : await tenure.insist(() => host.store.call('history', claim.id));
+  const marks = history.length - 1 - history.findLastIndex(({ kind }) => kind !== 'takeover');
+  const count = SUSPECT_AFTER + Math.min(marks, claim.takeovers - SUSPECT_AFTER);
+  if (count >= MOST_TAKEOVERS) {
+    tenure.ban = new TakeoverLimitError(
+      `Run "${claim.id}" was taken over ${count} times in a row with no progress: its code seems to kill the process. Fix that, and retry the run.`,
+    );
+  }
+  if (count >= MOST_TAKEOVERS + LAST_TRIES) {
+    await tenure.finish({ state: 'faulted', error: tenure.ban }, []);
+    return false;
+  }
+  await tenure.commit([tenure.entry({ kind: 'takeover', name: '', state: 'completed' })]);
+  return true;
+}
