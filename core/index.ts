@@ -15,6 +15,7 @@ export { JobTask } from './dispatch/job-task.js';
 export type { Runtime } from './dispatch/runtime.js';
 export { isAwaitedWithin } from './dispatch/self-wait.js';
 export { Fifo } from './fifo.js';
+export { xstate } from './libraries.js';
 export { NOWHERE, OrderedQueue, type QueueEntry } from './ordered-queue.js';
 export type { Backoff } from './task/backoff.js';
 export { backoffDelay, checkBackoff } from './task/backoff.js';

@@ -1,8 +1,9 @@
-import { nextTick } from 'node:process';
 import { setImmediate } from 'node:timers';
 import type { Ports, Scheduler } from './ports.js';
 import { RealClock } from './time/real-clock.js';
 
+// Not imported: 'node:process' as a module opens the standard streams, which slows a thread's start.
+const { nextTick } = process;
 const resolved = Promise.resolve();
 
 /** The scheduler port on Node's event loop. */

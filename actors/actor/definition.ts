@@ -1,4 +1,4 @@
-import { type AnyStateMachine, StateMachine } from 'xstate';
+import type { AnyStateMachine } from 'xstate';
 import { checkString, moduleUrl, mustBe, type Task, type TaskContext } from '../../core/index.js';
 import type { ActorRef } from './ref.js';
 
@@ -54,9 +54,9 @@ export function isBlueprint(value: unknown): value is Blueprint {
   return typeof value === 'object' && value !== null && ACTOR in value;
 }
 
-/** Not `instanceof` alone: the application may have a copy of XState of its own. */
+/** Not `instanceof`: the application may have a copy of XState of its own. */
 export function isMachine(value: unknown): value is AnyStateMachine {
-  return value instanceof StateMachine || typeof (value as AnyStateMachine | null)?.resolveState === 'function';
+  return typeof (value as AnyStateMachine | null)?.resolveState === 'function';
 }
 
 /** Describes an actor that runs an XState machine. To run on a thread, the module at `url` must export it. */

@@ -1,5 +1,5 @@
-import { type AnyStateMachine, matchesState, type Observer, type StateValue, type Subscription } from 'xstate';
-import { checkFunction, Flag, Listeners, type TaskNode, type Watcher } from '../../core/index.js';
+import type { AnyStateMachine, Observer, StateValue, Subscription } from 'xstate';
+import { checkFunction, Flag, Listeners, type TaskNode, type Watcher, xstate } from '../../core/index.js';
 
 /** The part of a snapshot that is data, and so can cross between threads. */
 export interface Picture {
@@ -38,7 +38,7 @@ export function sendPicture({ value, context, status, output }: Picture, send: (
 /** A snapshot again. With its machine it has every method, and without it only `matches`. */
 export function develop(picture: Picture, machine: AnyStateMachine | undefined): Picture {
   if (machine) return machine.resolveState(picture as Parameters<AnyStateMachine['resolveState']>[0]);
-  return Object.assign(picture, { matches: (state: StateValue) => matchesState(state, picture.value) });
+  return Object.assign(picture, { matches: (state: StateValue) => xstate.matchesState(state, picture.value) });
 }
 
 /** The snapshots of a statechart, across its lives, for those who subscribe to its ref. */

@@ -1,4 +1,4 @@
-import { fromPromise, type PromiseActorLogic } from 'xstate';
+import type { PromiseActorLogic } from 'xstate';
 import {
   checkOptions,
   createDispatcher,
@@ -8,6 +8,7 @@ import {
   readJob,
   type Scope,
   scopeNode,
+  xstate,
 } from '../../core/index.js';
 import { hosts } from './statechart.js';
 
@@ -26,7 +27,7 @@ export function fromJob<I, O>(job: Job<I, O>, options?: FromJobOptions): Promise
   checkOptions(options, CHECKS);
   const { scope, ...rest } = options ?? {};
   let own: Scope | undefined;
-  return fromPromise<O, I>(({ input, signal, system }) => {
+  return xstate.fromPromise<O, I>(({ input, signal, system }) => {
     const owner = scope ?? hosts.get(system) ?? (own ??= createDispatcher());
     return owner.dispatch(job, input, { ...rest, signal });
   });

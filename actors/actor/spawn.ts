@@ -1,5 +1,14 @@
-import { type AnyStateMachine, type InputFrom, initialTransition } from 'xstate';
-import { checkOneOf, checkOptions, isJob, type Job, mustBe, type Scope, type ScopeNode } from '../../core/index.js';
+import type { AnyStateMachine, InputFrom } from 'xstate';
+import {
+  checkOneOf,
+  checkOptions,
+  isJob,
+  type Job,
+  mustBe,
+  type Scope,
+  type ScopeNode,
+  xstate,
+} from '../../core/index.js';
 import { CHILD_CHECKS, type Child, type ChildOptions, type Keeper } from '../supervision/member.js';
 import { ChildHandle, placeUnder, type Supervisor } from '../supervision/supervise.js';
 import { SupervisedJob } from '../supervision/supervised-job.js';
@@ -31,7 +40,7 @@ function createCell(
 ): Cell {
   const { machine, factory } = blueprint;
   const withFeed = <C extends Cell>(cell: C): C => {
-    if (machine) cell.feed = new Feed(cell, () => initialTransition(machine, input)[0]);
+    if (machine) cell.feed = new Feed(cell, () => xstate.initialTransition(machine, input)[0]);
     return cell;
   };
   if (options.thread) return withFeed(new RemoteCell(scope, keeper, options, blueprint)).submitWith(input);

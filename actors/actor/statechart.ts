@@ -1,5 +1,6 @@
-import { type AnyActorRef, type AnyEventObject, type AnyStateMachine, createActor, type InspectionEvent } from 'xstate';
+import type { AnyActorRef, AnyEventObject, AnyStateMachine, InspectionEvent } from 'xstate';
 import type { Deadline, Scope } from '../../core/index.js';
+import { xstate } from '../../core/index.js';
 import type { Factory } from './definition.js';
 import type { Picture } from './feed.js';
 import type { LocalLife } from './local-life.js';
@@ -44,7 +45,7 @@ export function statechartFactory(machine: AnyStateMachine, publish: (snapshot: 
       if (event.type === '@xstate.event' && event.event.type === 'xstate.init') running.add(ref);
       else if (event.type === '@xstate.snapshot' && event.snapshot.status !== 'active') running.delete(ref);
     };
-    const actor = createActor(machine, { input, clock, inspect });
+    const actor = xstate.createActor(machine, { input, clock, inspect });
     hosts.set(actor.system, life);
     life.onStop(() => {
       subscription.unsubscribe();

@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
-import { EventEmitter } from 'eventemitter3';
 import { checkFunction } from '../arguments.js';
+import { eventemitter3 } from '../libraries.js';
 
 /** Whether `await` would wait for the value. */
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
@@ -9,7 +9,7 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 
 /** Typed events whose listeners keep their async context, and harm nobody if they throw or reject. */
 export class Listeners<Events extends Record<keyof Events, unknown[]>> {
-  private readonly emitter = new EventEmitter<string>();
+  private readonly emitter = new (eventemitter3().EventEmitter)<string>();
 
   constructor(private readonly report: (error: unknown, event: keyof Events) => void) {}
 

@@ -1,4 +1,7 @@
-import { assign, createMachine, initialTransition, type SnapshotFrom, transition } from 'xstate';
+import type { SnapshotFrom } from 'xstate';
+import { xstate } from '../libraries.js';
+
+const { assign, createMachine, initialTransition, transition } = xstate;
 
 /** A state that a task never leaves. */
 export type FinalState = 'completed' | 'faulted' | 'cancelled';

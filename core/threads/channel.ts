@@ -1,4 +1,3 @@
-import { hrtime } from 'node:process';
 import { type MessagePort, workerData } from 'node:worker_threads';
 
 /** All that joins a dispatcher to one thread. The thread gets it as `workerData.callboard`. */
@@ -53,6 +52,6 @@ export const isJobThread: boolean = typeof workerData === 'object' && !!workerDa
 
 /** Milliseconds on a scale that all threads share. */
 export function sharedTime(): number {
-  const [seconds, nanoseconds] = hrtime();
+  const [seconds, nanoseconds] = process.hrtime();
   return seconds * 1e3 + nanoseconds / 1e6;
 }

@@ -1,1 +1,1 @@
-export * from '../../dist/core/simulation/index.js';
+export * from '../../dist/testing.js';
