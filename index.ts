@@ -6,7 +6,7 @@ export {
 } from './actors/actor/definition.js';
 export { type FromJobOptions, fromJob } from './actors/actor/from-job.js';
 export type { ActorOptions, PoolOptions } from './actors/actor/options.js';
-export type { ActorRef, AskOptions, StatechartRef } from './actors/actor/ref.js';
+export type { ActorRef, StatechartRef } from './actors/actor/ref.js';
 export { spawn, spawnPool } from './actors/actor/spawn.js';
 export { type AsyncHandle, type BeginEnd, toBeginEnd } from './actors/patterns/begin-end.js';
 export { fromBeginEnd, fromCallback, fromEvent, toCallback } from './actors/patterns/bridges.js';

@@ -1,27 +1,9 @@
-import {
-  cancellationFor,
-  type Deadline,
-  Flag,
-  linkSignal,
-  TaskNode,
-  TimeoutError,
-  unlinkSignal,
-} from '../../core/index.js';
+import { Flag, LimitedTask, type TaskNode, type WaitOptions } from '../../core/index.js';
 import { type Address, Fate, Letter, type Sender } from './letter.js';
 
-/** The options of `askWith`. */
-export interface AskOptions {
-  /** The longest wait for the answer, time in the mailbox included. Default: no limit. */
-  timeout?: number | undefined;
-  /** Cancels the ask when aborted. */
-  signal?: AbortSignal | undefined;
-}
-
 /** The task of an ask. It ends with its actor at the latest, so it needs no place in a scope. */
-export class Ask extends TaskNode implements Sender {
-  private letter: Letter | undefined;
-  private deadline: Deadline | undefined;
-  private signal: AbortSignal | undefined;
+export class Ask extends LimitedTask<unknown> implements Sender {
+  private letter: Letter | undefined = undefined;
 
   constructor(
     private readonly address: Address,
@@ -42,7 +24,7 @@ export class Ask extends TaskNode implements Sender {
     return `waits for an answer from ${label(this.letter?.address ?? this.address)}`;
   }
 
-  submit(args: unknown[], options: AskOptions | undefined): this {
+  submit(args: unknown[], options: WaitOptions | undefined): this {
     if (options) this.limit(options);
     if (this.isDone) return this;
     this.letter = new Letter(this.method, args, this);
@@ -67,20 +49,6 @@ export class Ask extends TaskNode implements Sender {
   protected override release(): void {
     this.letter?.address?.recall(this.letter);
     this.letter = undefined;
-    this.deadline?.cancel();
-    if (this.signal) unlinkSignal(this.signal, this);
-  }
-
-  private limit({ timeout = Infinity, signal }: AskOptions): void {
-    if (signal?.aborted) {
-      this.refuse('cancel', cancellationFor(signal.reason));
-      return;
-    }
-    this.signal = signal;
-    if (signal) linkSignal(signal, this);
-    if (timeout === Infinity) return;
-    this.deadline = this.owner.runtime.clock.after(timeout, () => {
-      this.step('fault', new TimeoutError(`"${this.name}" had no answer within its timeout of ${timeout} ms.`));
-    });
+    super.release();
   }
 }

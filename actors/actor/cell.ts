@@ -42,20 +42,20 @@ const isOlder = (a: Letter, b: Letter): boolean => a.number < b.number;
 export abstract class Cell extends Member implements Address, Servable {
   declare readonly options: ActorOptions;
   readonly mailbox = new OrderedQueue<Letter>(isOlder);
-  feed: Feed | undefined;
-  ref: object | undefined;
+  feed: Feed | undefined = undefined;
+  ref: object | undefined = undefined;
   /** How many letters in the mailbox are notices, which take up no room. */
   notices = 0;
   /** Hears when `vacancies` may have changed. */
-  onChange: (() => void) | undefined;
-  protected current: Life | undefined;
+  onChange: (() => void) | undefined = undefined;
+  protected current: Life | undefined = undefined;
   private readonly rota = Rota.of(this.owner.runtime);
   private spawner: AsyncResource | undefined = new AsyncResource('Callboard', { requireManualDestroy: true });
   private isInLine = false;
-  private room: Admission | undefined;
-  private watchdog: Deadline | undefined;
-  private lastCall: Deadline | undefined;
-  private farewell: ActorStoppedError | undefined;
+  private room: Admission | undefined = undefined;
+  private watchdog: Deadline | undefined = undefined;
+  private lastCall: Deadline | undefined = undefined;
+  private farewell: ActorStoppedError | undefined = undefined;
 
   constructor(
     owner: ScopeNode,

@@ -43,8 +43,8 @@ export function develop(picture: Picture, machine: AnyStateMachine | undefined):
 
 /** The snapshots of a statechart, across its lives, for those who subscribe to its ref. */
 export class Feed implements Watcher {
-  private latest: Picture | undefined;
-  private listeners: Listeners<{ next: [Picture]; end: [] }> | undefined;
+  private latest: Picture | undefined = undefined;
+  private listeners: Listeners<{ next: [Picture]; end: [] }> | undefined = undefined;
 
   constructor(
     private readonly task: TaskNode,

@@ -49,12 +49,12 @@ export class Letter extends AsyncResource implements QueueEntry<Letter> {
   /** Its place in the order of this thread's letters. */
   number = ++lastNumber;
   place = NOWHERE;
-  ahead: Letter | undefined;
-  behind: Letter | undefined;
+  ahead: Letter | undefined = undefined;
+  behind: Letter | undefined = undefined;
   /** Where it was posted. */
-  address: Address | undefined;
+  address: Address | undefined = undefined;
   /** Its copy for another thread, made when it was posted. */
-  sealed: Sealed | undefined;
+  sealed: Sealed | undefined = undefined;
 
   constructor(
     readonly method: string,

@@ -32,12 +32,12 @@ const STOPPED = cancellationFor('its actor has stopped.');
  */
 export class LocalLife extends Context implements ActorContext, Life {
   declare readonly task: LocalCell;
-  private methods: object | undefined;
+  private methods: object | undefined = undefined;
   private isBusy = false;
-  private letter: Letter | undefined;
-  private cleanUps: (() => unknown)[] | undefined;
-  private exit: Exit | undefined;
-  private deadline: Deadline | undefined;
+  private letter: Letter | undefined = undefined;
+  private cleanUps: (() => unknown)[] | undefined = undefined;
+  private exit: Exit | undefined = undefined;
+  private deadline: Deadline | undefined = undefined;
   private isForced = false;
   private isProceeding = false;
 

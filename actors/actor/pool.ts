@@ -26,12 +26,12 @@ const [DOWN, FULL] = [2 ** 32, 2 ** 33];
 /** Like actors behind one ref. It only routes: the members are children of the pool's owner, and it ends with the last. */
 export class ActorPool extends TaskNode<void> implements Address, Watcher {
   readonly feed = undefined;
-  ref: object | undefined;
+  ref: object | undefined = undefined;
   private turn = 0;
-  private room: Admission | undefined;
+  private room: Admission | undefined = undefined;
   private remaining: number;
   /** The member whose fault the pool's task has taken over. */
-  private culprit: Cell | undefined;
+  private culprit: Cell | undefined = undefined;
 
   constructor(
     private readonly members: readonly Cell[],

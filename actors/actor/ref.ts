@@ -1,12 +1,10 @@
 import { inspect } from 'node:util';
 import type { AnyStateMachine, EventFromLogic, Observer, OutputFrom, SnapshotFrom, Subscription } from 'xstate';
-import { checkOptions, checkSignal, checkTime, mustBe, type Task } from '../../core/index.js';
+import { checkOptions, mustBe, type Task, WAIT_CHECKS, type WaitOptions } from '../../core/index.js';
 import type { Child } from '../supervision/member.js';
-import { Ask, type AskOptions } from './ask.js';
+import { Ask } from './ask.js';
 import type { Feed, Subscriber } from './feed.js';
 import { type Address, Letter } from './letter.js';
-
-export type { AskOptions };
 
 type Method = (...args: never[]) => unknown;
 type Names<Methods> = { [K in keyof Methods]: Methods[K] extends Method ? K : never }[keyof Methods];
@@ -26,7 +24,7 @@ export interface ActorRef<Methods> extends Child<void> {
   /** Sends a message, and gives a task of the handler's result. */
   readonly ask: Asks<Methods>;
   /** Like `ask`, with a timeout or a signal. */
-  askWith(options: AskOptions): Asks<Methods>;
+  askWith(options: WaitOptions): Asks<Methods>;
   /** Resolves when the mailbox has room for one more message. */
   ready(): Promise<void>;
 }
@@ -41,44 +39,39 @@ export interface StatechartRef<Machine extends AnyStateMachine> extends Child<Ou
   ready(): Promise<void>;
 }
 
-const TARGET = Symbol('target');
-const OPTIONS = Symbol('options');
-
-interface Caller {
-  readonly [TARGET]: Address;
-  readonly [OPTIONS]?: AskOptions | undefined;
-}
-
-/** A prototype that gives its heir each method on first use, so that later calls pass through no proxy. */
-function lazyMethods(make: (caller: Caller, method: string) => (...args: unknown[]) => unknown): object {
-  return new Proxy(Object.create(null), {
-    get(_, key, caller) {
-      // With a `then`, it would pass for a promise.
-      if (typeof key === 'symbol' || key === 'then' || key === 'toJSON') return undefined;
-      const value = make(caller, key);
-      Object.defineProperty(caller, key, { value });
-      return value;
-    },
-  });
-}
+type Call = (...args: unknown[]) => unknown;
 
 function tell(address: Address, method: string, args: unknown[]): void {
   const refusal = address.post(new Letter(method, args));
   if (refusal) throw refusal;
 }
 
-const TELLS = lazyMethods(
-  ({ [TARGET]: address }, method) =>
-    (...args) =>
-      tell(address, method, args),
-);
-const ASKS = lazyMethods((caller, method) => {
-  const { [TARGET]: address, [OPTIONS]: options } = caller;
-  return (...args) => new Ask(address, method).submit(args, options);
-});
+/** `ref.tell` or `ref.ask`. A proxy above it gives it each method on first use, so that later calls pass through none. */
+class Caller {
+  readonly #address: Address;
+  /** Absent for `tell`. */
+  readonly #options: WaitOptions | null | undefined;
 
-function callerOf(prototype: object, address: Address, options?: AskOptions): object {
-  return Object.create(prototype, { [TARGET]: { value: address }, [OPTIONS]: { value: options } });
+  constructor(address: Address, options?: WaitOptions | null) {
+    this.#address = address;
+    this.#options = options;
+  }
+
+  static {
+    const get = (_: object, key: string | symbol, caller: object): Call | undefined => {
+      // With a `then`, it would pass for a promise.
+      if (typeof key === 'symbol' || key === 'then' || key === 'toJSON' || !(#address in caller)) return undefined;
+      const [address, options] = [caller.#address, caller.#options];
+      const value: Call =
+        options === undefined
+          ? (...args) => tell(address, key, args)
+          : (...args) => new Ask(address, key).submit(args, options ?? undefined);
+      Object.defineProperty(caller, key, { value });
+      return value;
+    };
+    Reflect.deleteProperty(Caller.prototype, 'constructor');
+    Object.setPrototypeOf(Caller.prototype, new Proxy(Object.create(null), { get }));
+  }
 }
 
 /** A clone of a ref is an object with this one key, whose value is the ref's place among those of its message. */
@@ -130,23 +123,21 @@ abstract class Ref {
   }
 }
 
-const ASK_CHECKS = { timeout: checkTime, signal: checkSignal };
-
 class MethodRef extends Ref {
-  #tell: object | undefined;
-  #ask: object | undefined;
+  #tell: object | undefined = undefined;
+  #ask: object | undefined = undefined;
 
   get tell(): object {
-    return (this.#tell ??= callerOf(TELLS, this.task));
+    return (this.#tell ??= new Caller(this.task));
   }
 
   get ask(): object {
-    return (this.#ask ??= callerOf(ASKS, this.task));
+    return (this.#ask ??= new Caller(this.task, null));
   }
 
-  askWith(options: AskOptions): object {
-    checkOptions(options, ASK_CHECKS);
-    return callerOf(ASKS, this.task, { ...options });
+  askWith(options: WaitOptions): object {
+    checkOptions(options, WAIT_CHECKS);
+    return new Caller(this.task, { ...options });
   }
 }
 

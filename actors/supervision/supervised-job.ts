@@ -14,8 +14,8 @@ import { Nursery } from './nursery.js';
 /** A long-running job. Each life is one dispatch, on a thread of its own. */
 export class SupervisedJob extends Member implements Watcher {
   private readonly nursery: Nursery = new Nursery(this);
-  private input: Packed;
-  private current: TaskNode | undefined;
+  private input: Packed = undefined;
+  private current: TaskNode | undefined = undefined;
 
   constructor(
     owner: ScopeNode,

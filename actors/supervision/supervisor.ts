@@ -27,13 +27,13 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
   private toHalt: Member[] = [];
   private toStart = new Fifo<Member>();
   /** The child that must be up, or down, before the next has its turn. */
-  private starting: Member | undefined;
-  private halting: Member | undefined;
+  private starting: Member | undefined = undefined;
+  private halting: Member | undefined = undefined;
   /** How this life ends, once `toHalt` is empty. */
-  private ending: Exit | undefined;
-  private patience: Deadline | undefined;
+  private ending: Exit | undefined = undefined;
+  private patience: Deadline | undefined = undefined;
   /** One error serves every halt, since making one costs more than the rest. */
-  private recall: CancelledError | undefined;
+  private recall: CancelledError | undefined = undefined;
   private budget!: RestartBudget;
   private advancing = false;
 

@@ -7,12 +7,12 @@ export class Ward {
   /** Whether the supervisor means to end this life, so that its end costs no restart. */
   isRecalled = false;
   /** An exit that came while the supervisor was ending. It ends the child's task, unless there is another life. */
-  lastExit: Exit | undefined;
+  lastExit: Exit | undefined = undefined;
   /** Lives in a row that were short. */
   private failures = 0;
   private upSince = Infinity;
-  private resume: (() => void) | undefined;
-  private deadline: Deadline | undefined;
+  private resume: (() => void) | undefined = undefined;
+  private deadline: Deadline | undefined = undefined;
 
   get isPausing(): boolean {
     return this.resume !== undefined;

@@ -14,7 +14,7 @@ export type Sequel<T, U> = (done: Task<T>, ctx: TaskContext) => U | PromiseLike<
 export class Continuation<T, U> extends LocalTask<U> implements Watcher {
   /** Whether it was accepted at the call, but joins its owner only when its antecedent ends. */
   isDeferred = false;
-  private antecedent: TaskNode<T> | undefined;
+  private antecedent: TaskNode<T> | undefined = undefined;
   /** Whether it has taken the antecedent's fault off the owner, ahead of running. */
   private hasClaimed = false;
 

@@ -40,8 +40,8 @@ const checkEvent = checkOneOf(...EVENT_NAMES);
 
 export class RootScope extends ScopeNode implements Dispatcher {
   readonly task = undefined;
-  private closed: Promise<void> | undefined;
-  private resolveClosed: (() => void) | undefined;
+  private closed: Promise<void> | undefined = undefined;
+  private resolveClosed: (() => void) | undefined = undefined;
 
   stats(): DispatcherStats {
     const { pool, admission, events } = this.runtime;

@@ -61,7 +61,7 @@ export class Events {
     else this.report(error, undefined);
   });
   private wantsStates = false;
-  private backlog: (() => void)[] | undefined;
+  private backlog: (() => void)[] | undefined = undefined;
   private suspects: [task: TaskNode, excuses: number][] = [];
 
   constructor(private readonly scheduler: Scheduler) {}

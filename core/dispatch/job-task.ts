@@ -15,11 +15,11 @@ const THREAD_GRACE = 1_000;
 /** The task of `scope.dispatch`. */
 export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, QueueEntry<PooledJob> {
   place = NOWHERE;
-  ahead: PooledJob | undefined;
-  behind: PooledJob | undefined;
-  station: Station | undefined;
+  ahead: PooledJob | undefined = undefined;
+  behind: PooledJob | undefined = undefined;
+  station: Station | undefined = undefined;
   ticket = 0;
-  input: Packed;
+  input: Packed = undefined;
   readonly priority: number;
   /** Whether it holds one of the `maxQueue` places. */
   private counted = false;

@@ -8,8 +8,8 @@ interface Member {
 /** A task's place in its lane. */
 export class Turn implements QueueEntry<Turn> {
   place = NOWHERE;
-  ahead: Turn | undefined;
-  behind: Turn | undefined;
+  ahead: Turn | undefined = undefined;
+  behind: Turn | undefined = undefined;
 
   constructor(
     readonly lane: unknown,

@@ -16,10 +16,10 @@ const NO_DESTROY_HOOK = { requireManualDestroy: true };
 /** One run of a body on the event loop: its context, and how the body ended. */
 class Attempt extends Context {
   declare readonly task: LocalTask<unknown>;
-  ending: 'returned' | 'threw' | undefined;
-  value: unknown;
+  ending: 'returned' | 'threw' | undefined = undefined;
+  value: unknown = undefined;
   /** Settles after the body does. It serves to learn whether the body waits for its own end. */
-  sequel: Promise<void> | undefined;
+  sequel: Promise<void> | undefined = undefined;
 
   returned(value: unknown): void {
     if (!this.ending) this.end('returned', value);
@@ -48,7 +48,7 @@ class Attempt extends Context {
 
 /** The task of `scope.run`. */
 export class LocalTask<T> extends Work<T> {
-  context: Attempt | undefined;
+  context: Attempt | undefined = undefined;
   /** The body until it is needed no more, so that an ended task holds nothing of it; then its name. */
   private body: Body<T> | string;
   private caller: AsyncResource | undefined = new AsyncResource('Callboard', NO_DESTROY_HOOK);

@@ -12,7 +12,7 @@ const DEFAULT_BUFFER = 16;
 /** A generator job. It may be `buffer` values ahead, and gets one more for each that is taken. */
 class StreamTask<O> extends JobTask<void> {
   readonly values = new Fifo<O>();
-  wake: (() => void) | undefined;
+  wake: (() => void) | undefined = undefined;
 
   override get buffer(): number {
     return (this.options as StreamOptions).buffer ?? DEFAULT_BUFFER;

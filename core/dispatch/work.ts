@@ -24,8 +24,8 @@ export abstract class Work<T, Options extends TaskOptions = TaskOptions> extends
   attempt = 1;
   protected stage: number = Stage.Held;
   /** The timeout, the grace or the backoff: only one of them runs at a time. */
-  private deadline: Deadline | undefined;
-  private turn: Turn | undefined;
+  private deadline: Deadline | undefined = undefined;
+  private turn: Turn | undefined = undefined;
 
   constructor(
     owner: ScopeNode,

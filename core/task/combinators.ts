@@ -97,7 +97,7 @@ class WhenAny<T> extends Combinator<T> {
 
 /** `all` and `race`: once one input decides the outcome, the others are cancelled and awaited. */
 class Contest<T> extends Combinator<T> {
-  private decider: TaskNode | undefined;
+  private decider: TaskNode | undefined = undefined;
 
   protected consider(input: TaskNode | undefined): void {
     input?.mark(Flag.Claimed);

@@ -17,8 +17,8 @@ export const WAIT_CHECKS = { timeout: checkTime, signal: checkSignal };
 
 /** A task with no body, which a timeout or a signal ends at once. */
 export abstract class LimitedTask<T> extends TaskNode<T> {
-  private deadline: Deadline | undefined;
-  private signal: AbortSignal | undefined;
+  private deadline: Deadline | undefined = undefined;
+  private signal: AbortSignal | undefined = undefined;
 
   protected limit({ timeout = Infinity, signal }: WaitOptions): void {
     if (signal?.aborted) {

@@ -22,13 +22,13 @@ const Stage = {
 /** A node of the ownership tree: it holds tasks, passes cancellation down, and ends after them. */
 export abstract class ScopeNode implements Scope {
   /** Set once the scope has been asked to stop. */
-  cancellation: CancelledError | undefined;
+  cancellation: CancelledError | undefined = undefined;
   private stage: number = Stage.Open;
-  private lastChild: TaskNode | undefined;
+  private lastChild: TaskNode | undefined = undefined;
   /** How many children are not daemons. */
   private working = 0;
-  private controller: AbortController | undefined;
-  private unobserved: Set<TaskNode> | undefined;
+  private controller: AbortController | undefined = undefined;
+  private unobserved: Set<TaskNode> | undefined = undefined;
 
   constructor(readonly runtime: Runtime) {}
 

@@ -35,13 +35,13 @@ const checkSentEvent = checkOneOf('start', 'cancel');
 export abstract class TaskNode<T = unknown> implements Task<T> {
   readonly id: number;
   flags = 0;
-  previousSibling: TaskNode | undefined;
-  nextSibling: TaskNode | undefined;
+  previousSibling: TaskNode | undefined = undefined;
+  nextSibling: TaskNode | undefined = undefined;
   /** The result or error once done. Until then, the cancellation if one was requested. */
-  outcome: unknown;
+  outcome: unknown = undefined;
   private phase = INITIAL_PHASE;
-  private watchers: Watcher | Set<Watcher> | undefined;
-  private listeners: TaskListeners | undefined;
+  private watchers: Watcher | Set<Watcher> | undefined = undefined;
+  private listeners: TaskListeners | undefined = undefined;
 
   constructor(readonly owner: ScopeNode) {
     this.id = owner.runtime.created();
@@ -123,12 +123,11 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
   ): Promise<A | B> {
     this.mark(Flag.Observed);
     this.owner.runtime.probe?.awaited(this);
-    const promise = new Promise<T>((resolve, reject) => {
-      const watcher = new PromiseWatcher(resolve, reject);
-      // A loop that catches a refusal and tries again must not starve the work that would end it.
-      if (this.flags & Flag.Refused) this.owner.runtime.scheduler.turn(() => watcher.taskEnded(this));
-      else this.watch(watcher);
-    });
+    const promise = new Promise<T>(PromiseWatcher.executor);
+    const watcher = PromiseWatcher.take();
+    // A loop that catches a refusal and tries again must not starve the work that would end it.
+    if (this.flags & Flag.Refused) this.owner.runtime.scheduler.turn(watcher.taskEnded.bind(watcher, this));
+    else this.watch(watcher);
     return promise.then(onCompleted, onFailed);
   }
 

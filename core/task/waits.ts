@@ -5,7 +5,7 @@ import { TaskNode } from './task-node.js';
 
 /** The task of `scope.sleep`. */
 export class SleepTask extends TaskNode<void> {
-  private deadline: Deadline | undefined;
+  private deadline: Deadline | undefined = undefined;
 
   static begin(owner: ScopeNode, ms: number): SleepTask {
     checkTime(ms, 'ms');

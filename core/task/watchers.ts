@@ -6,14 +6,27 @@ export interface Watcher {
 }
 
 /** Settles a promise as the task ended. */
-export class PromiseWatcher<T> implements Watcher {
-  constructor(
-    private readonly resolve: (value: T) => void,
+export class PromiseWatcher implements Watcher {
+  private static made: PromiseWatcher | undefined;
+
+  private constructor(
+    private readonly resolve: (value: never) => void,
     private readonly reject: (error: unknown) => void,
   ) {}
 
+  /** For `new Promise`, with `take` right after. That spares every await a closure. */
+  static executor(resolve: (value: never) => void, reject: (error: unknown) => void): void {
+    PromiseWatcher.made = new PromiseWatcher(resolve, reject);
+  }
+
+  static take(): PromiseWatcher {
+    const made = PromiseWatcher.made;
+    PromiseWatcher.made = undefined;
+    return made as PromiseWatcher;
+  }
+
   taskEnded(task: TaskNode): void {
-    if (task.state === 'completed') this.resolve(task.outcome as T);
+    if (task.state === 'completed') this.resolve(task.outcome as never);
     else this.reject(task.outcome);
   }
 }

@@ -41,7 +41,6 @@ export interface Terms {
   readonly url: string;
   readonly name: string;
   readonly attempt: number;
-  /** Absent if there is none. */
   readonly timeout: number | undefined;
   readonly buffer: number;
   readonly idempotencyKey?: string | undefined;

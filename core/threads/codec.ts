@@ -1,14 +1,14 @@
 import { isNativeError, isSharedArrayBuffer } from 'node:util/types';
 import { messageOf, NotCloneableError } from '../task/errors.js';
 import { describeError, type ErrorRecord, reviveError } from './error-codec.js';
-import { isPlainJson } from './plain-json.js';
+import { type Flat, flatten, unflatten } from './flat.js';
 
 /** How an object travels. */
 export const Format = {
   /** As it is, by structured clone. */
   Clone: 0,
-  /** As text, because that is faster and provably gives the same. */
-  Json: 1,
+  /** As a flat copy, because that is faster and provably gives the same. */
+  Flat: 1,
   /** As a `Uint8Array` of just its bytes: a small `Buffer` is a view of a pool that others share. */
   Buffer: 2,
   /** A `Uint8Array` that covers its whole buffer. */
@@ -43,19 +43,25 @@ export function pack(value: unknown): Packed {
   if (typeof value === 'function' || typeof value === 'symbol') return new Parcel(Format.Clone, value);
   if (typeof value !== 'object' || value === null) return value as Packed;
   if (value instanceof Parcel) return value;
-  if (isPlainJson(value)) return new Parcel(Format.Json, JSON.stringify(value));
+  const flat = flatten(value);
+  if (flat) return new Parcel(Format.Flat, flat);
   if (Buffer.isBuffer(value)) return new Parcel(Format.Buffer, value);
   if (value instanceof Error || isNativeError(value)) return new Parcel(Format.Error, describeError(value));
   return new Parcel(isWholeBytes(value) ? Format.Bytes : Format.Clone, value);
 }
 
+/** The same value as a parcel whose payload `postMessage` can carry. */
+export function forPort(packed: Packed): Parcel {
+  return packed instanceof Parcel && packed.format !== Format.Flat ? packed : new Parcel(Format.Clone, unpack(packed));
+}
+
 /** A parcel that shares nothing with this one, as if it had crossed. Throws if it cannot. */
 export function copy(packed: Packed, transfer?: readonly object[]): Packed {
   if (transfer?.length) {
-    const moved = structuredClone(packed instanceof Parcel ? packed.payload : packed, { transfer: transfer as [] });
-    return packed instanceof Parcel ? new Parcel(packed.format, moved) : packed;
+    const { format, payload } = forPort(packed);
+    return new Parcel(format, structuredClone(payload, { transfer: transfer as [] }));
   }
-  if (!(packed instanceof Parcel) || packed.format === Format.Json) return packed;
+  if (!(packed instanceof Parcel) || packed.format === Format.Flat) return packed;
   const { format, payload } = packed;
   return new Parcel(format, packed.isBytes ? copyBytes(payload as Uint8Array) : structuredClone(payload));
 }
@@ -76,8 +82,8 @@ export function keep(value: unknown, part: string, job: string): Packed {
 
 export function open(format: number, payload: unknown): unknown {
   switch (format) {
-    case Format.Json:
-      return JSON.parse(payload as string);
+    case Format.Flat:
+      return unflatten(payload as Flat);
     case Format.Buffer: {
       const { buffer, byteOffset, length } = payload as Uint8Array;
       return Buffer.from(buffer, byteOffset, length);

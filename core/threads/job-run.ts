@@ -28,10 +28,10 @@ const ignore = (): void => {};
 /** One run of a job's body, and the context that the body gets. */
 export class JobRun implements JobContext {
   /** Hears what the job's task sends. */
-  onMessage: ((value: unknown) => void) | undefined;
-  private cancellation: CancelledError | undefined;
-  private controller: AbortController | undefined;
-  private moving: { value: unknown; buffers: readonly object[] } | undefined;
+  onMessage: ((value: unknown) => void) | undefined = undefined;
+  private cancellation: CancelledError | undefined = undefined;
+  private controller: AbortController | undefined = undefined;
+  private moving: { value: unknown; buffers: readonly object[] } | undefined = undefined;
   private ended = false;
   private readonly dueAt: number | undefined;
 

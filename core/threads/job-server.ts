@@ -30,9 +30,9 @@ export class JobServer implements JobHost {
   /** Each job that was asked for, by module and name, or why it could not be loaded. */
   private readonly loaded = new Map<string, JobDefinition | Error>();
   private terms!: Terms;
-  private job: JobDefinition | Error | undefined;
+  private job: JobDefinition | Error | undefined = undefined;
   private ticket = 0;
-  private run: JobRun | undefined;
+  private run: JobRun | undefined = undefined;
   private loading = false;
   /** Whether `serve` is running, or is sure to. */
   private serving = false;

@@ -12,7 +12,9 @@
 // position then has another sequence number than the one that it expects.
 
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
-import { copyBytes, Format, open, type Packed, Parcel } from './codec.js';
+import { copyBytes, Format, forPort, open, type Packed } from './codec.js';
+import type { Flat } from './flat.js';
+import { RingValues, wordsOf } from './ring-values.js';
 
 const PUBLISHED = 0;
 const READ_AT = 16;
@@ -26,7 +28,7 @@ const Tag = {
   True: 3,
   Number: 4,
   String: 5,
-  Json: 6,
+  Flat: 6,
   Buffer: 7,
   /** The record is at the start of the ring. */
   Wrap: 8,
@@ -41,13 +43,11 @@ export function createPipeMemory(bytes: number): SharedArrayBuffer {
   return memory;
 }
 
-const wordsFor = (bytes: number): number => HEADER + (((bytes + 7) >> 3) << 1);
+const wordsFor = (bytes: number): number => HEADER + wordsOf(bytes);
 
 abstract class PipeEnd {
   protected readonly words: Int32Array;
-  protected readonly numbers: Float64Array;
-  protected readonly units: Uint16Array;
-  protected readonly bytes: Buffer;
+  protected readonly values: RingValues;
   protected at = START;
   protected sequence = 0;
 
@@ -55,10 +55,8 @@ abstract class PipeEnd {
     memory: SharedArrayBuffer,
     protected readonly port: MessagePort,
   ) {
-    this.words = new Int32Array(memory);
-    this.numbers = new Float64Array(memory);
-    this.units = new Uint16Array(memory);
-    this.bytes = Buffer.from(memory);
+    this.values = new RingValues(memory);
+    this.words = this.values.words;
   }
 }
 
@@ -77,33 +75,36 @@ export class PipeWriter extends PipeEnd {
   private writeInline(kind: number, ticket: number, value: Packed): boolean {
     if (typeof value === 'number') {
       const at = this.reserve(kind, Tag.Number, ticket, 8);
-      if (at) this.numbers[at >> 1] = value;
+      if (at) this.values.numbers[at >> 1] = value;
       return at > 0;
     }
     if (value === undefined) return this.reserve(kind, Tag.Undefined, ticket, 0) > 0;
     if (value === null) return this.reserve(kind, Tag.Null, ticket, 0) > 0;
     if (typeof value === 'boolean') return this.reserve(kind, value ? Tag.True : Tag.False, ticket, 0) > 0;
-    if (typeof value === 'string') return this.writeText(kind, Tag.String, ticket, value);
+    if (typeof value === 'string') return this.writeText(kind, ticket, value);
     if (typeof value === 'bigint') return false;
-    if (value.format === Format.Json) return this.writeText(kind, Tag.Json, ticket, value.payload as string);
+    if (value.format === Format.Flat) return this.writeFlat(kind, ticket, value.payload as Flat);
     if (value.format !== Format.Buffer || !value.isBytes) return false;
     const bytes = value.payload as Uint8Array;
     const at = this.reserve(kind, Tag.Buffer, ticket, bytes.length);
-    if (at) this.bytes.set(bytes, at * 4);
+    if (at) this.values.bytes.set(bytes, at * 4);
     return at > 0;
   }
 
-  // UTF-16, because UTF-8 cannot carry a lone surrogate.
-  private writeText(kind: number, tag: number, ticket: number, text: string): boolean {
-    const at = this.reserve(kind, tag, ticket, text.length * 2);
-    if (!at) return false;
-    if (text.length > 64) this.bytes.write(text, at * 4, 'utf16le');
-    else for (let i = 0; i < text.length; i++) this.units[at * 2 + i] = text.charCodeAt(i);
-    return true;
+  private writeText(kind: number, ticket: number, text: string): boolean {
+    const at = this.reserve(kind, Tag.String, ticket, text.length * 2);
+    if (at) this.values.writeText(at, text);
+    return at > 0;
+  }
+
+  private writeFlat(kind: number, ticket: number, flat: Flat): boolean {
+    const at = this.reserve(kind, Tag.Flat, ticket, this.values.measure(flat) * 4);
+    if (at) this.values.writeFlat(at, flat);
+    return at > 0;
   }
 
   private post(kind: number, ticket: number, value: Packed, transfer: readonly object[] | undefined): void {
-    const parcel = value instanceof Parcel ? value : new Parcel(Format.Clone, value);
+    const parcel = forPort(value);
     if (parcel.isBytes && !transfer?.length) {
       const bytes = copyBytes(parcel.payload as Uint8Array);
       this.port.postMessage(bytes, [bytes.buffer]);
@@ -153,7 +154,7 @@ export class PipeReader extends PipeEnd {
   ticket = 0;
   /** Whether the value could not be rebuilt here. It is then the error that says why. */
   broken = false;
-  private value: unknown;
+  private value: unknown = undefined;
 
   get hasMore(): boolean {
     return Atomics.load(this.words, PUBLISHED) !== this.sequence;
@@ -200,18 +201,18 @@ export class PipeReader extends PipeEnd {
       case Tag.Undefined:
         return undefined;
       case Tag.Number:
-        return this.numbers[at >> 1];
+        return this.values.numbers[at >> 1];
       case Tag.Null:
         return null;
       case Tag.False:
       case Tag.True:
         return tag === Tag.True;
       case Tag.String:
-        return this.bytes.toString('utf16le', at * 4, at * 4 + length);
-      case Tag.Json:
-        return JSON.parse(this.bytes.toString('utf16le', at * 4, at * 4 + length));
+        return this.values.readText(at, length >> 1);
+      case Tag.Flat:
+        return this.values.readFlat(at);
       case Tag.Buffer:
-        return open(Format.Buffer, copyBytes(this.bytes.subarray(at * 4, at * 4 + length)));
+        return open(Format.Buffer, copyBytes(this.values.bytes.subarray(at * 4, at * 4 + length)));
       default: {
         const payload = this.receive();
         return this.broken ? payload : open(tag - Tag.Port, payload);

@@ -26,7 +26,7 @@ export class Pool implements StationOwner {
   /** Whether the system has refused a thread during this flush. */
   private refused = false;
   private closed = false;
-  private idleCheck: Deadline | undefined;
+  private idleCheck: Deadline | undefined = undefined;
 
   constructor(
     private readonly ports: Ports,

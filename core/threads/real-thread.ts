@@ -7,7 +7,7 @@ import {
 } from 'node:worker_threads';
 import { type CancelledError, messageOf, ThreadCrashedError } from '../task/errors.js';
 import { Notice, Order, sharedTime, type Terms } from './channel.js';
-import { Format, notCloneable, Parcel, pack } from './codec.js';
+import { notCloneable, pack } from './codec.js';
 import { Doorbell } from './doorbell.js';
 import { createPipeMemory, PipeReader, PipeWriter } from './pipe.js';
 import { startWorker } from './start-worker.js';
@@ -35,12 +35,12 @@ export class RealThread implements Thread {
   private readonly assignments = new Array<Assignment | undefined>(SLOTS).fill(undefined);
   private lifeline: MessagePort;
   private held = 0;
-  private newest: Assignment | undefined;
+  private newest: Assignment | undefined = undefined;
   private ticket = 0;
-  private terms: Terms | undefined;
+  private terms: Terms | undefined = undefined;
   private unannounced = false;
   private gone = false;
-  private uncaught: { cause: unknown } | undefined;
+  private uncaught: { cause: unknown } | undefined = undefined;
 
   constructor(
     private readonly group: ThreadGroup,
@@ -219,8 +219,6 @@ export class RealThread implements Thread {
     const sameJob = terms?.url === url && terms.name === name && terms.idempotencyKey === idempotencyKey;
     if (sameJob && terms.attempt === attempt && terms.timeout === timeout && terms.buffer === buffer) return;
     this.terms = { url, name, attempt, timeout, buffer, idempotencyKey };
-    // JSON has no Infinity, and an absent timeout means the same.
-    const text = JSON.stringify({ ...this.terms, timeout: timeout === Infinity ? undefined : timeout });
-    this.offers.write(Order.Terms, 0, new Parcel(Format.Json, text));
+    this.offers.write(Order.Terms, 0, pack(this.terms));
   }
 }

@@ -56,7 +56,7 @@ export class Station implements ThreadListener {
   /** Counts module loads, to tell one from the next. */
   loads = 0;
   /** The job whose module it is loading. */
-  loading: PooledJob | undefined;
+  loading: PooledJob | undefined = undefined;
   private readonly modules = new Set<string>();
   /** True until it has finished a job, which might have left something behind that ends the thread. */
   private fresh = true;

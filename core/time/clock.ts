@@ -3,8 +3,8 @@ import { NOWHERE, OrderedQueue, type QueueEntry } from '../ordered-queue.js';
 /** A callback that waits for its time. */
 export class Deadline implements QueueEntry<Deadline> {
   place = NOWHERE;
-  ahead: Deadline | undefined;
-  behind: Deadline | undefined;
+  ahead: Deadline | undefined = undefined;
+  behind: Deadline | undefined = undefined;
 
   constructor(
     private readonly clock: Clock,

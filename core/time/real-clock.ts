@@ -4,12 +4,13 @@ import { Clock } from './clock.js';
 
 /** Node fires a longer timeout at once. */
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
+const LONGEST_IDLE_ALARM = 10_000;
 const LARGEST_BATCH = 256;
 const ORIGIN = performance.timeOrigin;
 
 /** The monotonic clock, with one Node timer for all deadlines. */
 export class RealClock extends Clock {
-  private alarm: NodeJS.Timeout | undefined;
+  private alarm: NodeJS.Timeout | undefined = undefined;
   private alarmAt = Infinity;
   private firing = false;
 
@@ -21,6 +22,9 @@ export class RealClock extends Clock {
     if (this.firing) return;
     const { next } = this;
     if (next === Infinity && this.foreground === 0) {
+      // A near alarm stays, since deadlines tend to come and go and Node is slow to set one.
+      this.alarm?.unref();
+      if (!this.alarm || this.alarmAt - this.now() < LONGEST_IDLE_ALARM) return;
       clearTimeout(this.alarm);
       this.alarm = undefined;
       return;

@@ -27,7 +27,7 @@ export class ActorThread extends Link {
   readonly holders = new Map<number, RemoteLife>();
   private readonly conversation: Conversation;
   private sent = 0;
-  private verdict: { error: Error | undefined } | undefined;
+  private verdict: { error: Error | undefined } | undefined = undefined;
 
   constructor(root: ScopeNode, name: string) {
     super(root, true);

@@ -1,8 +1,8 @@
 // A frame is one message between the two ends of a link: `[wrapping, op, id, ...values]`. Most are
-// plain data and travel as text, with 0 for a wrapping. In the others, the wrapping is that of a
+// plain data and travel flat, with 0 for a wrapping. In the others, the wrapping is that of a
 // bundle, so that a Buffer or an error arrives as it does for a job.
 
-import { bundle, Format, isPlainJson, Parcel, unbundle } from '../../../core/index.js';
+import { bundle, Format, flattenList, Parcel, unbundle } from '../../../core/index.js';
 import type { Address } from '../letter.js';
 import { cloneWithRefs, MARK, refOf } from '../ref.js';
 
@@ -57,7 +57,8 @@ export interface Sealed {
 
 /** Throws if a value cannot cross. */
 export function seal(frame: Frame): Sealed {
-  if (isPlainJson(frame)) return { parcel: new Parcel(Format.Json, JSON.stringify(frame)), refs: undefined };
+  const flat = flattenList(frame);
+  if (flat) return { parcel: new Parcel(Format.Flat, flat), refs: undefined };
   const [formats, values] = bundle(frame);
   values[0] = formats;
   const [clone, refs] = cloneWithRefs(values);
@@ -68,7 +69,7 @@ export function seal(frame: Frame): Sealed {
 export function unseal(frame: Frame, refs: readonly Address[] | undefined): void {
   const formats = frame[0];
   if (refs) restore(frame, refs, new Set());
-  unbundle([formats, frame]);
+  if (formats) unbundle([formats, frame]);
 }
 
 function restore(value: unknown, refs: readonly Address[], seen: Set<object>): unknown {

@@ -106,7 +106,7 @@ class HomeSender extends FarSender {
 
 class Host extends Link {
   private readonly cells = new Map<number, HostedCell>();
-  private input: unknown;
+  private input: unknown = undefined;
   private received = 0;
   private isIdle = true;
 

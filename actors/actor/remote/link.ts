@@ -20,7 +20,7 @@ export abstract class Link {
   isClosed = false;
   private readonly refs: RefTable = new RefTable(this);
   private readonly expected = new Map<number, Expectation>();
-  private nextRefs: Address[] | undefined;
+  private nextRefs: Address[] | undefined = undefined;
   private lastOwnNumber = 0;
 
   constructor(

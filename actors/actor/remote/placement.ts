@@ -6,7 +6,7 @@ const named = new WeakMap<Runtime, Map<string, Placement>>();
 /** A dedicated or named thread, across its deaths. It exists for as long as an actor is placed on it. */
 export class Placement {
   tenants = 0;
-  private current: ActorThread | undefined;
+  private current: ActorThread | undefined = undefined;
 
   private constructor(
     private readonly root: ScopeNode,

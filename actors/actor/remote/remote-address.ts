@@ -27,8 +27,8 @@ export function sealLetter(letter: Letter, id: number, mustHear: boolean): Error
 /** An actor at the other end of a link. Its task mirrors the real one, whose owner answers for a fault that is not observed here. */
 export class RemoteAddress extends TaskNode implements Address {
   readonly feed: Feed | undefined;
-  ref: object | undefined;
-  private notices: Set<Watcher> | undefined;
+  ref: object | undefined = undefined;
+  private notices: Set<Watcher> | undefined = undefined;
 
   constructor(
     readonly link: Link,

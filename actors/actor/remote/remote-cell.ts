@@ -17,8 +17,8 @@ export class RemoteCell extends Cell {
   /** Names it on the link. It is negative, to keep clear of the ids of refs. */
   readonly key = -this.id;
   declare protected current: RemoteLife | undefined;
-  input: Sealed | undefined;
-  placement: Placement | undefined;
+  input: Sealed | undefined = undefined;
+  placement: Placement | undefined = undefined;
 
   constructor(
     owner: ScopeNode,

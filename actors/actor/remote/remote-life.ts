@@ -23,14 +23,14 @@ const ALLOWANCE = { alone: 250, shared: 1_000 };
 export class RemoteLife implements Life {
   readonly scope = undefined;
   private readonly letters = new Map<number, Letter>();
-  private current: Letter | undefined;
+  private current: Letter | undefined = undefined;
   /** The thread's requests to hear when the letters up to `last` have left the mailbox. */
   private readonly flushes: { receipt: number; last: number }[] = [];
   private isOpen = false;
   private isHalting = false;
-  private deadline: Deadline | undefined;
+  private deadline: Deadline | undefined = undefined;
   /** How this life ends if its thread is terminated for its sake. */
-  private sentence: Exit | undefined;
+  private sentence: Exit | undefined = undefined;
 
   constructor(
     readonly cell: RemoteCell,

@@ -54,8 +54,8 @@ export class Line<T, Cargo = undefined> extends OrderedQueue<Waiter<T, Cargo>> {
 /** A place in a line. It is either served or cancelled, never both, so nothing is handed to a task that has left. */
 export class Waiter<T, Cargo> extends LimitedTask<T> implements QueueEntry<Waiter<T, Cargo>> {
   place = NOWHERE;
-  ahead: Waiter<T, Cargo> | undefined;
-  behind: Waiter<T, Cargo> | undefined;
+  ahead: Waiter<T, Cargo> | undefined = undefined;
+  behind: Waiter<T, Cargo> | undefined = undefined;
   private isChosen = false;
 
   constructor(
