@@ -9,7 +9,7 @@ import type { TaskContext } from './scope.js';
 import type { ScopeNode } from './scope-node.js';
 import { snapshotOf, tellEnd } from './snapshot.js';
 import type { Task, TaskObserver, TaskSnapshot } from './task.js';
-import { PromiseWatcher, type Watcher, waitFor } from './watchers.js';
+import { isResolver, PromiseWatcher, type Watcher, waitFor } from './watchers.js';
 
 export const Flag = {
   Shield: 1,
@@ -123,11 +123,10 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
   ): Promise<A | B> {
     this.mark(Flag.Observed);
     this.owner.runtime.probe?.awaited(this);
-    const promise = new Promise<T>(PromiseWatcher.executor);
-    const watcher = PromiseWatcher.take();
-    // A loop that catches a refusal and tries again must not starve the work that would end it.
-    if (this.flags & Flag.Refused) this.owner.runtime.scheduler.turn(watcher.taskEnded.bind(watcher, this));
-    else this.watch(watcher);
+    if (isResolver(onCompleted) && isResolver(onFailed)) {
+      return this.settleLater(new PromiseWatcher(onCompleted, onFailed, this)) as unknown as Promise<A | B>;
+    }
+    const promise = new Promise<T>((resolve, reject) => this.settleLater(new PromiseWatcher(resolve, reject, this)));
     return promise.then(onCompleted, onFailed);
   }
 
@@ -256,6 +255,13 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
   unwatch(watcher: Watcher): void {
     if (this.watchers === watcher) this.watchers = undefined;
     else if (this.watchers instanceof Set) this.watchers.delete(watcher);
+  }
+
+  private settleLater(watcher: PromiseWatcher): PromiseWatcher {
+    // A loop that catches a refusal and tries again must not starve the work that would end it.
+    if (this.flags & Flag.Refused) this.owner.runtime.scheduler.turn(watcher.taskEnded.bind(watcher, this));
+    else this.watch(watcher);
+    return watcher;
   }
 
   private ownListeners(): TaskListeners {

@@ -5,24 +5,39 @@ export interface Watcher {
   taskEnded(task: TaskNode): void;
 }
 
-/** Settles a promise as the task ended. */
-export class PromiseWatcher implements Watcher {
-  private static made: PromiseWatcher | undefined;
+const sourceOf = Function.prototype.toString;
+const RESOLVER_SOURCE = sourceOf.call(Function.prototype);
 
-  private constructor(
+/** Whether a function is one of those with which the engine settles a promise. Only they are native and nameless. */
+export function isResolver(callback: unknown): callback is (value: unknown) => void {
+  return typeof callback === 'function' && sourceOf.call(callback) === RESOLVER_SOURCE && callback.name === '';
+}
+
+/**
+ * Settles a promise as the task ended. `await` and `Promise.all` call `then` with a promise's own
+ * resolvers and drop what it returns, so they get this back, and no further promise is made.
+ */
+export class PromiseWatcher implements Watcher {
+  constructor(
     private readonly resolve: (value: never) => void,
     private readonly reject: (error: unknown) => void,
+    private readonly task: TaskNode,
   ) {}
 
-  /** For `new Promise`, with `take` right after. That spares every await a closure. */
-  static executor(resolve: (value: never) => void, reject: (error: unknown) => void): void {
-    PromiseWatcher.made = new PromiseWatcher(resolve, reject);
+  // biome-ignore lint/suspicious/noThenProperty: it stands in for the promise that `then` would have returned
+  then(...callbacks: Parameters<Promise<void>['then']>): Promise<unknown> {
+    return this.task
+      .wait()
+      .then(() => {})
+      .then(...callbacks);
   }
 
-  static take(): PromiseWatcher {
-    const made = PromiseWatcher.made;
-    PromiseWatcher.made = undefined;
-    return made as PromiseWatcher;
+  catch(): Promise<unknown> {
+    return this.then();
+  }
+
+  finally(onEnded?: () => void): Promise<unknown> {
+    return this.then().finally(onEnded);
   }
 
   taskEnded(task: TaskNode): void {

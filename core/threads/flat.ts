@@ -83,7 +83,8 @@ export function flatten(value: object): Flat | undefined {
   const flat: Flat = [];
   const isPlain = addObject(value, flat);
   while (seen.pop());
-  return isPlain ? flat : undefined;
+  // Without its spare room, since it may wait in a long queue.
+  return isPlain ? flat.slice() : undefined;
 }
 
 /** The same for an array of our own, which needs no checking itself. */

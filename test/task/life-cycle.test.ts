@@ -160,6 +160,18 @@ test('a chain of 20,000 nested tasks is cancelled without overflowing the stack'
   expect(dispatcher.stats()).toMatchObject({ running: 0, pending: 0, faulted: 0 });
 });
 
+test("then, given a promise's own resolvers, settles that promise and can still be chained", async () => {
+  const dispatcher = open();
+  const events = [];
+  const task = dispatcher.run((ctx) => ctx.yield().then(() => Promise.reject('fault')));
+  let chained;
+  const settled = new Promise((resolve, reject) => (chained = task.then(resolve, reject)));
+  expect(await chained.catch(() => events.push('caught')).finally(() => events.push(task.state))).toBeUndefined();
+  expect([events, await failure(settled)]).toEqual([['faulted'], 'fault']);
+  const bound = ((value) => value).bind(null);
+  expect(await task.then(bound, bound)).toBe('fault');
+});
+
 test('a task obeys Promises/A+', async () => {
   const main = `import { createDispatcher, createTaskSource } from 'callboard';
     import suite from 'promises-aplus-tests';
