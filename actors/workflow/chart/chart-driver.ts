@@ -1,10 +1,10 @@
 import type { AnyEventObject, AnyStateMachine, StateValue } from 'xstate';
-import { messageOf, NondeterminismError, type TaskNode } from '../../../core/index.js';
+import { NondeterminismError, type TaskNode } from '../../../core/index.js';
 import { judge, type StepEnd, startAttempt } from '../step.js';
 import type { Message } from '../stores/store.js';
 import type { NewEntry, Tenure } from '../tenure.js';
 import { decode, encode, encodeThrown } from '../values.js';
-import { type ChartState, Interpreter, type Invocation, STEP_ENDED, type Stimulus } from './interpreter.js';
+import { AT_ONCE, type ChartState, Interpreter, type Invocation, STEP_ENDED, type Stimulus } from './interpreter.js';
 
 /**
  * A run's `snapshot`. Actions are closures and cannot be stored, so until they have run, `redo` holds
@@ -86,12 +86,15 @@ export class ChartDriver {
       decode(claim.input),
       decode(state ?? null) as ChartState | undefined,
       host.now(),
+      (stimulus) => {
+        this.chart.post(stimulus);
+        this.tenure.wake();
+      },
     );
-    const { status, error } = chart.snapshot;
-    if (state === undefined || status !== 'error') return chart;
+    if (!chart.misfit) return chart;
     const advice = 'The run is kept. Restore the machine, and put the change in a new version.';
     throw new NondeterminismError(
-      `Run "${claim.id}" does not fit the machine of "${claim.workflow}": ${messageOf(error)}. ${advice}`,
+      `Run "${claim.id}" does not fit the machine of "${claim.workflow}": ${chart.misfit}. ${advice}`,
     );
   }
 
@@ -129,10 +132,10 @@ export class ChartDriver {
       if (this.failure) return;
       if (chart.snapshot.status === 'error') throw chart.snapshot.error;
       const state = encode(chart.save(), tenure.host.maxValueSize, `The state of run "${tenure.claim.id}"`);
-      const isRepeatable = actions.length > 0 && (stimulus || this.state === undefined);
-      stored = isRepeatable
-        ? { state, redo: { state: this.state, stimulus: encode(stimulus, Infinity, 'An event') } }
-        : { state };
+      stored =
+        actions.length > 0
+          ? { state, redo: { state: this.state, stimulus: encode(stimulus, Infinity, 'An event') } }
+          : { state };
     } catch (error) {
       this.failure = { error };
       return;
@@ -219,7 +222,7 @@ export class ChartDriver {
     if (timer && timer.at <= tenure.host.now() && !tenure.isLeaving) {
       news.push({
         time: timer.at,
-        entry: { kind: 'sleep', name: timer.event.type, state: 'completed' },
+        entry: { kind: timer.at === AT_ONCE ? 'receive' : 'sleep', name: timer.event.type, state: 'completed' },
         take: () => chart.takeTimer(timer),
       });
     }

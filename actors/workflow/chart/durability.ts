@@ -1,5 +1,6 @@
-import type { AnyActorLogic, AnyActorScope, AnyStateMachine, AnyStateNode } from 'xstate';
+import type { AnyActorLogic, AnyActorRef, AnyActorScope, AnyStateMachine, AnyStateNode } from 'xstate';
 import { isMachine } from '../../actor/definition.js';
+import type { Path } from './actor-tree.js';
 
 /** XState does not say which kind a logic is, so this asks how it behaves. It runs none of the user's effects. */
 export function kindOf(logic: AnyActorLogic): 'machine' | 'promise' | 'reducer' | undefined {
@@ -51,5 +52,24 @@ export function checkDurable(workflow: string, machine: AnyStateMachine, seen = 
   for (const [part, logic] of parts) {
     if (!kindOf(logic)) throw notDurable(workflow, part);
     if (isMachine(logic)) checkDurable(workflow, logic, seen);
+  }
+}
+
+/** Throws, with the reason, if a running chart has started an actor that could not be restored. */
+export function checkTree(workflow: string, paths: Map<AnyActorRef, Path>, started: Set<AnyActorRef>): void {
+  for (const actor of started) {
+    const path = paths.get(actor);
+    if (path?.length && typeof actor.src !== 'string') {
+      const fix = 'Name its logic in setup({ actors }), and spawn it by that name.';
+      throw new TypeError(
+        `"${workflow}" spawned "${path.join('/')}" from inline logic, which cannot be found again. ${fix}`,
+      );
+    }
+    if (!path && paths.has(actor._parent as AnyActorRef)) {
+      const fix = 'Stop the first, or give each its own id.';
+      throw new TypeError(
+        `"${workflow}" has two running children with the id "${actor.id}", and can store only one. ${fix}`,
+      );
+    }
   }
 }
