@@ -15,18 +15,19 @@ export interface Statement {
   all(...parameters: unknown[]): unknown[];
 }
 
-type Driver = new (path: string) => Database;
+export type Driver = (path: string, isReadOnly: boolean) => Database;
 
 export function loadDriver(): Driver {
   const require = createRequire(import.meta.url);
   try {
-    const driver = require('better-sqlite3') as Driver;
+    const Native = require('better-sqlite3');
     // Its native part loads with the first database.
-    new driver(':memory:').close();
-    return driver;
+    new Native(':memory:').close();
+    return (path, readonly) => new Native(path, { readonly });
   } catch (cause) {
     try {
-      return require('node:sqlite').DatabaseSync;
+      const { DatabaseSync } = require('node:sqlite');
+      return (path, readOnly) => new DatabaseSync(path, { readOnly });
     } catch {
       const fix = 'Run "npm install better-sqlite3@12", or use Node 22.13 or later.';
       throw new StoreError(`A file store needs SQLite, which did not load. ${fix} ${messageOf(cause).split('\n')[0]}`, {

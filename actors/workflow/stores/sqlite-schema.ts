@@ -59,7 +59,7 @@ const MIGRATIONS = [
 ];
 
 /** The file's format, or 0 if it is empty. Throws for one that this release must leave alone. */
-function formatOf(database: Database, path: string): number {
+export function formatOf(database: Database, path: string): number {
   const { id, format, tables } = database
     .prepare(
       `SELECT application_id AS id, user_version AS format, (SELECT count(*) FROM sqlite_master) AS tables

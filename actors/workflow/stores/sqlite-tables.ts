@@ -24,6 +24,13 @@ const ENTRIES = 'SELECT seq, kind, key, name, state, value, detail, since, at FR
 const MESSAGES = 'SELECT number, at, kind, type, payload FROM messages';
 const RUN_OF = '(SELECT number FROM runs WHERE id = ?)';
 const IS_AMONG = "version || ':' || workflow IN (SELECT value FROM json_each(?))";
+/** A sync claims no more once it has this many characters, since its answer must fit in one string. */
+const LARGEST_SYNC = 16 * 2 ** 20;
+
+function sizeOf({ input, snapshot, history, inbox }: Claim): number {
+  const texts = [input, snapshot, ...history.map(({ value }) => value), ...inbox.map(({ payload }) => payload)];
+  return texts.reduce((sum, text) => sum + (text?.length ?? 0), 0);
+}
 
 /** The operations in SQL. The caller supplies the transaction. */
 export class SqliteTables implements Operations {
@@ -63,19 +70,8 @@ export class SqliteTables implements Operations {
     return run.state;
   }
 
-  commit({
-    id,
-    epoch,
-    serial,
-    entries,
-    isProgress,
-    consumed,
-    restored,
-    snapshot,
-    creates,
-    sends,
-    parting,
-  }: Commit): boolean {
+  commit(commit: Commit): boolean {
+    const { id, epoch, serial, entries, isProgress, consumed, restored, snapshot, creates, sends, parting } = commit;
     type Held = { run: number; serial: number; owner: string | null; takeovers: number };
     const held = this.one<Held>(
       'SELECT number AS run, serial, owner, takeovers FROM runs WHERE id = ? AND epoch = ?',
@@ -94,16 +90,7 @@ export class SqliteTables implements Operations {
     for (const { seq, kind, key, name, state, detail, since, at, value } of entries) {
       this.write(
         'INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)',
-        run,
-        seq,
-        kind,
-        key,
-        name,
-        state,
-        detail,
-        since,
-        at,
-        value,
+        ...[run, seq, kind, key, name, state, detail, since, at, value],
       );
     }
     for (const number of consumed ?? []) this.write('DELETE FROM messages WHERE run = ? AND number = ?', run, number);
@@ -126,14 +113,28 @@ export class SqliteTables implements Operations {
     const due = this.all<{ number: number }>(
       `SELECT number FROM runs INDEXED BY runs_due WHERE available_at <= ? AND owner IS NOT ?
        AND (${IS_AMONG} OR (parent IS NOT NULL AND ${IS_AMONG})) ORDER BY available_at LIMIT CAST(? AS INTEGER)`,
-      ...[now, owner, JSON.stringify(workflows), JSON.stringify(children), limit],
+      ...[
+        now,
+        owner,
+        JSON.stringify(workflows),
+        JSON.stringify(children),
+        workflows.length + children.length > 0 ? limit : 0,
+      ],
     );
-    const claims = due.map(({ number }) => this.claim(number, owner, now, lease));
+    const held = own.map(({ id, epoch, mail }): SyncResult['held'][number] => [id, epoch, mail]);
+    const claims: Claim[] = [];
+    let size = 0;
+    for (const { number } of due) {
+      if (size > LARGEST_SYNC) return { now, claims, held, next: now };
+      const claim = this.claim(number, owner, now, lease);
+      claims.push(claim);
+      size += sizeOf(claim);
+    }
     const next = this.one<{ at: number }>(
       'SELECT available_at AS at FROM runs INDEXED BY runs_due WHERE available_at > ? AND owner IS NOT ? ORDER BY available_at LIMIT 1',
       ...[now, owner],
     );
-    return { now, claims, held: own.map(({ id, epoch, mail }) => [id, epoch, mail]), next: next?.at ?? null };
+    return { now, claims, held, next: next?.at ?? null };
   }
 
   renew({ owner, lease }: Lease): null {

@@ -1,9 +1,9 @@
-import { existsSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { type Clock, type Deadline, messageOf } from '../../../core/index.js';
 import { StoreError } from '../errors.js';
-import { type Database, loadDriver } from './sqlite-driver.js';
-import { prepareFile } from './sqlite-schema.js';
+import { type Database, type Driver, loadDriver } from './sqlite-driver.js';
+import { formatOf, prepareFile } from './sqlite-schema.js';
 import { SqliteTables } from './sqlite-tables.js';
 import { type Backend, type Call, type Name, perform } from './store.js';
 
@@ -26,21 +26,40 @@ function explain(cause: unknown, path: string): StoreError {
     ],
     [/is full|I\/O error/, 'could not be written: the disk is full or failing. Nothing recorded is lost. Make room'],
     [/locked|busy/, 'is locked by another process for too long'],
-    [/readonly|unable to open/, 'cannot be opened for writing. Check its permissions and those of its folder'],
+    [/readonly|unable to open|EACCES/, 'cannot be opened for writing. Check its permissions and those of its folder'],
   ];
   const diagnosis = diagnoses.find(([pattern]) => pattern.test(message))?.[1] ?? 'failed';
   return new StoreError(`The store ${path} ${diagnosis} (${message}).`, { cause });
 }
 
+function checkPath(path: string): void {
+  if (!statSync(dirname(path), { throwIfNoEntry: false })?.isDirectory())
+    throw new StoreError(`The store ${path} cannot be made: its folder does not exist.`);
+  const file = statSync(path, { throwIfNoEntry: false });
+  if (file?.isDirectory()) throw new StoreError(`The store ${path} is a folder. Name a file.`);
+  // SQLite would take a file of one byte for an empty one. On some file systems it begins a file with that "S".
+  if (file?.size === 1 && readFileSync(path, 'latin1') !== 'S') throw new Error('file is not a database');
+}
+
+/** Closing a connection that can write moves the log into the file, which must not happen to one that is refused. */
+function checkLog(driver: Driver, path: string): void {
+  if (!existsSync(path) || !existsSync(`${realpathSync(path)}-wal`)) return;
+  const database = driver(path, true);
+  try {
+    formatOf(database, path);
+  } finally {
+    database.close();
+  }
+}
+
 async function openFile(path: string, clock: Clock): Promise<Database> {
-  if (!existsSync(dirname(path))) throw new StoreError(`The store ${path} cannot be made: its folder does not exist.`);
-  if (statSync(path, { throwIfNoEntry: false })?.isDirectory())
-    throw new StoreError(`The store ${path} is a folder. Name a file.`);
-  const Driver = loadDriver();
+  const driver = loadDriver();
   for (const end = clock.now() + LOCK_WAIT; ; ) {
     let database: Database | undefined;
     try {
-      database = new Driver(path);
+      checkPath(path);
+      checkLog(driver, path);
+      database = driver(path, false);
       database.exec(`PRAGMA busy_timeout = ${LOCK_WAIT}`);
       prepareFile(database, path);
       return database;

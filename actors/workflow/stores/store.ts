@@ -130,7 +130,7 @@ export interface SyncResult {
   readonly claims: Claim[];
   /** What the owner held before these claims. */
   readonly held: [id: string, epoch: number, mail: number][];
-  /** The earliest `availableAt` after `now` of any run that the owner does not hold. */
+  /** The earliest `availableAt` after `now` of any run that the owner does not hold; or `now`, if the store has cut the claims short. */
   readonly next: number | null;
 }
 

@@ -23,7 +23,8 @@ export class ThreadStore implements Store {
   }
 
   async close(): Promise<void> {
-    await Promise.allSettled([this.last]);
+    // An answer may lead to another call, which must not meet a closed database.
+    while (this.callers.size > 0) await Promise.allSettled([this.last]);
     this.conversation?.say(null);
     await this.conversation?.wait();
   }
