@@ -1,1 +1,1 @@
-export * from '../../dist/actors/workflow/index.js';
+export * from '../../dist/workflow.js';
