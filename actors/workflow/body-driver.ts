@@ -1,22 +1,13 @@
 import { type TaskNode, TimeoutError } from '../../core/index.js';
 import { callBody } from './body-api.js';
+import { Children } from './children.js';
 import type { Body } from './definition.js';
-import { RunConflictError } from './errors.js';
 import { Execution } from './execution.js';
 import { messagesOf, type Script, scriptOf } from './history.js';
-import type { Operation } from './operation.js';
+import type { News, Operation } from './operation.js';
 import { judge, type StepWork, startAttempt } from './step.js';
-import type { Message, NewRun, Post } from './stores/store.js';
-import type { NewEntry, Tenure } from './tenure.js';
-import { encode, encodeThrown } from './values.js';
-
-/** Something that could be recorded next, and when it came about. */
-interface News {
-  readonly time: number;
-  readonly operation: Operation;
-  readonly entry: Omit<NewEntry, 'kind' | 'name'>;
-  readonly message?: Message;
-}
+import type { Tenure } from './tenure.js';
+import { decode, encodeThrown } from './values.js';
 
 /** The event loop gets a turn after this many entries of a replay. */
 const REPLAY_SLICE = 256;
@@ -28,8 +19,7 @@ export class BodyDriver {
   /** The steps whose attempts are running, or have ended and are not recorded yet. */
   private readonly attempts = new Map<Operation, TaskNode | undefined>();
   private finished: News[] = [];
-  /** The children that have been asked to cancel. */
-  private readonly recalled = new Set<Operation>();
+  private readonly children: Children;
 
   constructor(
     private readonly tenure: Tenure,
@@ -37,18 +27,26 @@ export class BodyDriver {
   ) {
     this.execution = new Execution(tenure.host.shadow, tenure.claim);
     this.script = scriptOf(tenure.claim.history);
+    this.children = new Children(tenure, this.execution);
   }
 
   async drive(): Promise<void> {
     const { tenure, execution } = this;
     await this.takeRetry();
     await this.replay();
+    // A body that continues as new at once would never get to hear of a cancel.
+    const isEmpty = execution.verdict?.state === 'renewed' && this.script.entries.length === 0;
+    const cancel = isEmpty && tenure.inbox.find(({ kind }) => kind === 'cancel');
+    if (cancel) return tenure.finish({ state: 'cancelled', error: decode(cancel.payload) }, []);
     while (!execution.verdict) {
       await tenure.refresh();
       execution.checkStray();
       if (await this.takeCancel()) continue;
       const dueAt = this.launch();
-      if (await this.record()) continue;
+      // A message that was sent in time may not have been announced yet.
+      if (dueAt <= tenure.host.now() && this.isReceiving) await tenure.fetchMail();
+      const isFreeToLeave = tenure.isLeaving && this.attempts.size === 0;
+      if (!isFreeToLeave && (await this.record())) continue;
       if (!(await tenure.idle(dueAt, this.attempts.size > 0))) return;
     }
     const { verdict } = execution;
@@ -57,6 +55,10 @@ export class BodyDriver {
       verdict,
       verdict.state === 'faulted' ? [tenure.entry({ ...fault, value: JSON.stringify(execution.doomed) })] : [],
     );
+  }
+
+  private get isReceiving(): boolean {
+    return [...this.execution.pending.values()].some(({ purpose }) => purpose.kind === 'receive');
   }
 
   private async takeRetry(): Promise<void> {
@@ -118,10 +120,11 @@ export class BodyDriver {
 
   private attempt(operation: Operation, work: StepWork): void {
     const { tenure } = this;
-    const { host, claim } = tenure;
+    const { host } = tenure;
     const { key, name, options, attempt, purpose } = operation;
     const since = host.now();
-    const idempotencyKey = `${claim.seed}-${this.script.redos}-${key}`;
+    // After a retry the body may take another path, where the same number is another step's.
+    const idempotencyKey = this.execution.digest(purpose.kind, this.script.redos, key, name).slice(0, 32);
     const task = startAttempt(
       tenure.ctx,
       work,
@@ -160,11 +163,10 @@ export class BodyDriver {
   /** Commits what has happened and then tells the body. Returns false if nothing has. */
   private async record(): Promise<boolean> {
     const { tenure, execution } = this;
-    const creates: NewRun[] = [];
-    const sends: Post[] = [];
-    const news = [...this.finished];
+    const { news, creates, sends } = this.children.survey(this.script);
+    for (const item of this.finished) news.push(item);
     for (const operation of execution.pending.values()) {
-      const item = operation.isWait ? this.newsOfWait(operation) : this.newsOfChild(operation, creates, sends);
+      const item = operation.isWait && this.newsOfWait(operation);
       if (item) news.push(item);
     }
     news.sort((a, b) => a.time - b.time || (a.message?.number ?? 0) - (b.message?.number ?? 0));
@@ -182,6 +184,8 @@ export class BodyDriver {
       entries,
       consumed.length + creates.length + sends.length > 0 ? { consumed, creates, sends } : undefined,
     );
+    // A child whose id was taken must be known as such before the body can cancel it, and with it somebody else's run.
+    if (creates.some(({ id, seed }) => id !== seed)) await tenure.fetchMail();
     for (const { operation } of batch) this.attempts.delete(operation);
     for (const entry of entries) await execution.hear(entry);
     return true;
@@ -204,52 +208,5 @@ export class BodyDriver {
     if (purpose.kind !== 'receive') return { time: dueAt, operation, entry: { state: 'completed' } };
     const error = new TimeoutError(`No message "${name}" came within its timeout of ${purpose.ms} ms.`);
     return { time: dueAt, operation, entry: { state: 'faulted', value: encodeThrown(error, Infinity) } };
-  }
-
-  private newsOfChild(operation: Operation, creates: NewRun[], sends: Post[]): News | undefined {
-    const { host, inbox, claim } = this.tenure;
-    const { purpose, cancellation, key } = operation;
-    if (purpose.kind !== 'child') return undefined;
-    // These come ahead of every wait, so that a child's run and the record of it share a commit.
-    const time = -Infinity;
-    if (!operation.isStarted) {
-      if (cancellation)
-        return { time, operation, entry: { state: 'cancelled', value: encodeThrown(cancellation, Infinity) } };
-      const { name: workflow, version } = purpose.definition;
-      const seed = this.execution.digest('child', key, this.script.retries).slice(0, 32);
-      const id =
-        purpose.id === undefined ? seed : this.script.retries > 0 ? `${purpose.id}~${this.script.retries}` : purpose.id;
-      creates.push({ id, workflow, version, input: purpose.input, seed, parent: claim.id });
-      return { time, operation, entry: { state: 'started', value: encode(id, Infinity, 'An id') } };
-    }
-    const message = inbox.find(({ kind, type }) => kind !== 'message' && type === purpose.id);
-    if (message?.kind === 'conflict') {
-      const error = new RunConflictError(
-        `The id "${purpose.id}" is taken. Give the child "${operation.name}" another, or none.`,
-      );
-      return {
-        time: message.at,
-        operation,
-        message,
-        entry: { state: 'faulted', value: encodeThrown(error, Infinity) },
-      };
-    }
-    if (message)
-      return {
-        time: message.at,
-        operation,
-        message,
-        entry: { state: message.kind as 'completed', value: message.payload },
-      };
-    if (cancellation && !this.recalled.has(operation)) {
-      this.recalled.add(operation);
-      sends.push({
-        to: purpose.id as string,
-        kind: 'cancel',
-        type: '',
-        payload: encodeThrown(cancellation, host.maxValueSize),
-      });
-    }
-    return undefined;
   }
 }

@@ -15,6 +15,13 @@ export interface Workflow<I = never, O = unknown> {
   readonly [signature]: (input: I) => O;
 }
 
+/** A workflow that only another engine has. A `Workflow` is none, so that its input is always checked. */
+export interface WorkflowName {
+  readonly name: string;
+  readonly version: number;
+  readonly [signature]?: never;
+}
+
 /** The options of `defineWorkflow`. */
 export interface WorkflowOptions {
   /** Raise it for a change that old runs' histories would not fit, and keep the old definition for them. Default: 1. */

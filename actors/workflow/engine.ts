@@ -13,7 +13,7 @@ import {
   type Task,
   type TaskState,
 } from '../../core/index.js';
-import { checkName, Definition, readWorkflow, type Workflow } from './definition.js';
+import { checkName, Definition, readWorkflow, type Workflow, type WorkflowName } from './definition.js';
 import { EngineCore, type Settings } from './engine-core.js';
 import { RunConflictError, UnknownWorkflowError } from './errors.js';
 import { listingOf, type Run, RunHandle, type RunListing } from './run.js';
@@ -63,7 +63,7 @@ export interface Engine extends AsyncDisposable {
   start<I, O>(workflow: Workflow<I, O>, input: NoInfer<I>, options?: StartOptions): Promise<Run<O>>;
   start<O>(workflow: Workflow<undefined, O>): Promise<Run<O>>;
   /** By name: the newest version that this engine has. By name and version: one that another engine has. */
-  start(workflow: string | { name: string; version: number }, input?: unknown, options?: StartOptions): Promise<Run>;
+  start(workflow: string | WorkflowName, input?: unknown, options?: StartOptions): Promise<Run>;
   /** Resolves once the message is stored. It is kept until the run receives it. */
   send(id: string, type: string, payload?: unknown): Promise<void>;
   get<O = unknown>(id: string): Promise<Run<O> | undefined>;

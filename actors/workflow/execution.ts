@@ -23,6 +23,9 @@ export type Ending =
   | { readonly state: 'completed' | 'renewed'; readonly value: string }
   | { readonly state: 'faulted' | 'cancelled'; readonly error: unknown };
 
+/** A loop that swallows its run's cancellation would hold the event loop for ever. It is given up after this many rounds. */
+const MOST_REFUSALS = 10_000;
+
 /**
  * One pass of a workflow's body over its history. It does no I/O and keeps no time: it is told of one
  * entry after another, the same way for the first time as on replay, and says what is pending.
@@ -39,6 +42,8 @@ export class Execution extends ScopeNode {
   private isOpen = false;
   private nextKey = 0;
   private draws = 0;
+  /** How many operations the cancellation has refused in this window. */
+  private refusals = 0;
   private ending: Ending | undefined;
   private endedAfter = 0;
   private isUndoing = false;
@@ -91,11 +96,12 @@ export class Execution extends ScopeNode {
   }
 
   start(name: string, purpose: Purpose, options: StepOptions<unknown>): Operation {
-    const operation = new Operation(this, this.nextKey, name, purpose, options, this.time, this.stop);
+    const operation = new Operation(this, this.nextKey, name, purpose, options, this.time);
     // Once the body has ended, what is left of its branches gets no further.
     if (this.ending && purpose.kind !== 'undo') return operation;
-    if (this.cancellation && !options.shield) operation.endLike({ state: 'cancelled', outcome: this.cancellation });
-    else this.pending.set(this.nextKey++, operation);
+    if (!this.cancellation || options.shield) this.pending.set(this.nextKey++, operation);
+    else if (++this.refusals > MOST_REFUSALS) this.threw(this.cancellation);
+    else operation.endLike({ state: 'cancelled', outcome: this.cancellation });
     return operation;
   }
 
@@ -106,9 +112,8 @@ export class Execution extends ScopeNode {
     this.endedAfter = this.log.length;
     const hasReturned = 'value' in ending;
     // After a return, what was never awaited is seen through. What was, lost a race.
-    const isLeft = ({ isWait, flags }: Operation): boolean => !hasReturned || isWait || !!(flags & Flag.Observed);
     const left = [...this.pending.values()].filter(
-      (operation) => operation.isWait || (isLeft(operation) && !operation.options.shield),
+      (operation) => operation.isWait || ((!hasReturned || operation.isAwaited) && !operation.options.shield),
     );
     if (left.length === 0) return;
     const cancellation = cancellationFor("its run's body has ended.");
@@ -125,6 +130,7 @@ export class Execution extends ScopeNode {
     const { scheduler } = this.runtime;
     await new Promise<void>((resolve) => scheduler.drained(resolve));
     this.isOpen = true;
+    this.refusals = 0;
     try {
       action();
     } finally {
@@ -143,6 +149,8 @@ export class Execution extends ScopeNode {
   /** Tells the body of an entry. Throws `ERR_NONDETERMINISM` if the body has not asked for it. */
   hear(entry: Entry): Promise<void> | undefined {
     const { kind, key, name, state } = entry;
+    // A body that threw by itself needs nothing more to end again.
+    if (kind === 'retry' && this.verdict) return undefined;
     const started = this.nextKey;
     const outcome = state === 'started' ? undefined : decode(entry.value);
     const operation = this.pending.get(key);
@@ -175,14 +183,13 @@ export class Execution extends ScopeNode {
     this.unheeded.delete(task);
   }
 
-  protected ended(): void {}
-
-  private readonly stop = (operation: Operation, cancellation: CancelledError): void => {
-    this.mustBeOpen('cancel');
+  stop(operation: Operation, cancellation: CancelledError): void {
     operation.cancellation ??= cancellation;
     if (!operation.isWait || !this.pending.delete(operation.key)) return;
     if (!this.ending) operation.endLike({ state: 'cancelled', outcome: cancellation });
-  };
+  }
+
+  protected ended(): void {}
 
   private cancel(cancellation: CancelledError): void {
     this.cancellation = cancellation;

@@ -19,11 +19,14 @@ export interface Script {
   readonly redos: number;
   /** What the next retry would set aside. */
   readonly doomed: Entry[];
+  /** The ids, in stored form, of the children that retries have set aside. */
+  readonly spentIds: ReadonlySet<string | null>;
 }
 
 export function scriptOf(history: readonly Entry[]): Script {
   let entries: Entry[] = [];
   let doomed: Entry[] = [];
+  const spentIds = new Set<string | null>();
   let [retries, redos] = [0, 0];
   for (const entry of history) {
     if (entry.kind === 'fault') {
@@ -34,10 +37,11 @@ export function scriptOf(history: readonly Entry[]): Script {
       entries = [...entries.filter((other) => !gone.has(other)), entry];
       retries++;
       if (doomed.some(({ kind }) => kind === 'undo')) redos++;
+      for (const { state, value } of doomed) if (state === 'started') spentIds.add(value);
       doomed = [];
     } else if (entry.kind !== 'takeover') entries.push(entry);
   }
-  return { entries, retries, redos, doomed };
+  return { entries, retries, redos, doomed, spentIds };
 }
 
 /** The messages that these entries took. */

@@ -1,6 +1,8 @@
-import { type CancelledError, type ScopeNode, TaskNode } from '../../core/index.js';
+import { type CancelledError, Flag, type ScopeNode, TaskNode } from '../../core/index.js';
 import type { Definition } from './definition.js';
 import type { StepWork } from './step.js';
+import type { Message } from './stores/store.js';
+import type { NewEntry } from './tenure.js';
 import type { StepOptions } from './workflow-context.js';
 
 /** What an operation is to do. */
@@ -8,6 +10,23 @@ export type Purpose =
   | { readonly kind: 'step' | 'undo'; readonly work: StepWork }
   | { readonly kind: 'sleep' | 'receive'; readonly ms: number }
   | { readonly kind: 'child'; readonly definition: Definition; readonly input: string; id: string | undefined };
+
+/** Something that could be recorded next, and when it came about. */
+export interface News {
+  readonly time: number;
+  readonly operation: Operation;
+  readonly entry: Omit<NewEntry, 'kind' | 'name'>;
+  readonly message?: Message;
+}
+
+/** The pass of a body that an operation belongs to. */
+export interface Pass extends ScopeNode {
+  /** Throws unless the body is running. */
+  mustBeOpen(method: string): void;
+  stop(operation: Operation, cancellation: CancelledError): void;
+}
+
+type Watcher = Parameters<TaskNode['watch']>[0];
 
 /**
  * Something that a workflow's body has started, as the body sees it. It moves only when the history
@@ -21,17 +40,18 @@ export class Operation extends TaskNode {
   isStarted = false;
   /** Set once it has been asked to stop. */
   cancellation: CancelledError | undefined;
+  /** The combinators that it has been passed to. */
+  private followers: TaskNode[] | undefined;
 
   constructor(
-    owner: ScopeNode,
+    private readonly pass: Pass,
     readonly key: number,
     readonly name: string,
     readonly purpose: Purpose,
     readonly options: StepOptions<unknown>,
     public since: number,
-    private readonly onCancel: (operation: Operation, cancellation: CancelledError) => void,
   ) {
-    super(owner);
+    super(pass);
     if ('ms' in purpose) this.dueAt = since + purpose.ms;
     this.step('start');
   }
@@ -41,7 +61,23 @@ export class Operation extends TaskNode {
     return 'ms' in this.purpose;
   }
 
+  /** Whether the body awaits it, by itself or through a combinator that has not ended. */
+  get isAwaited(): boolean {
+    return [this, ...(this.followers ?? [])].some((task) => !task.isDone && task.flags & Flag.Observed);
+  }
+
+  override watch(watcher: Watcher): void {
+    if (watcher instanceof TaskNode)
+      this.followers = [...(this.followers ?? []).filter(({ isDone }) => !isDone), watcher];
+    super.watch(watcher);
+  }
+
+  /** This comes ahead of the machine, so that a cancel from outside the body changes nothing. */
+  protected override withdraw(): void {
+    this.pass.mustBeOpen('cancel');
+  }
+
   protected override interrupt(cancellation: CancelledError): void {
-    this.onCancel(this, cancellation);
+    this.pass.stop(this, cancellation);
   }
 }

@@ -2,6 +2,7 @@
 // takeovers alone would condemn them all. Instead, a run whose owners keep dying goes on only when no
 // other such run does, and marks each such try in its history. Only those marks count against it.
 
+import type { Deadline } from '../../core/index.js';
 import type { Semaphore } from '../patterns/coordination/semaphore.js';
 import { TakeoverLimitError } from './errors.js';
 import type { Tenure } from './tenure.js';
@@ -18,16 +19,17 @@ export async function admit(tenure: Tenure, quarantine: Semaphore, lease: number
   const { host, claim, ctx } = tenure;
   if (claim.takeovers < SUSPECT_AFTER) return true;
   const permit = await quarantine.acquire(ctx);
-  // A long step that is innocent must not hold up the other suspects for long.
-  const patience = host.runtime.clock.after(lease, permit.release);
+  let patience: Deadline | undefined;
   tenure.onProgress = (): void => {
-    patience.cancel();
+    patience?.cancel();
     permit.release();
   };
   const history =
     claim.snapshot === null ? claim.history : await tenure.insist(() => host.store.call('history', claim.id));
   const marks = history.length - 1 - history.findLastIndex(({ kind }) => kind !== 'takeover');
   const count = SUSPECT_AFTER + Math.min(marks, claim.takeovers - SUSPECT_AFTER);
+  // A long step that is innocent holds up the other suspects only on its last try, which one of them would else end.
+  if (count !== MOST_TAKEOVERS - 1) patience = host.runtime.clock.after(lease, permit.release);
   if (count >= MOST_TAKEOVERS) {
     tenure.ban = new TakeoverLimitError(
       `Run "${claim.id}" was taken over ${count} times in a row with no progress: its code seems to kill the process. Fix that, and retry the run.`,

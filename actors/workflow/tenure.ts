@@ -95,6 +95,14 @@ export class Tenure {
     return this.announced > this.seen ? this.fetchMail() : undefined;
   }
 
+  /** Brings the inbox up to date, with what has not been announced yet too. */
+  async fetchMail(): Promise<void> {
+    const { announced } = this;
+    const messages = await this.insist(() => this.host.store.call('mail', { id: this.claim.id, after: this.seen }));
+    this.inbox = this.inbox.concat(messages);
+    this.seen = Math.max(this.seen, announced, messages.at(-1)?.number ?? 0);
+  }
+
   /** Numbers an entry. It must be in the next commit. */
   entry({
     kind,
@@ -181,13 +189,6 @@ export class Tenure {
       seen: this.seen,
       problem,
     });
-  }
-
-  private async fetchMail(): Promise<void> {
-    const { announced } = this;
-    const messages = await this.insist(() => this.host.store.call('mail', { id: this.claim.id, after: this.seen }));
-    this.inbox = this.inbox.concat(messages);
-    this.seen = Math.max(announced, messages.at(-1)?.number ?? 0);
   }
 
   /** Makes a call on the store, again and again if it fails. */

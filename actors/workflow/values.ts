@@ -6,6 +6,7 @@ import { NotStorableError, StoreError } from './errors.js';
 export const DEFAULT_MAX_SIZE = 8 * 2 ** 20;
 /** The most characters kept of the message and the stack of an error that is too large. */
 const EXCERPT = 2_000;
+const LONGEST_CODE = 100;
 const LONE_SURROGATE = /\p{Surrogate}/gu;
 
 /** Leaves out the properties that have no stored form, so that the rest of the error is kept. */
@@ -28,6 +29,10 @@ function canStore(value: unknown): boolean {
     return false;
   }
 }
+
+/** Such as a code or a status. */
+const isBrief = (value: unknown): boolean =>
+  typeof value === 'number' || (typeof value === 'string' && value.length <= LONGEST_CODE);
 
 const REDUCERS = {
   // As text of its own, so that a cycle of errors is no cycle through this reducer.
@@ -64,7 +69,8 @@ export function encodeThrown(thrown: unknown, most: number): string {
   } catch (refusal) {
     if (!(thrown instanceof Error)) return encode(refusal, Infinity, 'An error');
     const { message, stack, ...record } = describeError(thrown);
-    const excerpt = { ...record, message: message.slice(0, EXCERPT), stack: stack?.slice(0, EXCERPT), fields: [] };
+    const fields = record.fields.filter(([, , field]) => 'value' in field && isBrief(field.value));
+    const excerpt = { ...record, message: message.slice(0, EXCERPT), stack: stack?.slice(0, EXCERPT), fields };
     return encode(reviveError(excerpt), Infinity, 'An error');
   }
 }
