@@ -1,10 +1,13 @@
 // Bundles the package into a few files. Every thread imports it, and Node's loader takes about a
 // millisecond for each module.
 
-import { buildSync } from 'esbuild';
+import { relative } from 'node:path';
+import { build } from 'rolldown';
 
-buildSync({
-  entryPoints: {
+const PARTS_APART = /core.simulation|core.threads.(worker|job-server)|actors.(workflow|cluster|inspector)/;
+
+await build({
+  input: {
     index: 'index.ts',
     testing: 'core/simulation/index.ts',
     workflow: 'actors/workflow/index.ts',
@@ -14,13 +17,20 @@ buildSync({
     'loop-job': 'actors/patterns/loops/run-chunk.ts',
     'store-job': 'actors/workflow/stores/store-job.ts',
   },
-  outdir: 'dist',
-  bundle: true,
-  splitting: true,
-  packages: 'external',
-  format: 'esm',
   platform: 'node',
-  target: 'node20.19',
-  sourcemap: true,
-  logLevel: 'warning',
+  external: (id, importer) => importer !== undefined && /^[\w@][^\\]*$/.test(id),
+  transform: { target: 'node20.19' },
+  output: {
+    dir: 'dist',
+    sourcemap: true,
+    chunkFileNames: '[name].js',
+    codeSplitting: {
+      groups: [
+        {
+          name: 'runtime',
+          test: (id) => /(core|actors)[\\/]/.test(relative('.', id)) && !PARTS_APART.test(relative('.', id)),
+        },
+      ],
+    },
+  },
 });

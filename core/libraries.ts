@@ -1,13 +1,11 @@
-// Both libraries are CommonJS underneath. Node loads them three times as fast through `require` as
-// through their ES wrappers, which are the same instances, and every thread pays for the load.
+// Every thread pays for what this package loads, and most need neither library. So each is loaded on
+// first use, by `require`: both are CommonJS underneath, so these are the instances that `import` gives.
 
 import { createRequire } from 'node:module';
 
 const require = createRequire(import.meta.url);
-
-export const xstate: typeof import('xstate') = require('xstate');
-
+let statecharts: typeof import('xstate') | undefined;
 let emitters: typeof import('eventemitter3') | undefined;
 
-/** On first use: most threads have no listeners. */
+export const xstate = (): typeof import('xstate') => (statecharts ??= require('xstate'));
 export const eventemitter3 = (): typeof import('eventemitter3') => (emitters ??= require('eventemitter3'));

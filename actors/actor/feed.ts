@@ -38,7 +38,7 @@ export function sendPicture({ value, context, status, output }: Picture, send: (
 /** A snapshot again. With its machine it has every method, and without it only `matches`. */
 export function develop(picture: Picture, machine: AnyStateMachine | undefined): Picture {
   if (machine) return machine.resolveState(picture as Parameters<AnyStateMachine['resolveState']>[0]);
-  return Object.assign(picture, { matches: (state: StateValue) => xstate.matchesState(state, picture.value) });
+  return Object.assign(picture, { matches: (state: StateValue) => xstate().matchesState(state, picture.value) });
 }
 
 /** The snapshots of a statechart, across its lives, for those who subscribe to its ref. */

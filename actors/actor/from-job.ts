@@ -27,7 +27,7 @@ export function fromJob<I, O>(job: Job<I, O>, options?: FromJobOptions): Promise
   checkOptions(options, CHECKS);
   const { scope, ...rest } = options ?? {};
   let own: Scope | undefined;
-  return xstate.fromPromise<O, I>(({ input, signal, system }) => {
+  return xstate().fromPromise<O, I>(({ input, signal, system }) => {
     const owner = scope ?? hosts.get(system) ?? (own ??= createDispatcher());
     return owner.dispatch(job, input, { ...rest, signal });
   });

@@ -40,7 +40,7 @@ function createCell(
 ): Cell {
   const { machine, factory } = blueprint;
   const withFeed = <C extends Cell>(cell: C): C => {
-    if (machine) cell.feed = new Feed(cell, () => xstate.initialTransition(machine, input)[0]);
+    if (machine) cell.feed = new Feed(cell, () => xstate().initialTransition(machine, input)[0]);
     return cell;
   };
   if (options.thread) return withFeed(new RemoteCell(scope, keeper, options, blueprint)).submitWith(input);

@@ -45,7 +45,7 @@ export function statechartFactory(machine: AnyStateMachine, publish: (snapshot: 
       if (event.type === '@xstate.event' && event.event.type === 'xstate.init') running.add(ref);
       else if (event.type === '@xstate.snapshot' && event.snapshot.status !== 'active') running.delete(ref);
     };
-    const actor = xstate.createActor(machine, { input, clock, inspect });
+    const actor = xstate().createActor(machine, { input, clock, inspect });
     hosts.set(actor.system, life);
     life.onStop(() => {
       subscription.unsubscribe();

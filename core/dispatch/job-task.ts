@@ -4,7 +4,7 @@ import { type CancelledError, cancellationFor, QueueFullError } from '../task/er
 import type { DispatchOptions } from '../task/options.js';
 import type { ScopeNode } from '../task/scope-node.js';
 import type { TaskNode } from '../task/task-node.js';
-import { keep, type Packed, pack } from '../threads/codec.js';
+import { discard, keep, type Packed, pack } from '../threads/codec.js';
 import type { JobDefinition } from '../threads/job.js';
 import type { PooledJob, Station } from '../threads/station.js';
 import { Report } from '../threads/thread.js';
@@ -145,6 +145,7 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
 
   protected override release(): void {
     this.leaveQueue();
+    discard(this.input);
     this.input = undefined;
     super.release();
   }

@@ -1,6 +1,6 @@
 import { checkFunction } from '../arguments.js';
 import type { Ports, Probe, Scheduler } from '../ports.js';
-import { INITIAL_PHASE } from '../task/machine.js';
+import { initialPhase } from '../task/machine.js';
 import {
   CONTINUATION_CHECKS,
   type ContinuationOptions,
@@ -35,6 +35,7 @@ export class Runtime {
   readonly events: Events;
   readonly admission: Admission;
   readonly pool: Pool;
+  readonly initialPhase = initialPhase();
   readonly lanes = new Lanes();
   lastId = 0;
   private starting: LocalTask<unknown>[] = [];
@@ -54,7 +55,7 @@ export class Runtime {
 
   /** Counts a new task and returns its id. */
   created(): number {
-    this.events.created(INITIAL_PHASE);
+    this.events.created(this.initialPhase);
     return ++this.lastId;
   }
 

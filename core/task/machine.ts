@@ -1,7 +1,6 @@
 import type { SnapshotFrom } from 'xstate';
 import { xstate } from '../libraries.js';
-
-const { assign, createMachine, initialTransition, transition } = xstate;
+import { isJobThread } from '../threads/channel.js';
 
 /** A state that a task never leaves. */
 export type FinalState = 'completed' | 'faulted' | 'cancelled';
@@ -14,36 +13,55 @@ export const STATES: readonly TaskState[] = ['pending', 'running', 'completed', 
 const EVENTS = ['start', 'cancel', 'complete', 'fault', 'unwind'] as const;
 export type TaskEvent = (typeof EVENTS)[number];
 
+function createTaskMachine() {
+  const { assign, createMachine } = xstate();
+  return createMachine({
+    types: {} as { context: { cancelRequested: boolean }; events: { type: TaskEvent } },
+    id: 'task',
+    context: { cancelRequested: false },
+    initial: 'pending',
+    states: {
+      pending: {
+        on: {
+          start: 'running',
+          cancel: { target: 'cancelled', actions: assign({ cancelRequested: true }) },
+          fault: 'faulted',
+        },
+      },
+      running: {
+        on: {
+          cancel: { actions: assign({ cancelRequested: true }) },
+          complete: 'completed',
+          fault: 'faulted',
+          unwind: { target: 'cancelled', guard: ({ context }) => context.cancelRequested },
+        },
+      },
+      completed: { type: 'final' },
+      faulted: { type: 'final' },
+      cancelled: { type: 'final' },
+    },
+  });
+}
+
+/** Stands for an object that is made when it is first touched. */
+function deferred<T extends object>(make: () => T): T {
+  let made: T | undefined;
+  const real = (): T => (made ??= make());
+  return new Proxy({} as T, {
+    get: (_, key) => Reflect.get(real(), key),
+    has: (_, key) => key in real(),
+    ownKeys: () => Reflect.ownKeys(real()),
+    getOwnPropertyDescriptor: (_, key) => Reflect.getOwnPropertyDescriptor(real(), key),
+    getPrototypeOf: () => Reflect.getPrototypeOf(real()),
+  });
+}
+
+// A thread that only runs jobs has no tasks, and starts sooner without XState.
 /**
  * The life cycle of every task. `cancel` ends a pending task, but is only a request to a running
  * one, which `unwind` then grants.
  */
-export const taskMachine = createMachine({
-  types: {} as { context: { cancelRequested: boolean }; events: { type: TaskEvent } },
-  id: 'task',
-  context: { cancelRequested: false },
-  initial: 'pending',
-  states: {
-    pending: {
-      on: {
-        start: 'running',
-        cancel: { target: 'cancelled', actions: assign({ cancelRequested: true }) },
-        fault: 'faulted',
-      },
-    },
-    running: {
-      on: {
-        cancel: { actions: assign({ cancelRequested: true }) },
-        complete: 'completed',
-        fault: 'faulted',
-        unwind: { target: 'cancelled', guard: ({ context }) => context.cancelRequested },
-      },
-    },
-    completed: { type: 'final' },
-    faulted: { type: 'final' },
-    cancelled: { type: 'final' },
-  },
-});
+export const taskMachine = isJobThread ? deferred(createTaskMachine) : createTaskMachine();
 
 type MachineSnapshot = SnapshotFrom<typeof taskMachine>;
 
@@ -72,10 +90,14 @@ function phaseOf(snapshot: MachineSnapshot, known: Map<string, Phase>): Phase {
   };
   known.set(key, phase);
   for (const type of EVENTS) {
-    phase.next[type] = phase.isDone ? phase : phaseOf(transition(taskMachine, snapshot, { type })[0], known);
+    phase.next[type] = phase.isDone ? phase : phaseOf(xstate().transition(taskMachine, snapshot, { type })[0], known);
   }
   return phase;
 }
 
+let entry: Phase | undefined;
+
 /** The way into the table, which is derived once so that no task needs an interpreter of its own. */
-export const INITIAL_PHASE: Phase = phaseOf(initialTransition(taskMachine)[0], new Map());
+export function initialPhase(): Phase {
+  return (entry ??= phaseOf(xstate().initialTransition(taskMachine)[0], new Map()));
+}

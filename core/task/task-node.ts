@@ -3,7 +3,7 @@ import { checkFunction, checkOneOf, checkTime } from '../arguments.js';
 import { cascade } from './cascade.js';
 import { type CancelledError, cancellationFor } from './errors.js';
 import { Listeners } from './listeners.js';
-import { type FinalState, INITIAL_PHASE, type Phase, type TaskEvent, type TaskState } from './machine.js';
+import type { FinalState, Phase, TaskEvent, TaskState } from './machine.js';
 import type { ContinuationOptions } from './options.js';
 import type { TaskContext } from './scope.js';
 import type { ScopeNode } from './scope-node.js';
@@ -39,11 +39,12 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
   nextSibling: TaskNode | undefined = undefined;
   /** The result or error once done. Until then, the cancellation if one was requested. */
   outcome: unknown = undefined;
-  private phase = INITIAL_PHASE;
+  private phase: Phase;
   private watchers: Watcher | Set<Watcher> | undefined = undefined;
   private listeners: TaskListeners | undefined = undefined;
 
   constructor(readonly owner: ScopeNode) {
+    this.phase = owner.runtime.initialPhase;
     this.id = owner.runtime.created();
   }
 

@@ -2,6 +2,7 @@ import { isNativeError, isSharedArrayBuffer } from 'node:util/types';
 import { messageOf, NotCloneableError } from '../task/errors.js';
 import { describeError, type ErrorRecord, reviveError } from './error-codec.js';
 import { type Flat, flatten, unflatten } from './flat.js';
+import { stage, unstage } from './staging.js';
 
 /** How an object travels. */
 export const Format = {
@@ -74,10 +75,18 @@ export function copyBytes(bytes: Uint8Array): Uint8Array<ArrayBuffer> {
 /** Packs a copy of the value as it is now. `part` and `job` name it if it cannot cross. */
 export function keep(value: unknown, part: string, job: string): Packed {
   try {
-    return copy(pack(value));
+    const packed = pack(value);
+    return packed instanceof Parcel && packed.isBytes
+      ? new Parcel(packed.format, stage(packed.payload as Uint8Array))
+      : copy(packed);
   } catch (error) {
     throw notCloneable(part, job, error);
   }
+}
+
+/** Says that what `keep` gave will not be read again. */
+export function discard(packed: Packed): void {
+  if (packed instanceof Parcel && packed.isBytes) unstage(packed.payload as Uint8Array);
 }
 
 export function open(format: number, payload: unknown): unknown {

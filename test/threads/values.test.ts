@@ -71,3 +71,14 @@ test('a job cancelled in the queue leaves its buffers with the caller', async ()
   release(at);
   expect(bytes.length).toBe(4);
 });
+
+test('large inputs that wait together, and follow one another, each keep their own bytes', async () => {
+  const dispatcher = open({ threads: 1 });
+  const bytes = new Uint8Array(200_000);
+  for (const lengths of [[200_000], [150_000, 200_000, 120_000], [199_999, 130_000]]) {
+    const tasks = lengths.map((length) => dispatcher.dispatch(echo, bytes.fill(length % 251).slice(0, length)));
+    for (const [index, result] of (await Promise.all(tasks)).entries()) {
+      expect([result.buffer.byteLength, new Set(result)]).toEqual([lengths[index], new Set([lengths[index] % 251])]);
+    }
+  }
+});
