@@ -67,6 +67,11 @@ export class Claimer {
     if (owner === this.owner) await this.reconcile(result);
   }
 
+  /** Aborts every run's steps. Those that turn out to be still ours are handed back, and claimed afresh. */
+  lapse(): void {
+    for (const tenure of [...this.tenures.values()]) tenure.lose('its lease could not be renewed.', false);
+  }
+
   /** Forgets every run at once, as the death of the process would. */
   crash(): void {
     this.owner = this.host.token();

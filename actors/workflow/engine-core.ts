@@ -1,4 +1,3 @@
-import { resolve } from 'node:path';
 import {
   backoffDelay,
   ClosedError,
@@ -22,6 +21,7 @@ import { ThreadStore } from './stores/thread-store.js';
 /** An engine's options, checked and with the defaults filled in. */
 export interface Settings {
   readonly store: string;
+  readonly create: boolean;
   readonly workflows: readonly Definition[];
   readonly tickers: readonly Ticker[];
   readonly lease: number;
@@ -148,14 +148,15 @@ export class EngineCore implements ClaimerHost {
   }
 
   private openStore(scope: ScopeNode, location: string): Store {
-    const onChange = (): void => {
+    const onChange = (hasLapsed?: boolean): void => {
+      if (hasLapsed) this.claimer?.lapse();
       this.claimer?.kick();
       void this.results.look();
     };
     if (isMemory(location)) return new MemoryStore(this.runtime, location, onChange);
     if (this.runtime.probe)
       throw new NondeterminismError("A simulation cannot schedule real I/O. Open the engine with store: ':memory:'.");
-    return new ThreadStore(scope, resolve(location), onChange);
+    return new ThreadStore(scope, location, this.settings.create, onChange);
   }
 
   private async serve(ctx: TaskContext, open: () => void): Promise<void> {

@@ -1,5 +1,6 @@
 import {
   ClosedError,
+  checkBoolean,
   checkCount,
   checkLimit,
   checkNumber,
@@ -23,8 +24,10 @@ import { DEFAULT_MAX_SIZE, encode } from './values.js';
 
 /** The options of `openEngine`. */
 export interface EngineOptions {
-  /** The path of a SQLite file, or `':memory:'`. Engines of one dispatcher share a `':memory:name'`. */
+  /** The path of a SQLite file, a `postgres://` URL, or `':memory:'`. Engines of one dispatcher share a `':memory:name'`. */
   store: string;
+  /** Whether to make the store if there is none. Default: true. */
+  create?: boolean | undefined;
   /** What this engine can start and run, each version that still has runs. Default: none. */
   workflows?: readonly Workflow[] | undefined;
   schedules?: readonly Schedule[] | undefined;
@@ -79,7 +82,11 @@ export interface Engine extends AsyncDisposable {
 
 const checkList = checkThat('an array', Array.isArray);
 const CHECKS = {
-  store: checkThat("a file's path or ':memory:'", (value) => typeof value === 'string' && value !== ''),
+  store: checkThat(
+    "a file's path, a postgres:// URL or ':memory:'",
+    (value) => typeof value === 'string' && value !== '',
+  ),
+  create: checkBoolean,
   workflows: checkList,
   schedules: checkList,
   lease: checkNumber('a finite time in milliseconds above 0', (ms) => ms > 0 && ms < Infinity),
@@ -125,7 +132,7 @@ function settingsOf(options: EngineOptions): Settings {
       `"workflows" has two of "${workflow.name}" with version ${workflow.version}. Give one another version.`,
     );
   if (ticker) throw new TypeError(`"schedules" has two named "${ticker.name}". Rename one.`);
-  return { store, workflows, tickers, lease, concurrency, maxValueSize, grace };
+  return { store, create: options.create ?? true, workflows, tickers, lease, concurrency, maxValueSize, grace };
 }
 
 class EngineHandle implements Engine {

@@ -95,7 +95,7 @@ test('a value just under the limit is stored, and one over it is refused', async
 });
 
 test('large runs are claimed a few at a time, and the rest are due at once', async () => {
-  const backend = await openSqlite(place(), stillClock, () => {});
+  const backend = await openSqlite(place(), true, stillClock, () => {});
   onTestFinished(() => void backend.close());
   const input = 'x'.repeat(9 * 2 ** 20);
   backend.apply(['a', 'b', 'c'].map((id) => ['create', newRun(id, { input })]));

@@ -16,7 +16,7 @@ describe('the memory store', () => {
 
 describe('the SQLite store', () => {
   storeContract(async () => {
-    const backend = await openSqlite(join(folder(), 'runs.db'), stillClock, () => {});
+    const backend = await openSqlite(join(folder(), 'runs.db'), true, stillClock, () => {});
     onTestFinished(() => void backend.close());
     return backend;
   });

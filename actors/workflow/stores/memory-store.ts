@@ -1,6 +1,6 @@
 import type { Runtime } from '../../../core/index.js';
 import { MemoryTables } from './memory-tables.js';
-import { type Call, type Name, type Operations, perform, type Store } from './store.js';
+import { type Call, type Calls, type Name, perform, type Store } from './store.js';
 
 interface Shared {
   readonly tables: MemoryTables;
@@ -29,7 +29,7 @@ export class MemoryStore implements Store {
     this.shared.users.add(onChange);
   }
 
-  call<N extends Name>(name: N, argument: Parameters<Operations[N]>[0]): Promise<ReturnType<Operations[N]>> {
+  call<N extends Name>(name: N, argument: Parameters<Calls[N]>[0]): Promise<ReturnType<Calls[N]>> {
     return new Promise((resolve) => {
       this.queue.push([[name, argument] as Call, resolve]);
       this.writeSoon();

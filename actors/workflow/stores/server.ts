@@ -4,7 +4,7 @@ import { messageOf } from '../../../core/index.js';
 
 export const isPostgresUrl = (location: string): boolean => /^postgres(ql)?:\/\//i.test(location);
 /** Not a Windows drive letter. */
-export const isUrl = (location: string): boolean => /^[a-z][a-z\d+.-]+:\/|@.*:\d/i.test(location);
+export const isUrl = (location: string): boolean => /^\s*[a-z][a-z\d+.-]+:\/\/|^postgres(ql)?:/i.test(location);
 
 /** The server, for a message. It has no user, password or parameter. */
 export function nameOf(url: URL): string {

@@ -3,6 +3,7 @@ import { dirname } from 'node:path';
 import { type Clock, type Deadline, messageOf } from '../../../core/index.js';
 import { StoreError } from '../errors.js';
 import { type Database, type Driver, loadDriver } from './sqlite-driver.js';
+import { dump } from './sqlite-dump.js';
 import { formatOf, prepareFile } from './sqlite-schema.js';
 import { SqliteTables } from './sqlite-tables.js';
 import { type Backend, type Call, type Name, perform } from './store.js';
@@ -10,7 +11,7 @@ import { type Backend, type Call, type Name, perform } from './store.js';
 /** How often to look whether another process has written, and how long to wait for its lock. In milliseconds. */
 const POLL = 25;
 const LOCK_WAIT = 10_000;
-const READS = new Set<Name>(['mail', 'get', 'settled', 'list', 'history']);
+const READS = new Set<Name>(['mail', 'get', 'settled', 'list', 'history', 'dump']);
 
 function explain(cause: unknown, path: string): StoreError {
   if (cause instanceof StoreError) return cause;
@@ -72,8 +73,9 @@ async function openFile(path: string, clock: Clock): Promise<Database> {
   }
 }
 
-/** Opens the file at an absolute path, and makes it if there is none. */
-export async function openSqlite(path: string, clock: Clock, onChange: () => void): Promise<Backend> {
+/** Opens the file at an absolute path, and with `create` makes it if there is none. */
+export async function openSqlite(path: string, create: boolean, clock: Clock, onChange: () => void): Promise<Backend> {
+  if (!create && !(existsSync(path) && statSync(path).size > 0)) throw new StoreError(`There is no store at ${path}.`);
   const database = await openFile(path, clock);
   const tables = new SqliteTables(database);
   const version = database.prepare('PRAGMA data_version');
@@ -96,7 +98,9 @@ export async function openSqlite(path: string, clock: Clock, onChange: () => voi
     apply(calls: readonly Call[]): unknown[] {
       try {
         database.exec(calls.every(([name]) => READS.has(name)) ? 'BEGIN' : 'BEGIN IMMEDIATE');
-        const results = calls.map((call) => perform(tables, call));
+        const results = calls.map((call) =>
+          call[0] === 'dump' ? dump(database, tables, call[1]) : perform(tables, call),
+        );
         database.exec('COMMIT');
         return results;
       } catch (error) {

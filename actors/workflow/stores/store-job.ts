@@ -1,14 +1,18 @@
 // The job that a store's thread runs. Here disk waits block nobody, and leases are renewed however
 // busy the engine's event loop is. Calls that arrive during one transaction share the next.
 
-import { type Bundle, bundle, defineJob, type JobRun, Report } from '../../../core/index.js';
+import { type Bundle, bundle, type Deadline, defineJob, type JobRun, Report } from '../../../core/index.js';
+import { openPostgres } from './postgres.js';
+import { isPostgresUrl } from './server.js';
 import { openSqlite } from './sqlite.js';
 import type { Backend, Call, Lease } from './store.js';
 
 /** From the thread: the results of the oldest calls as JSON, or their error and how many they were, or news. */
-export type Answer = string | Bundle | typeof CHANGED;
+export type Answer = string | Bundle | typeof CHANGED | typeof LAPSED;
 /** Somebody else may have written. */
 export const CHANGED = true;
+/** The leases could not be renewed in time, so another node may have the runs. */
+export const LAPSED = false;
 
 /** A transaction takes no more calls once it has this many characters of them. */
 const LARGEST_BATCH = 16 * 2 ** 20;
@@ -16,6 +20,7 @@ const LARGEST_BATCH = 16 * 2 ** 20;
 class Clerk {
   private readonly requests: string[] = [];
   private lease: Lease | undefined;
+  private expiry: Deadline | undefined;
   private isRenewalDue = false;
   private isBusy = false;
 
@@ -58,14 +63,27 @@ class Clerk {
       this.run.host.ports.clock.after(lease / 4, remind);
       this.workSoon();
     };
-    if (!this.lease) this.run.host.ports.clock.after(lease / 4, remind);
+    if (!this.lease) {
+      const { clock } = this.run.host.ports;
+      clock.after(lease / 4, remind);
+      this.expireAt(clock.now() + lease);
+    }
     this.lease = { owner, lease };
+  }
+
+  private expireAt(time: number): void {
+    const { run } = this;
+    this.expiry?.cancel();
+    if (this.backend.isRemote)
+      this.expiry = run.host.ports.clock.at(time, () => run.emit(Report.Message, 'news', LAPSED));
   }
 
   private async renew(lease: Lease): Promise<void> {
     this.isRenewalDue = false;
+    const end = this.run.host.ports.clock.now() + lease.lease;
     try {
       await this.backend.apply([['renew', lease]]);
+      this.expireAt(end);
     } catch {
       // The engine's next call meets the same trouble, and reports it.
       this.run.emit(Report.Message, 'news', CHANGED);
@@ -74,16 +92,23 @@ class Clerk {
 }
 
 /** Its first message says that the store is open. It ends when it is sent `null`. */
-export const storeJob = defineJob(import.meta.url, 'store', async (location: string, ctx) => {
-  const run = ctx as JobRun;
-  let isOpen = false;
-  const onChange = (): void => void (isOpen && run.emit(Report.Message, 'news', CHANGED));
-  const backend = await openSqlite(location, run.host.ports.clock, onChange);
-  const clerk = new Clerk(run, backend);
-  await new Promise<void>((resolve) => {
-    run.onMessage = (request) => (request === null ? resolve() : clerk.take(request as string));
-    isOpen = true;
-    onChange();
-  });
-  await backend.close();
-});
+export const storeJob = defineJob(
+  import.meta.url,
+  'store',
+  async ({ location, create }: { location: string; create: boolean }, ctx) => {
+    const run = ctx as JobRun;
+    let isOpen = false;
+    const onChange = (): void => void (isOpen && run.emit(Report.Message, 'news', CHANGED));
+    const { clock } = run.host.ports;
+    const backend = await (isPostgresUrl(location)
+      ? openPostgres(new URL(location), create, clock, onChange)
+      : openSqlite(location, create, clock, onChange));
+    const clerk = new Clerk(run, backend);
+    await new Promise<void>((resolve) => {
+      run.onMessage = (request) => (request === null ? resolve() : clerk.take(request as string));
+      isOpen = true;
+      onChange();
+    });
+    await backend.close();
+  },
+);

@@ -6,6 +6,7 @@
 // only mail can wake the run, or the run has ended.
 
 import type { FinalState, TaskState } from '../../../core/index.js';
+import type { Transfer } from './transfer.js';
 
 export interface NewRun {
   readonly id: string;
@@ -171,18 +172,21 @@ export interface Operations {
   tick(request: { readonly name: string; readonly at: number; readonly run: NewRun }): boolean;
 }
 
-export type Name = keyof Operations;
-export type Call = { [N in Name]: [name: N, argument: Parameters<Operations[N]>[0]] }[Name];
+export type Calls = Operations & Transfer;
+export type Name = keyof Calls;
+export type Call = { [N in Name]: [name: N, argument: Parameters<Calls[N]>[0]] }[Name];
 
 /** The engine's end of a store. Calls take effect, and answer, in order. */
 export interface Store {
-  call<N extends Name>(name: N, argument: Parameters<Operations[N]>[0]): Promise<ReturnType<Operations[N]>>;
+  call<N extends Name>(name: N, argument: Parameters<Calls[N]>[0]): Promise<ReturnType<Calls[N]>>;
   /** Waits for the calls that have been made. */
   close(): Promise<void>;
 }
 
 /** A database, on the store's own thread. */
 export interface Backend {
+  /** Whether other nodes can go on using it while this one cannot. */
+  readonly isRemote?: boolean;
   /** Makes the calls in one transaction. */
   apply(calls: readonly Call[]): unknown[] | Promise<unknown[]>;
   close(): unknown;
@@ -195,5 +199,5 @@ export const accepts = (state: TaskState, { kind }: Post): boolean =>
 
 /** Makes a call on a store whose operations are synchronous. */
 export function perform(operations: Operations, [name, argument]: Call): unknown {
-  return operations[name](argument as never);
+  return operations[name as keyof Operations](argument as never);
 }

@@ -1,21 +1,27 @@
+import { resolve } from 'node:path';
 import { Conversation, Fifo, messageOf, readJob, type ScopeNode, unbundle } from '../../../core/index.js';
 import { StoreError } from '../errors.js';
-import type { Name, Operations, Store } from './store.js';
-import { type Answer, CHANGED, storeJob } from './store-job.js';
+import { isUrl, parseUrl } from './server.js';
+import type { Calls, Name, Store } from './store.js';
+import { type Answer, CHANGED, LAPSED, storeJob } from './store-job.js';
 
 /** A store whose database is on a thread of its own. If that thread dies, the next call starts another. */
 export class ThreadStore implements Store {
   private conversation: Conversation | undefined;
   private readonly callers = new Fifo<{ resolve(result: never): void; reject(error: unknown): void }>();
+  private readonly location: string;
   private last: Promise<unknown> | undefined;
 
   constructor(
     private readonly scope: ScopeNode,
-    private readonly location: string,
-    private readonly onChange: () => void,
-  ) {}
+    location: string,
+    private readonly create: boolean,
+    private readonly onChange: (hasLapsed?: boolean) => void,
+  ) {
+    this.location = isUrl(location) ? parseUrl(location, 'store', ['postgres', 'postgresql']).href : resolve(location);
+  }
 
-  call<N extends Name>(name: N, argument: Parameters<Operations[N]>[0]): Promise<ReturnType<Operations[N]>> {
+  call<N extends Name>(name: N, argument: Parameters<Calls[N]>[0]): Promise<ReturnType<Calls[N]>> {
     return (this.last = new Promise<never>((resolve, reject) => {
       this.callers.push({ resolve, reject });
       (this.conversation ?? this.connect()).say(JSON.stringify([name, argument]));
@@ -34,13 +40,13 @@ export class ThreadStore implements Store {
       this.hear(answer as Answer),
     );
     this.conversation = conversation;
-    conversation.open(this.location);
+    conversation.open({ location: this.location, create: this.create });
     conversation.watch({ taskEnded: () => this.ended(conversation.outcome) });
     return conversation;
   }
 
   private hear(answer: Answer): void {
-    if (answer === CHANGED) this.onChange();
+    if (answer === CHANGED || answer === LAPSED) this.onChange(answer === LAPSED);
     else if (typeof answer === 'string')
       for (const result of JSON.parse(answer)) this.callers.shift()?.resolve(result as never);
     else {
