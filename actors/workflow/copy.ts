@@ -1,6 +1,7 @@
-import { checkOptions, checkString, type Scope, scopeNode, type Task } from '../../core/index.js';
+import { checkOptions, type Scope, scopeNode, type Task } from '../../core/index.js';
 import { RunConflictError, StoreError } from './errors.js';
-import { isPostgresUrl, isUrl } from './stores/server.js';
+import { isServer, readLocation } from './stores/location.js';
+import { isPostgresUrl } from './stores/server.js';
 import { ThreadStore } from './stores/thread-store.js';
 import type { Dump } from './stores/transfer.js';
 
@@ -39,13 +40,14 @@ async function copyAll(source: ThreadStore, target: ThreadStore, checkCancel: ()
 
 /** Copies every run and schedule of a SQLite file to PostgreSQL. The file is not changed, and a copy can be repeated. */
 export function copyRuns(scope: Scope, options: { from: string; to: string }): Task<Copied> {
-  checkOptions(options, { from: checkString, to: checkString });
-  const { from = '', to = '' } = options ?? {};
-  if (from === '' || isUrl(from) || from.startsWith(':memory:'))
+  // Checked below, by messages that quote no password.
+  checkOptions(options, { from() {}, to() {} });
+  const { from, to } = options ?? {};
+  if (typeof from !== 'string' || from === '' || isServer(from) || from.startsWith(':memory:'))
     throw new TypeError('"from" must be the path of a SQLite file.');
-  if (!isPostgresUrl(to)) throw new TypeError('"to" must be a postgres:// URL.');
+  if (typeof to !== 'string' || !isPostgresUrl(to)) throw new TypeError('"to" must be a postgres:// URL.');
   const source = new ThreadStore(scopeNode(scope), from, false, () => {});
-  const target = new ThreadStore(scopeNode(scope), to, true, () => {});
+  const target = new ThreadStore(scopeNode(scope), readLocation(to, 'to'), true, () => {});
   return scope.run(
     async (ctx) => {
       try {

@@ -182,6 +182,7 @@ export class EngineCore implements ClaimerHost {
       open();
       await closing.task.wait();
       forget?.();
+      store.hurry?.();
       for (const ticker of tickers) ticker.cancel();
       await claimer.stop(settings.grace);
     } finally {

@@ -19,6 +19,7 @@ import { EngineCore, type Settings } from './engine-core.js';
 import { RunConflictError, UnknownWorkflowError } from './errors.js';
 import { listingOf, type Run, RunHandle, type RunListing } from './run.js';
 import { type Schedule, Ticker } from './schedule.js';
+import { checkLocation } from './stores/location.js';
 import { isActive } from './stores/store.js';
 import { DEFAULT_MAX_SIZE, encode } from './values.js';
 
@@ -82,10 +83,7 @@ export interface Engine extends AsyncDisposable {
 
 const checkList = checkThat('an array', Array.isArray);
 const CHECKS = {
-  store: checkThat(
-    "a file's path, a postgres:// URL or ':memory:'",
-    (value) => typeof value === 'string' && value !== '',
-  ),
+  store: checkLocation,
   create: checkBoolean,
   workflows: checkList,
   schedules: checkList,
@@ -120,6 +118,7 @@ function findTwin<T>(items: readonly T[], keyOf: (item: T) => string): T | undef
 }
 
 function settingsOf(options: EngineOptions): Settings {
+  if (typeof options === 'string') throw new TypeError('"options" must be an object, such as { store }.');
   checkOptions(options, CHECKS);
   CHECKS.store(options?.store, 'store');
   const { store, lease = 15_000, concurrency = 1_000, maxValueSize = DEFAULT_MAX_SIZE, grace = 5_000 } = options;

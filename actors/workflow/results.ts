@@ -13,6 +13,12 @@ interface Waiter {
   reject(error: unknown): void;
 }
 
+/** Records may be large, and an answer must fit in one string. So few are fetched at first, and more while they are small. */
+const FETCH = { first: 8, most: 256, small: 2 ** 20 };
+
+const sizeOf = ({ input, outcome, snapshot }: RunRecord): number =>
+  input.length + (outcome?.length ?? 0) + (snapshot?.length ?? 0);
+
 /** Those who wait for runs to end, whichever engine ends them. */
 export class Results {
   private readonly waiters = new Map<string, Waiter[]>();
@@ -49,9 +55,7 @@ export class Results {
       this.isStale = false;
       const ids = [...this.waiters.keys()];
       try {
-        const ended = await this.store.call('settled', ids);
-        const records = new Map((await this.store.call('get', ended)).map((record) => [record.id, record]));
-        for (const id of ended) this.consider(id, records.get(id));
+        await this.fetch(await this.store.call('settled', ids), failures > 1);
       } catch (error) {
         this.isStale = true;
         await this.troubled(error, ++failures);
@@ -62,6 +66,17 @@ export class Results {
 
   close(error: Error): void {
     for (const id of [...this.waiters.keys()]) for (const waiter of this.take(id)) waiter.reject(error);
+  }
+
+  private async fetch(ended: string[], hasFailed: boolean): Promise<void> {
+    for (let count = hasFailed ? 1 : FETCH.first; ended.length > 0 && this.waiters.size > 0; ) {
+      const ids = ended.splice(0, count);
+      const records = await this.store.call('get', ids);
+      const byId = new Map(records.map((record) => [record.id, record]));
+      for (const id of ids) this.consider(id, byId.get(id));
+      const isSmall = records.reduce((sum, record) => sum + sizeOf(record), 0) < FETCH.small;
+      count = isSmall ? Math.min(2 * count, FETCH.most) : Math.min(count, FETCH.first);
+    }
   }
 
   private consider(id: string, standing: Standing | undefined): void {

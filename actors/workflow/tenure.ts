@@ -119,11 +119,12 @@ export class Tenure {
 
   /** Resolves once the store has it all, however many tries that takes. */
   async commit(entries: Entry[], changes?: Changes, parting?: Parting): Promise<void> {
-    const { id, epoch } = this.claim;
+    const { id, epoch, seed } = this.claim;
     const isProgress = parting ? parting.kind !== 'park' || !this.isLeaving : entries[0]?.kind !== 'takeover';
     const commit: Commit = {
       id,
       epoch,
+      seed,
       serial: ++this.serial,
       entries,
       isProgress,

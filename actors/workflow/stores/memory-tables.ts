@@ -4,6 +4,7 @@ import {
   type Claim,
   type Commit,
   type Entry,
+  isFor,
   keyOf,
   type ListFilter,
   type Message,
@@ -85,21 +86,10 @@ export class MemoryTables implements Operations {
     return state;
   }
 
-  commit({
-    id,
-    epoch,
-    serial,
-    entries,
-    isProgress,
-    consumed,
-    restored,
-    snapshot,
-    creates,
-    sends,
-    parting,
-  }: Commit): boolean {
+  commit(commit: Commit): boolean {
+    const { id, epoch, serial, entries, isProgress, consumed, restored, snapshot, creates, sends, parting } = commit;
     const row = this.rows.get(id);
-    if (row?.epoch !== epoch) return false;
+    if (row?.epoch !== epoch || !isFor(commit, row.run.seed)) return false;
     if (row.serial === serial) return true;
     if (!row.owner) return false;
     row.serial = serial;

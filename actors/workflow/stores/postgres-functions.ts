@@ -1,6 +1,8 @@
 // The store's operations, in PL/pgSQL. A whole batch of calls is one statement, so it costs one round
 // trip and one commit, works through a transaction pooler, and a node that stalls holds no lock.
 
+import { LARGEST_SYNC } from './store.js';
+
 /** They belong to format 1. To change one, replace it in a new migration. */
 export const FUNCTIONS = `
 CREATE FUNCTION now_ms() RETURNS float8 LANGUAGE sql
@@ -78,17 +80,21 @@ BEGIN
 END $$;
 
 CREATE FUNCTION commit_run(c jsonb) RETURNS boolean LANGUAGE plpgsql AS $$
-DECLARE n bigint; item jsonb;
+DECLARE n bigint; item jsonb; turn bigint := c->>'serial';
 BEGIN
-  UPDATE runs SET serial = (c->>'serial')::bigint, takeovers = CASE WHEN c->>'isProgress' = 'true' THEN 0 ELSE takeovers END
-    WHERE id = c->>'id' AND epoch = (c->>'epoch')::bigint AND coalesce(owner, '') <> '' AND serial <> (c->>'serial')::bigint
+  -- Never a lower serial: a commit on a connection that was given up may arrive after later ones.
+  UPDATE runs SET serial = turn, takeovers = CASE WHEN c->>'isProgress' = 'true' THEN 0 ELSE takeovers END
+    WHERE id = c->>'id' AND epoch = (c->>'epoch')::bigint AND seed = coalesce(c->>'seed', seed)
+      AND coalesce(owner, '') <> '' AND (serial < turn OR turn < 0)
     RETURNING number INTO n;
   IF n IS NULL THEN
-    RETURN EXISTS (SELECT FROM runs WHERE id = c->>'id' AND epoch = (c->>'epoch')::bigint AND serial = (c->>'serial')::bigint);
+    RETURN EXISTS (SELECT FROM runs WHERE id = c->>'id' AND epoch = (c->>'epoch')::bigint AND serial = turn
+      AND seed IN (coalesce(c->>'seed', seed), c->'parting'->>'seed'));
   END IF;
   IF c->'entries' <> '[]' THEN PERFORM add_entries(n, c->'entries'); END IF;
   IF c ? 'consumed' THEN
-    DELETE FROM messages WHERE run = n AND number = ANY (ARRAY(SELECT jsonb_array_elements_text(c->'consumed')::bigint));
+    DELETE FROM messages WHERE run = n
+      AND number = ANY (ARRAY(SELECT jsonb_array_elements_text(c->'consumed')::bigint));
   END IF;
   IF c ? 'restored' THEN PERFORM add_messages(n, c->'restored'); END IF;
   IF c ? 'snapshot' THEN UPDATE payloads SET snapshot = c->>'snapshot' WHERE run = n; END IF;
@@ -105,18 +111,25 @@ BEGIN
 END $$;
 
 CREATE FUNCTION sync(s jsonb) RETURNS jsonb LANGUAGE plpgsql AS $$
-DECLARE t float8 := now_ms(); me text := s->>'owner'; held jsonb; claims jsonb;
+DECLARE t float8 := now_ms(); me text := s->>'owner'; held jsonb; due bigint[]; n bigint;
+  claims jsonb[] := '{}'; item jsonb; size bigint := 0; soonest float8;
 BEGIN
   SELECT coalesce(jsonb_agg(jsonb_build_array(id, epoch, mail)), '[]') INTO held FROM runs WHERE owner = me;
-  SELECT coalesce(jsonb_agg(number), '[]') INTO claims FROM (
-    SELECT number FROM runs WHERE available_at <= t AND owner IS DISTINCT FROM me
-      AND (s->'workflows' ? (version || ':' || workflow) OR (parent IS NOT NULL AND s->'children' ? (version || ':' || workflow)))
-      ORDER BY available_at LIMIT (s->>'limit')::bigint FOR UPDATE SKIP LOCKED) due;
-  -- A statement of its own, which sees all that was committed before the rows were locked.
-  SELECT coalesce(jsonb_agg(claim(value::bigint, me, t, (s->>'lease')::float8) ORDER BY ordinality), '[]') INTO claims
-    FROM jsonb_array_elements_text(claims) WITH ORDINALITY;
-  RETURN jsonb_build_object('now', t, 'held', held, 'claims', claims, 'next',
-    (SELECT available_at FROM runs WHERE available_at > t AND owner IS DISTINCT FROM me ORDER BY available_at LIMIT 1));
+  due := ARRAY(SELECT number FROM runs WHERE available_at <= t AND owner IS DISTINCT FROM me
+    AND (s->'workflows' ? (version || ':' || workflow)
+      OR (parent IS NOT NULL AND s->'children' ? (version || ':' || workflow)))
+    ORDER BY available_at LIMIT (s->>'limit')::bigint FOR UPDATE SKIP LOCKED);
+  -- In statements of their own, which see all that was committed before the rows were locked.
+  FOREACH n IN ARRAY due LOOP
+    EXIT WHEN size > ${LARGEST_SYNC};
+    item := claim(n, me, t, (s->>'lease')::float8);
+    claims := array_append(claims, item);
+    size := size + pg_column_size(item);
+  END LOOP;
+  SELECT available_at INTO soonest FROM runs WHERE available_at > t AND owner IS DISTINCT FROM me
+    ORDER BY available_at LIMIT 1;
+  RETURN jsonb_build_object('now', t, 'held', held, 'claims', claims,
+    'next', CASE WHEN cardinality(claims) < cardinality(due) THEN t ELSE soonest END);
 END $$;
 
 CREATE FUNCTION claim(n bigint, me text, t float8, lease float8) RETURNS jsonb LANGUAGE plpgsql AS $$
@@ -127,9 +140,9 @@ BEGIN
     WHERE number = n RETURNING * INTO r;
   SELECT * INTO p FROM payloads WHERE run = n;
   size := coalesce((SELECT seq + 1 FROM entries WHERE run = n ORDER BY seq DESC LIMIT 1), 0);
-  RETURN jsonb_build_object('id', r.id, 'workflow', r.workflow, 'version', r.version, 'input', p.input, 'seed', r.seed,
-    'parent', r.parent, 'epoch', r.epoch, 'startedAt', r.started_at, 'takeovers', r.takeovers, 'snapshot', p.snapshot,
-    'mail', r.mail, 'length', size,
+  RETURN jsonb_build_object('id', r.id, 'workflow', r.workflow, 'version', r.version, 'input', p.input,
+    'seed', r.seed, 'parent', r.parent, 'epoch', r.epoch, 'startedAt', r.started_at, 'takeovers', r.takeovers,
+    'snapshot', p.snapshot, 'mail', r.mail, 'length', size,
     'history', CASE WHEN size > 0 AND p.snapshot IS NULL THEN entries_of(n) ELSE '[]' END,
     'inbox', CASE WHEN r.mail > 0 THEN messages_of(n, 0) ELSE '[]' END);
 END $$;
@@ -173,8 +186,10 @@ END $$;
 CREATE FUNCTION load_run(d jsonb) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE n bigint;
 BEGIN
-  INSERT INTO runs (id, workflow, version, parent, state, seed, created_at, started_at, ended_at, available_at, epoch, takeovers, mail, problem)
-    SELECT id, workflow, version, parent, state, seed, created_at, started_at, ended_at, available_at, epoch, takeovers, mail, problem
+  INSERT INTO runs (id, workflow, version, parent, state, seed, created_at, started_at, ended_at,
+      available_at, epoch, takeovers, mail, problem)
+    SELECT id, workflow, version, parent, state, seed, created_at, started_at, ended_at,
+      available_at, epoch, takeovers, mail, problem
     FROM jsonb_populate_record(NULL::runs, d->'run') ON CONFLICT (id) DO NOTHING RETURNING number INTO n;
   IF n IS NULL THEN
     RETURN (SELECT CASE WHEN created_at = (d->'run'->>'created_at')::float8 THEN 'present' ELSE 'conflict' END
@@ -197,8 +212,10 @@ BEGIN
       WHERE number = ANY (ARRAY(SELECT number FROM runs WHERE owner = a->>'owner' ORDER BY id FOR UPDATE));
   WHEN 'mail' THEN RETURN messages_of((SELECT number FROM runs WHERE id = a->>'id'), (a->>'after')::bigint);
   WHEN 'get' THEN
-    RETURN (SELECT coalesce(jsonb_agg(summary_of(r) || to_jsonb(p) - 'run' || jsonb_build_object('problem', r.problem) ORDER BY ordinality), '[]')
-      FROM jsonb_array_elements_text(a) WITH ORDINALITY JOIN runs r ON r.id = value JOIN payloads p ON p.run = r.number);
+    RETURN (SELECT coalesce(jsonb_agg(
+        summary_of(r) || to_jsonb(p) - 'run' || jsonb_build_object('problem', r.problem) ORDER BY ordinality), '[]')
+      FROM jsonb_array_elements_text(a) WITH ORDINALITY
+      JOIN runs r ON r.id = value JOIN payloads p ON p.run = r.number);
   WHEN 'settled' THEN
     RETURN (SELECT coalesce(jsonb_agg(value), '[]') FROM jsonb_array_elements_text(a)
       WHERE (SELECT ended_at IS NULL AND problem IS NULL FROM runs WHERE id = value) IS NOT TRUE);
@@ -206,7 +223,8 @@ BEGIN
   WHEN 'history' THEN RETURN entries_of((SELECT number FROM runs WHERE id = word));
   WHEN 'prune' THEN RETURN to_jsonb(prune((a->>'age')::float8, (a->>'limit')::bigint));
   WHEN 'unblock' THEN
-    UPDATE runs SET problem = NULL, available_at = now_ms() WHERE problem IS NOT NULL AND a ? (version || ':' || workflow);
+    UPDATE runs SET problem = NULL, available_at = now_ms()
+      WHERE problem IS NOT NULL AND a ? (version || ':' || workflow);
   WHEN 'cursor' THEN RETURN to_jsonb(cursor_of(word));
   WHEN 'tick' THEN RETURN to_jsonb(tick(a->>'name', (a->>'at')::float8, a->'run'));
   WHEN 'load' THEN RETURN to_jsonb(load_run(a));

@@ -2,9 +2,10 @@ import { randomUUID } from 'node:crypto';
 import type { Client } from 'pg';
 import type { Clock, Deadline } from '../../../core/index.js';
 import { StoreError } from '../errors.js';
+import { schemaOf } from './location.js';
 import { prepareSchema } from './postgres-schema.js';
 import { diagnose, importPeer, nameOf } from './server.js';
-import type { Backend, Call, Post } from './store.js';
+import type { Backend, Call } from './store.js';
 
 /** How often the engine looks by itself, in milliseconds: while notifications are known to arrive, and while not. */
 const POLL = { heard: 1_000, deaf: 200 };
@@ -12,6 +13,8 @@ const TIMEOUTS = { connectionTimeoutMillis: 5_000, query_timeout: 60_000 };
 /** The server rolled the batch back to resolve a conflict with another, so it can simply be sent again. */
 const CONFLICTS = new Set(['40P01', '40001']);
 const MOST_TRIES = 10;
+/** The answers together are more than the 256 MiB that one `jsonb` holds. That batch was rolled back too. */
+const TOO_LARGE = '54000';
 
 // PostgreSQL's text cannot hold U+0000, so that and U+0001 are stored as U+0001 and then U+0001 or U+0002.
 // In JSON they are escapes, so the text is changed as a whole. Each pattern steps over the other escapes.
@@ -24,10 +27,13 @@ const reveal = (json: string): string =>
     ? json.replace(/\\(?:u0001\\u000([12])|.)/g, (all, digit) => (digit ? `\\u000${digit - 1}` : all))
     : json;
 
-/** The runs that a call may lock, if another node could want them too. */
+/** The runs that a call may wait for. An insert does too, if it meets a row that another node is changing. */
 function locksOf([name, argument]: Call): string[] {
   if (name === 'send') return [argument.to];
-  return name === 'commit' ? [argument.id, ...(argument.sends ?? []).map(({ to }: Post) => to)] : [];
+  if (name === 'create') return [argument.id];
+  if (name !== 'commit') return [];
+  const { id, sends = [], creates = [] } = argument;
+  return [id, ...sends.map(({ to }) => to), ...creates.map((child) => child.id)];
 }
 
 /** Whether other nodes should look at once after this call. */
@@ -50,7 +56,7 @@ class Postgres implements Backend {
     private readonly clock: Clock,
     private readonly onChange: () => void,
   ) {
-    this.schema = url.searchParams.get('schema') ?? 'callboard';
+    this.schema = schemaOf(url);
   }
 
   async open(create: boolean): Promise<void> {
@@ -61,16 +67,19 @@ class Postgres implements Backend {
   async apply(calls: readonly Call[]): Promise<unknown[]> {
     const locks = JSON.parse(conceal(JSON.stringify(calls.flatMap(locksOf))));
     const values = [conceal(JSON.stringify(calls)), locks, calls.some(isNews) ? this.token : null];
-    return this.guarded(async (client) => {
+    const results: unknown[] | undefined = await this.guarded(async (client) => {
       const text = `SELECT ${client.escapeIdentifier(this.schema)}.apply($1, $2, $3)::text AS results`;
       for (let tries = 1; ; tries++) {
         try {
           return JSON.parse(reveal((await client.query(text, values)).rows[0].results));
         } catch (error) {
+          if (Object(error).code === TOO_LARGE && calls.length > 1) return undefined;
           if (!CONFLICTS.has(Object(error).code) || tries === MOST_TRIES) throw error;
         }
       }
     });
+    const half = calls.length >> 1;
+    return results ?? [...(await this.apply(calls.slice(0, half))), ...(await this.apply(calls.slice(half)))];
   }
 
   async close(): Promise<void> {

@@ -5,6 +5,8 @@ import {
   type Claim,
   type Commit,
   type Entry,
+  isFor,
+  LARGEST_SYNC,
   type Lease,
   type ListFilter,
   type Message,
@@ -24,8 +26,6 @@ const ENTRIES = 'SELECT seq, kind, key, name, state, value, detail, since, at FR
 const MESSAGES = 'SELECT number, at, kind, type, payload FROM messages';
 const RUN_OF = '(SELECT number FROM runs WHERE id = ?)';
 const IS_AMONG = "version || ':' || workflow IN (SELECT value FROM json_each(?))";
-/** A sync claims no more once it has this many characters, since its answer must fit in one string. */
-const LARGEST_SYNC = 16 * 2 ** 20;
 
 function sizeOf({ input, snapshot, history, inbox }: Claim): number {
   const texts = [input, snapshot, ...history.map(({ value }) => value), ...inbox.map(({ payload }) => payload)];
@@ -72,14 +72,15 @@ export class SqliteTables implements Operations {
 
   commit(commit: Commit): boolean {
     const { id, epoch, serial, entries, isProgress, consumed, restored, snapshot, creates, sends, parting } = commit;
-    type Held = { run: number; serial: number; owner: string | null; takeovers: number };
+    type Held = { run: number; serial: number; owner: string | null; takeovers: number; seed: string };
     const held = this.one<Held>(
-      'SELECT number AS run, serial, owner, takeovers FROM runs WHERE id = ? AND epoch = ?',
+      'SELECT number AS run, serial, owner, takeovers, seed FROM runs WHERE id = ? AND epoch = ?',
       id,
       epoch,
     );
-    if (held?.serial === serial) return true;
-    if (!held?.owner) return false;
+    if (!held || !isFor(commit, held.seed)) return false;
+    if (held.serial === serial) return true;
+    if (!held.owner) return false;
     const { run } = held;
     this.write(
       'UPDATE runs SET serial = ?, takeovers = ? WHERE number = ?',

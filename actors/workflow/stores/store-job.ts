@@ -16,12 +16,16 @@ export const LAPSED = false;
 
 /** A transaction takes no more calls once it has this many characters of them. */
 const LARGEST_BATCH = 16 * 2 ** 20;
+/** How many times a lease is renewed within its length. */
+const RENEWALS = 4;
 
 class Clerk {
   private readonly requests: string[] = [];
   private lease: Lease | undefined;
   private expiry: Deadline | undefined;
   private isRenewalDue = false;
+  /** Whether the leases have lapsed since the last renewal. */
+  private isBehind = false;
   private isBusy = false;
 
   constructor(
@@ -43,7 +47,8 @@ class Clerk {
   private async work(): Promise<void> {
     const { run, backend, requests } = this;
     run.host.readControl();
-    if (this.isRenewalDue) await this.renew(this.lease as Lease);
+    // Else what a sync claims after an outage would count as lapsed until the next renewal.
+    if (this.isRenewalDue || this.isBehind) await this.renew(this.lease as Lease);
     let size = 0;
     const full = requests.findIndex((request) => (size += request.length) > LARGEST_BATCH);
     const calls = requests.splice(0, full < 0 ? requests.length : full + 1).map((request): Call => JSON.parse(request));
@@ -60,22 +65,27 @@ class Clerk {
   private keepRenewing({ owner, lease }: Lease): void {
     const remind = (): void => {
       this.isRenewalDue = true;
-      this.run.host.ports.clock.after(lease / 4, remind);
+      this.run.host.ports.clock.after(lease / RENEWALS, remind);
       this.workSoon();
     };
     if (!this.lease) {
       const { clock } = this.run.host.ports;
-      clock.after(lease / 4, remind);
+      clock.after(lease / RENEWALS, remind);
       this.expireAt(clock.now() + lease);
     }
     this.lease = { owner, lease };
   }
 
   private expireAt(time: number): void {
-    const { run } = this;
+    if (!this.backend.isRemote) return;
+    const { clock } = this.run.host.ports;
     this.expiry?.cancel();
-    if (this.backend.isRemote)
-      this.expiry = run.host.ports.clock.at(time, () => run.emit(Report.Message, 'news', LAPSED));
+    this.expiry = clock.at(time, () => {
+      this.isBehind = true;
+      this.run.emit(Report.Message, 'news', LAPSED);
+      // Again and again, since an answer that was long on its way may yet bring claims.
+      this.expireAt(clock.now() + (this.lease as Lease).lease / RENEWALS);
+    });
   }
 
   private async renew(lease: Lease): Promise<void> {
@@ -83,6 +93,7 @@ class Clerk {
     const end = this.run.host.ports.clock.now() + lease.lease;
     try {
       await this.backend.apply([['renew', lease]]);
+      this.isBehind = false;
       this.expireAt(end);
     } catch {
       // The engine's next call meets the same trouble, and reports it.

@@ -97,6 +97,8 @@ export type Parting =
 export interface Commit {
   readonly id: string;
   readonly epoch: number;
+  /** The claim's. It tells the run from a later one with the same id, whose epochs begin again. */
+  readonly seed?: string;
   /** From 1 within an epoch. The same commit again changes nothing and succeeds, since its answer may have been lost. */
   readonly serial: number;
   readonly entries: readonly Entry[];
@@ -179,6 +181,8 @@ export type Call = { [N in Name]: [name: N, argument: Parameters<Calls[N]>[0]] }
 /** The engine's end of a store. Calls take effect, and answer, in order. */
 export interface Store {
   call<N extends Name>(name: N, argument: Parameters<Calls[N]>[0]): Promise<ReturnType<Calls[N]>>;
+  /** Says that it will soon be closed, so a server that does not answer is not worth a long wait. */
+  hurry?(): void;
   /** Waits for the calls that have been made. */
   close(): Promise<void>;
 }
@@ -187,7 +191,7 @@ export interface Store {
 export interface Backend {
   /** Whether other nodes can go on using it while this one cannot. */
   readonly isRemote?: boolean;
-  /** Makes the calls in one transaction. */
+  /** Makes the calls in one transaction, or in several if their answers are too large for one. */
   apply(calls: readonly Call[]): unknown[] | Promise<unknown[]>;
   close(): unknown;
 }
@@ -196,6 +200,13 @@ export const keyOf = (workflow: string, version: number): string => `${version}:
 export const isActive = (state: TaskState): boolean => state === 'pending' || state === 'running';
 export const accepts = (state: TaskState, { kind }: Post): boolean =>
   kind === 'retry' ? state === 'faulted' : isActive(state);
+
+/** Whether the commit is for the run that has this seed, which may be the one that the commit itself gave it. */
+export const isFor = ({ seed, parting }: Commit, stored: string): boolean =>
+  (seed ?? stored) === stored || (parting?.kind === 'renew' && parting.seed === stored);
+
+/** A sync claims no more once it has this many characters, since its answer must fit in one string. */
+export const LARGEST_SYNC = 16 * 2 ** 20;
 
 /** Makes a call on a store whose operations are synchronous. */
 export function perform(operations: Operations, [name, argument]: Call): unknown {
