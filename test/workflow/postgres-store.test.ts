@@ -1,12 +1,37 @@
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { openPostgres } from '../../actors/workflow/stores/postgres.js';
-import { usePostgres } from '../support/postgres.js';
-import { stillClock, storeContract } from './store-contract.js';
+import { query, usePostgres } from '../support/postgres.js';
+import { newRun, stillClock, storeContract, syncRequest } from './store-contract.js';
 
 const postgres = usePostgres();
 
-storeContract(async () => {
-  const backend = await openPostgres(new URL(await postgres.database()), true, stillClock, () => {});
+async function open(url?) {
+  const backend = await openPostgres(new URL(url ?? (await postgres.database())), true, stillClock, () => {});
   onTestFinished(() => backend.close());
   return { apply: (calls) => backend.apply(calls) };
+}
+
+storeContract(open);
+
+test('a batch that is too large for the server is made in parts, in order', async () => {
+  const url = await postgres.database();
+  const { apply } = await open(url);
+  // A real one takes 256 MiB. This server finds a second run in one transaction too much.
+  await query(
+    url,
+    `CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+       IF current_setting('test.seen', true) = 'yes' THEN RAISE program_limit_exceeded; END IF;
+       PERFORM set_config('test.seen', 'yes', true);
+       RETURN NEW;
+     END $$;
+     CREATE TRIGGER refuse BEFORE INSERT ON callboard.runs FOR EACH ROW EXECUTE FUNCTION refuse()`,
+  );
+  expect(await apply(['a', 'b', 'a', 'c'].map((id) => ['create', newRun(id)]))).toEqual([null, null, 'w', null]);
+});
+
+test('a commit that arrives after a later one changes nothing', async () => {
+  const { apply } = await open();
+  const commit = (serial) => ['commit', { id: 'a', epoch: 1, serial, entries: [], snapshot: `state ${serial}` }];
+  await apply([['create', newRun('a')], ['sync', syncRequest('me')], commit(1), commit(2)]);
+  expect(await apply([commit(1), ['get', ['a']]])).toMatchObject([false, [{ snapshot: 'state 2' }]]);
 });

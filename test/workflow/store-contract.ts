@@ -309,6 +309,18 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
     expect([await call('history', 'a'), await call('mail', { id: 'a', after: 0 })]).toEqual([[], []]);
   });
 
+  rule('an owner of a pruned run commits nothing to a new one with its id', async ({ held, commit, call }) => {
+    const old = await held();
+    await commit(old, 1, finish());
+    await call('prune', { age: 0, limit: 1 });
+    const young = await held('a', { seed: 'young' });
+    expect(await commit(old, 1, { seed: old.seed, entries: [entry(0)] })).toBe(false);
+    expect(await call('history', 'a')).toEqual([]);
+    const renewal = { seed: 'young', parting: { kind: 'renew', input: 'in', seed: 'renewed' } };
+    expect([await commit(young, 1, renewal), await commit(young, 1, renewal)]).toEqual([true, true]);
+    expect(await commit(old, 1, { seed: old.seed })).toBe(false);
+  });
+
   rule('a schedule begins now, and takes each tick once', async ({ call, now }) => {
     const before = await now();
     const first = await call('cursor', 's');
@@ -358,6 +370,13 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
     await lapse('me');
     expect(await sync()).toMatchObject({ claims: [], held: [['a', 1, 0]] });
     expect(await commit(run, 1)).toBe(true);
+  });
+
+  rule('a sync of large runs is cut short, and says that more is due', async ({ call, sync }) => {
+    for (const id of ['a', 'b', 'c']) await call('create', newRun(id, { input: 'x'.repeat(9 * 2 ** 20) }));
+    const { claims, next, now } = await sync();
+    expect([claims.length, next]).toEqual([2, now]);
+    expect((await sync()).claims.length).toBe(1);
   });
 
   rule('a transaction that fails leaves nothing', async ({ held, apply, call }) => {

@@ -1,0 +1,98 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import Database from 'better-sqlite3';
+import { copyRuns, defineWorkflow, openEngine } from 'callboard/workflow';
+import { expect, test } from 'vitest';
+import { failure, gate, open } from '../support/dispatcher.js';
+import { usePostgres } from '../support/postgres.js';
+import { folder } from '../support/process.js';
+import { workflows } from './fixtures/workflows.js';
+import { AWKWARD } from './store-contract.js';
+
+const postgres = usePostgres();
+const places = async () => ({ from: join(folder(), 'runs.db'), to: await postgres.database() });
+const ECHO = { name: 'echo', version: 1 };
+
+/** Opens an engine for as long as `use` takes. */
+async function using(options, use) {
+  const engine = await openEngine(open(), options);
+  return use(engine).finally(() => engine.close());
+}
+
+const contentsOf = (store) =>
+  using({ store }, async (engine) => {
+    const runs = await Promise.all((await engine.list({ limit: 10_000 })).map(({ id }) => engine.get(id)));
+    return Promise.all(runs.map(async (run) => [await run.info(), await run.history()]));
+  });
+
+test('functions, statecharts, children and mail that were under way in a file finish on PostgreSQL', async () => {
+  const { from, to } = await places();
+  await using({ store: from, workflows }, async (engine) => {
+    await (await engine.start('steps', { count: 0 }, { id: 'ended' })).result();
+    for (const id of AWKWARD) await engine.start('echo', id, { id });
+    await engine.start('parent', 'in', { id: 'parent' });
+    const chart = await engine.start('chart', 21, { id: 'chart' });
+    while ((await chart.info()).chart?.value !== 'waiting' || !(await engine.get('parent/child')));
+  });
+  await using({ store: from }, (engine) => Promise.all(AWKWARD.map((id) => engine.send(id, 'go', `for ${id}`))));
+  const bytes = readFileSync(from);
+  expect(await copyRuns(open(), { from, to })).toEqual({ copied: AWKWARD.length + 4, present: 0 });
+  expect(readFileSync(from).equals(bytes)).toBe(true);
+  expect(await contentsOf(to)).toEqual(await contentsOf(from));
+  const results = await using({ store: to, workflows }, async (engine) => {
+    await Promise.all([engine.send('parent/child', 'go', 'out'), engine.send('chart', 'go')]);
+    return Promise.all(['ended', 'parent', 'chart', ...AWKWARD].map(async (id) => (await engine.get(id)).result()));
+  });
+  expect(results).toEqual([[], ['in', 'out'], 42, ...AWKWARD.map((id) => [id, `for ${id}`])]);
+});
+
+test('a schedule goes on from its last tick in the file', async () => {
+  const { from, to } = await places();
+  const schedules = [{ name: 'yearly', cron: '0 0 1 1 *', workflow: defineWorkflow('tick', () => {}), missed: 'all' }];
+  await using({ store: from, schedules }, async () => {});
+  const year = new Date().getUTCFullYear();
+  new Database(from).exec(`UPDATE schedules SET last = ${Date.UTC(year - 1, 5)}`).close();
+  await copyRuns(open(), { from, to });
+  await using({ store: to, schedules }, async (engine) => {
+    while ((await engine.list({ state: 'completed' })).length === 0);
+    expect(await engine.list()).toMatchObject([{ id: `yearly@${year}-01-01T00:00:00.000Z` }]);
+  });
+});
+
+test('a copy of several pages can be repeated, and leaves alone what has moved on', async () => {
+  const { from, to } = await places();
+  const ids = Array.from({ length: 1_001 }, (_, n) => `run-${n}`);
+  await using({ store: from }, (engine) => Promise.all(ids.map((id) => engine.start(ECHO, id, { id }))));
+  expect(await copyRuns(open(), { from, to })).toEqual({ copied: 1_001, present: 0 });
+  await using({ store: to }, (engine) => engine.send('run-0', 'go', 'kept'));
+  await using({ store: from }, (engine) => engine.start(ECHO));
+  expect(await copyRuns(open(), { from, to })).toEqual({ copied: 1, present: 1_001 });
+  const result = await using({ store: to, workflows, concurrency: 1 }, async (engine) =>
+    (await engine.get('run-0')).result(),
+  );
+  expect(result).toEqual(['run-0', 'kept']);
+});
+
+test('a run whose id is taken is named and not copied, and the rest are', async () => {
+  const { from, to } = await places();
+  await using({ store: to }, (engine) => engine.start(ECHO, 'theirs', { id: 'taken' }));
+  await using({ store: from }, (engine) =>
+    Promise.all(['taken', 'free'].map((id) => engine.start(ECHO, 'ours', { id }))),
+  );
+  const error = await failure(copyRuns(open(), { from, to }));
+  expect(error).toMatchObject({ code: 'ERR_RUN_CONFLICT', message: expect.stringContaining('"taken"') });
+  expect((await contentsOf(to)).map(([{ id, input }]) => `${id} ${input}`)).toEqual(['free ours', 'taken theirs']);
+});
+
+test('a file that is missing, or in which an engine holds a run, is refused', async () => {
+  const { from, to } = await places();
+  expect((await failure(copyRuns(open(), { from, to }))).message).toContain('There is no store');
+  const [entered, left] = [gate(), gate()];
+  const busy = defineWorkflow('busy', (_, wf) => wf.step('wait', () => entered.open() ?? left));
+  await using({ store: from, workflows: [busy] }, async (engine) => {
+    await Promise.all([engine.start(busy), entered]);
+    const error = await failure(copyRuns(open(), { from, to })).finally(left.open);
+    expect(error).toMatchObject({ code: 'ERR_STORE', message: expect.stringContaining('An engine is running') });
+  });
+  expect(await contentsOf(to)).toEqual([]);
+});
