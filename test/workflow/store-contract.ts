@@ -321,6 +321,17 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
     expect(await commit(old, 1, { seed: old.seed })).toBe(false);
   });
 
+  rule('commits in one transaction each get their own answer', async ({ held, apply, call }) => {
+    for (const id of ['a', 'b']) await held(id);
+    const commit = (id, epoch, serial) => [
+      'commit',
+      { id, epoch, serial, entries: [entry(serial - 1)], isProgress: true },
+    ];
+    const calls = [commit('a', 1, 1), commit('b', 2, 1), commit('a', 1, 1), commit('a', 1, 2), ['history', 'b']];
+    expect(await apply([...calls, commit('b', 1, 1)])).toEqual([true, false, true, true, [], true]);
+    expect([await call('history', 'a'), await call('history', 'b')]).toEqual([[entry(0), entry(1)], [entry(0)]]);
+  });
+
   rule('a schedule begins now, and takes each tick once', async ({ call, now }) => {
     const before = await now();
     const first = await call('cursor', 's');

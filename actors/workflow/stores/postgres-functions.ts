@@ -3,6 +3,9 @@
 
 import { LARGEST_SYNC } from './store.js';
 
+const ENTRY =
+  'seq bigint, kind text, key bigint, name text, state text, detail float8, since float8, at float8, value text';
+
 /** They belong to format 1. To change one, replace it in a new migration. */
 export const FUNCTIONS = `
 CREATE FUNCTION now_ms() RETURNS float8 LANGUAGE sql
@@ -36,8 +39,7 @@ END $$;
 
 CREATE FUNCTION add_entries(n bigint, list jsonb) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
-  INSERT INTO entries SELECT n, e.* FROM jsonb_to_recordset(list) AS e (seq bigint, kind text, key bigint,
-    name text, state text, detail float8, since float8, at float8, value text);
+  INSERT INTO entries SELECT n, e.* FROM jsonb_to_recordset(list) AS e (${ENTRY});
 END $$;
 
 CREATE FUNCTION add_messages(n bigint, list jsonb) RETURNS void LANGUAGE plpgsql AS $$
@@ -108,6 +110,24 @@ BEGIN
   IF c->'sends' <> '[]' THEN PERFORM send_post(value) FROM jsonb_array_elements(c->'sends'); END IF;
   IF c ? 'parting' THEN PERFORM part(n, c->'parting'); END IF;
   RETURN true;
+END $$;
+
+-- Commits that only add entries, in one statement. If any is a repeat or stale, each is asked for its own answer.
+CREATE FUNCTION commit_entries(list jsonb) RETURNS jsonb LANGUAGE plpgsql AS $$
+DECLARE made int;
+BEGIN
+  WITH held AS (
+    UPDATE runs r SET serial = c.serial, takeovers = CASE WHEN c."isProgress" THEN 0 ELSE takeovers END
+      FROM jsonb_to_recordset(list)
+        AS c (id text, epoch bigint, seed text, serial bigint, "isProgress" boolean, entries jsonb)
+      WHERE r.id = c.id AND r.epoch = c.epoch AND r.seed = coalesce(c.seed, r.seed)
+        AND coalesce(owner, '') <> '' AND r.serial + 1 = c.serial
+      RETURNING r.number, c.entries
+  ), added AS (
+    INSERT INTO entries SELECT number, e.* FROM held, jsonb_to_recordset(held.entries) AS e (${ENTRY})
+  ) SELECT count(*) INTO made FROM held;
+  IF made = jsonb_array_length(list) THEN RETURN to_jsonb(array_fill(true, ARRAY[made])); END IF;
+  RETURN (SELECT jsonb_agg(commit_run(value)) FROM jsonb_array_elements(list));
 END $$;
 
 CREATE FUNCTION sync(s jsonb) RETURNS jsonb LANGUAGE plpgsql AS $$
@@ -204,6 +224,7 @@ CREATE FUNCTION perform_call(op text, a jsonb) RETURNS jsonb LANGUAGE plpgsql AS
 DECLARE word text := a #>> '{}';
 BEGIN
   CASE op
+  WHEN 'entries' THEN RETURN commit_entries(a);
   WHEN 'create' THEN RETURN to_jsonb(create_run(a));
   WHEN 'send' THEN RETURN to_jsonb(send_post(a));
   WHEN 'sync' THEN RETURN sync(a);

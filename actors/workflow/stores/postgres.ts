@@ -3,6 +3,7 @@ import type { Client } from 'pg';
 import type { Clock, Deadline } from '../../../core/index.js';
 import { StoreError } from '../errors.js';
 import { schemaOf } from './location.js';
+import { groupsOf, isNews, locksOf, ungroup } from './postgres-batch.js';
 import { prepareSchema } from './postgres-schema.js';
 import { diagnose, importPeer, nameOf } from './server.js';
 import type { Backend, Call } from './store.js';
@@ -26,21 +27,6 @@ const reveal = (json: string): string =>
   json.includes('\\u0001')
     ? json.replace(/\\(?:u0001\\u000([12])|.)/g, (all, digit) => (digit ? `\\u000${digit - 1}` : all))
     : json;
-
-/** The runs that a call may wait for. An insert does too, if it meets a row that another node is changing. */
-function locksOf([name, argument]: Call): string[] {
-  if (name === 'send') return [argument.to];
-  if (name === 'create') return [argument.id];
-  if (name !== 'commit') return [];
-  const { id, sends = [], creates = [] } = argument;
-  return [id, ...sends.map(({ to }) => to), ...creates.map((child) => child.id)];
-}
-
-/** Whether other nodes should look at once after this call. */
-function isNews([name, argument]: Call): boolean {
-  if (name === 'commit') return !!(argument.parting || argument.creates?.length || argument.sends?.length);
-  return ['create', 'send', 'tick', 'unblock', 'load'].includes(name);
-}
 
 class Postgres implements Backend {
   readonly isRemote = true;
@@ -66,12 +52,13 @@ class Postgres implements Backend {
 
   async apply(calls: readonly Call[]): Promise<unknown[]> {
     const locks = JSON.parse(conceal(JSON.stringify(calls.flatMap(locksOf))));
-    const values = [conceal(JSON.stringify(calls)), locks, calls.some(isNews) ? this.token : null];
+    const groups = groupsOf(calls);
+    const values = [conceal(JSON.stringify(groups)), locks, calls.some(isNews) ? this.token : null];
     const results: unknown[] | undefined = await this.guarded(async (client) => {
       const text = `SELECT ${client.escapeIdentifier(this.schema)}.apply($1, $2, $3)::text AS results`;
       for (let tries = 1; ; tries++) {
         try {
-          return JSON.parse(reveal((await client.query(text, values)).rows[0].results));
+          return ungroup(groups, JSON.parse(reveal((await client.query(text, values)).rows[0].results)));
         } catch (error) {
           if (Object(error).code === TOO_LARGE && calls.length > 1) return undefined;
           if (!CONFLICTS.has(Object(error).code) || tries === MOST_TRIES) throw error;

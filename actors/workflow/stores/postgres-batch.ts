@@ -1,0 +1,37 @@
+import type { Call, Commit } from './store.js';
+
+/** A call as the server takes it. Neighbouring commits that only add entries are one, which costs it far less. */
+type Group = Call | ['entries', Commit[]];
+
+const addsOnlyEntries = ({ consumed, restored, snapshot, creates, sends, parting }: Commit): boolean =>
+  !(consumed?.length || restored?.length || creates?.length || sends?.length || parting) && snapshot === undefined;
+
+export function groupsOf(calls: readonly Call[]): Group[] {
+  const groups: Group[] = [];
+  for (const call of calls) {
+    const last = groups.at(-1);
+    if (call[0] !== 'commit' || !addsOnlyEntries(call[1])) groups.push(call);
+    else if (last?.[0] === 'entries') last[1].push(call[1]);
+    else groups.push(['entries', [call[1]]]);
+  }
+  return groups;
+}
+
+/** One result for each call again. */
+export const ungroup = (groups: readonly Group[], results: unknown[]): unknown[] =>
+  results.flatMap((result, index) => (groups[index]?.[0] === 'entries' ? result : [result]));
+
+/** The runs that a call may wait for. An insert does too, if it meets a row that another node is changing. */
+export function locksOf([name, argument]: Call): string[] {
+  if (name === 'send') return [argument.to];
+  if (name === 'create') return [argument.id];
+  if (name !== 'commit') return [];
+  const { id, sends = [], creates = [] } = argument;
+  return [id, ...sends.map(({ to }) => to), ...creates.map((child) => child.id)];
+}
+
+/** Whether other nodes should look at once after this call. */
+export function isNews([name, argument]: Call): boolean {
+  if (name === 'commit') return !!(argument.parting || argument.creates?.length || argument.sends?.length);
+  return ['create', 'send', 'tick', 'unblock', 'load'].includes(name);
+}
