@@ -5,8 +5,13 @@ import { newRun, stillClock, storeContract, syncRequest } from './store-contract
 
 const postgres = usePostgres();
 
+let database;
+let schemas = 0;
+
+/** By default in a new schema, which is quicker to make than a database. */
 async function open(url?) {
-  const backend = await openPostgres(new URL(url ?? (await postgres.database())), true, stillClock, () => {});
+  database ??= await postgres.database();
+  const backend = await openPostgres(new URL(url ?? `${database}?schema=s${++schemas}`), true, stillClock, () => {});
   onTestFinished(() => backend.close());
   return { apply: (calls) => backend.apply(calls) };
 }
