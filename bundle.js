@@ -11,6 +11,7 @@ await build({
     index: 'index.ts',
     testing: 'core/simulation/index.ts',
     workflow: 'actors/workflow/index.ts',
+    cluster: 'actors/cluster/index.ts',
     worker: 'core/threads/worker.ts',
     // Our own jobs. As entries, they are exported by whichever file their `import.meta.url` ends up naming.
     'actor-job': 'actors/actor/remote/host.ts',

@@ -11,9 +11,10 @@ export {
 } from './dispatch/create-dispatcher.js';
 export type { Dispatcher, DispatcherStats } from './dispatch/dispatcher.js';
 export type { DeadLetter, DispatcherEvents } from './dispatch/events.js';
-export { JobTask } from './dispatch/job-task.js';
+export { JobTask, THREAD_GRACE } from './dispatch/job-task.js';
 export type { Runtime } from './dispatch/runtime.js';
 export { isAwaitedWithin } from './dispatch/self-wait.js';
+export { Stage, Work } from './dispatch/work.js';
 export { Fifo } from './fifo.js';
 export { xstate } from './libraries.js';
 export { NOWHERE, OrderedQueue, type QueueEntry } from './ordered-queue.js';
@@ -26,7 +27,7 @@ export { LimitedTask, WAIT_CHECKS, type WaitOptions } from './task/limited-task.
 export { isThenable, Listeners } from './task/listeners.js';
 export { type FinalState, type TaskState, taskMachine } from './task/machine.js';
 export type { ContinuationOptions, DispatchOptions, RetryOptions, StreamOptions, TaskOptions } from './task/options.js';
-export { checkSignal, DISPATCH_CHECKS, RUN_CHECKS } from './task/options.js';
+export { checkSignal, DISPATCH_CHECKS, RUN_CHECKS, readOptions } from './task/options.js';
 export type { Scope, TaskContext } from './task/scope.js';
 export { ScopeNode, scopeNode } from './task/scope-node.js';
 export { linkSignal, unlinkSignal } from './task/signal-links.js';

@@ -10,7 +10,7 @@ import type { PooledJob, Station } from '../threads/station.js';
 import { Report } from '../threads/thread.js';
 import { Stage, Work } from './work.js';
 
-const THREAD_GRACE = 1_000;
+export const THREAD_GRACE = 1_000;
 
 /** The task of `scope.dispatch`. */
 export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, QueueEntry<PooledJob> {
