@@ -19,6 +19,17 @@ const SWEEP = `DELETE FROM event WHERE created_at_ms < ${NOW} - $1`;
 
 const ignore = (): void => {};
 
+/** Each worker sends its own LISTEN, and pg warns of a query that is sent during another. */
+function queueQueries(client: Client): void {
+  const query = client.query.bind(client);
+  let last: Promise<unknown> = Promise.resolve();
+  const queued = (text: string, values?: unknown[]): Promise<unknown> => {
+    last = last.catch(ignore).then(() => query(text, values));
+    return last;
+  };
+  Object.assign(client, { query: queued });
+}
+
 export function createPostgresDriver(bullmq: typeof BullMQ, settings: DriverSettings): Driver {
   let listener: Client | undefined;
 
@@ -28,6 +39,7 @@ export function createPostgresDriver(bullmq: typeof BullMQ, settings: DriverSett
       const client = await super.getListenClient();
       if (listener === (client as unknown)) return client;
       listener = (client as unknown as Client).setMaxListeners(0);
+      queueQueries(listener);
       listener.on(
         'notification',
         ({ channel, payload = '' }) => channel === settings.channel && settings.heard(payload),
