@@ -1,13 +1,16 @@
 // Every js block of the manual is a whole program or, if its first line is a comment with a file name,
 // a module that the page's programs may import. What follows "// prints: " must be printed, in order.
+// A program that reads DATABASE_URL gets an empty PostgreSQL database.
 
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { application, node, ROOT } from './support/process.ts';
+import { usePostgres } from './support/postgres.ts';
+import { application, ROOT, run } from './support/process.ts';
 
 const docs = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
 const PACKAGES = ['xstate', 'fast-check'];
+const postgres = usePostgres();
 
 describe.each(['README.md', 'ARCHITECTURE.md', ...docs.map((name) => `docs/${name}`)])('%s', (page) => {
   const text = readFileSync(join(ROOT, page), 'utf8');
@@ -24,7 +27,8 @@ describe.each(['README.md', 'ARCHITECTURE.md', ...docs.map((name) => `docs/${nam
 
   test.for(blocks)('$name prints what it says', async ({ name, code }) => {
     const app = application(Object.fromEntries(blocks.map((block) => [block.name, block.code])), PACKAGES);
-    const { stdout, ...rest } = await node(app, name);
+    const env = code.includes('process.env.DATABASE_URL') ? { DATABASE_URL: await postgres.database() } : {};
+    const { stdout, ...rest } = await run(process.execPath, [name], { cwd: app, env });
     expect(rest).toMatchObject({ code: 0, stderr: '' });
     let position = 0;
     for (const [, expected] of code.matchAll(/\/\/ prints: (.*)/g)) {
