@@ -24,6 +24,8 @@ const known = new Map<string, object>([
   ...Object.entries(ownErrors).map(([name, { prototype }]) => [`callboard:${name}`, prototype] as const),
 ]);
 const DOM_EXCEPTION = 'js:DOMException';
+/** An error that is passed on, as from a node's thread to a client, names classes that were not known here. */
+const arrivals = new WeakMap<object, string[]>();
 
 const checkErrorClass = checkThat(
   'a named class that extends Error',
@@ -60,7 +62,7 @@ function attempt<T>(read: () => T): T | undefined {
 
 export function describeError(error: Error, seen = new Map<Error, ErrorRecord>()): ErrorRecord {
   const record: ErrorRecord = {
-    lineage: lineageOf(error),
+    lineage: arrivals.get(error) ?? lineageOf(error),
     name: attempt(() => String(error.name)) ?? 'Error',
     message: attempt(() => String(error.message)) ?? '',
     stack: attempt(() => error.stack && String(error.stack)),
@@ -88,6 +90,7 @@ export function reviveError(record: ErrorRecord, seen = new Map<ErrorRecord, Err
   const error: Error =
     lineage[0] === DOM_EXCEPTION ? new DOMException(message, name) : Object.setPrototypeOf(new Error(), prototype);
   seen.set(record, error);
+  if (!known.has(lineage[0] as string)) arrivals.set(error, lineage);
   const define = (key: string, value: unknown, enumerable = false): void => {
     Object.defineProperty(error, key, { value, enumerable, writable: true, configurable: true });
   };
