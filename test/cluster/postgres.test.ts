@@ -47,7 +47,7 @@ test('a node sweeps away the outcomes, notes and events that are a day old, and 
 
 test('a node with many jobs has at most 11 connections, and its tables are in the schema that the URL names', async () => {
   const url = await postgres.database();
-  const many = Object.keys(jobs).filter((name) => jobs[name].url && name !== 'numbers');
+  const many = Object.keys(jobs).filter((name) => !['numbers', 'QuotaError'].includes(name));
   const node = await serve(`${url}?schema=shop&options=-c%20work_mem%3D8MB`, many);
   const cluster = await client(`${url}?schema=shop`);
   expect(await cluster.dispatch(jobs.echo, 1)).toBe(1);
