@@ -93,7 +93,7 @@ export function flattenList(list: readonly unknown[]): Flat | undefined {
   let isPlain = list.length <= MOST_VALUES;
   for (let index = 0; isPlain && index < list.length; index++) isPlain = add(list[index], flat);
   while (seen.pop());
-  return isPlain ? flat : undefined;
+  return isPlain ? flat.slice() : undefined;
 }
 
 export function unflatten(flat: Flat): unknown {
