@@ -23,7 +23,10 @@ const Stage = {
 export abstract class ScopeNode implements Scope {
   /** Set once the scope has been asked to stop. */
   cancellation: CancelledError | undefined = undefined;
+  /** How many children are unfinished. */
+  childCount = 0;
   private stage: number = Stage.Open;
+  private firstChild: TaskNode | undefined = undefined;
   private lastChild: TaskNode | undefined = undefined;
   /** How many children are not daemons. */
   private working = 0;
@@ -94,6 +97,17 @@ export abstract class ScopeNode implements Scope {
     return children.reverse();
   }
 
+  /** The unfinished child with `index` older ones, reached from the nearer end. */
+  childAt(index: number): TaskNode | undefined {
+    const younger = this.childCount - 1 - index;
+    if (younger < 0) return undefined;
+    let child = index <= younger ? this.firstChild : this.lastChild;
+    for (let steps = Math.min(index, younger); steps > 0; steps--) {
+      child = index <= younger ? child?.nextSibling : child?.previousSibling;
+    }
+    return child;
+  }
+
   /** Takes a new task on as a child and returns true, or else ends it and returns false. */
   admit(task: TaskNode): boolean {
     const daemon = task.flags & Flag.Daemon;
@@ -108,6 +122,8 @@ export abstract class ScopeNode implements Scope {
       task.flags |= Flag.Attached;
       task.previousSibling = this.lastChild;
       if (this.lastChild) this.lastChild.nextSibling = task;
+      else this.firstChild = task;
+      this.childCount++;
       this.lastChild = task;
       if (!daemon) this.working++;
       return true;
@@ -118,10 +134,12 @@ export abstract class ScopeNode implements Scope {
   detach(task: TaskNode): void {
     const { previousSibling, nextSibling } = task;
     if (previousSibling) previousSibling.nextSibling = nextSibling;
+    else this.firstChild = nextSibling;
     if (nextSibling) nextSibling.previousSibling = previousSibling;
     else this.lastChild = previousSibling;
     task.previousSibling = task.nextSibling = undefined;
     task.flags &= ~Flag.Attached;
+    this.childCount--;
     if (!(task.flags & Flag.Daemon)) this.working--;
     if (this.stage !== Stage.Open) this.endIfIdle();
   }

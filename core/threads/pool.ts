@@ -44,6 +44,12 @@ export class Pool implements StationOwner {
     return this.stations.filter((station) => station.jobs.size > 0).length + this.dedicated.size;
   }
 
+  /** Every live thread, with the job that it is on or about to start. */
+  roster(): { id: number; dedicated: boolean; job: PooledJob | undefined }[] {
+    const stations = [...this.stations, ...this.dedicated];
+    return stations.map(({ thread, dedicated, jobs }) => ({ id: thread.id, dedicated, job: jobs.peek() }));
+  }
+
   private get canGrow(): boolean {
     return this.stations.length < this.options.threads && !(this.refused && this.stations.length > 0);
   }
