@@ -1,0 +1,3 @@
+// The entry of 'callboard/inspector'.
+
+export { type Inspector, type InspectorOptions, openInspector } from './server/inspector.js';

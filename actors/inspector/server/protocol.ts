@@ -1,0 +1,133 @@
+// What the server tells the page. It imports nothing, since the page is compiled for a browser.
+// Times are milliseconds since 1970, and every value of the user's is text by now.
+
+export type State = 'pending' | 'running' | 'completed' | 'faulted' | 'cancelled';
+
+export interface Overview {
+  readonly pid: number;
+  readonly hasEngine: boolean;
+  /** Whether the dispatcher has work of its own, beside the engine and the inspector. */
+  readonly hasTasks: boolean;
+  readonly stats: Readonly<Record<State | 'threads' | 'busyThreads' | 'queued', number>>;
+}
+
+export interface TaskRow {
+  readonly id: number;
+  readonly name: string;
+  readonly kind: 'supervisor' | 'actor' | 'job' | 'task';
+  readonly state: State;
+  /** Why it is not plainly in that state. */
+  readonly phase: 'cancelling' | 'stopping' | 'starting' | 'restarting' | undefined;
+  readonly restarts: number | undefined;
+  readonly mailbox: number | undefined;
+  readonly children: number;
+}
+
+/** One line of the tree: a task, or the pager that ends the children of `parent`. The dispatcher's id is 0. */
+export type TreeLine = { readonly depth: number } & (
+  | { readonly task: TaskRow; readonly isOpen: boolean }
+  | ({ readonly parent: number } & Slice)
+);
+
+/** Which part of a list is shown: up to `size` items from `offset`. */
+export interface Slice {
+  readonly offset: number;
+  readonly size: number;
+  readonly total: number;
+}
+
+export interface TaskDetail extends TaskRow {
+  /** The names of its closest owners, the outermost first. */
+  readonly owners: readonly string[];
+  readonly thread: number | undefined;
+  readonly attempt: number | undefined;
+  readonly outcome: string | undefined;
+}
+
+export interface Found {
+  readonly ids: readonly number[];
+  readonly total: number;
+}
+
+export interface Incident {
+  readonly number: number;
+  readonly at: number;
+  readonly kind: 'fault' | 'restart' | 'retry' | 'abandoned' | 'dead letter' | 'crash';
+  readonly name: string;
+  readonly error: string;
+}
+
+export type Timed = 'jobs' | 'asks' | 'tasks';
+
+export interface Sample {
+  readonly at: number;
+  readonly queued: number;
+  /** For each second. */
+  readonly completed: number;
+  readonly faulted: number;
+  /** The median and the 95th percentile, of those kinds that had any end. */
+  readonly latency: Partial<Record<Timed, readonly [number, number]>>;
+}
+
+/** A job on a thread, or `count` brief ones in a row. */
+export interface Span {
+  name: string;
+  state: State;
+  from: number;
+  to: number;
+  count: number;
+  /** How much of the time from `from` to `to` the thread worked. */
+  busy: number;
+}
+
+export interface Track {
+  readonly thread: number;
+  readonly role: 'pool' | 'dedicated' | 'exited';
+  readonly spans: readonly Span[];
+}
+
+export interface Activity {
+  readonly now: number;
+  /** How far back the samples and the tracks reach. */
+  readonly window: number;
+  readonly samples: readonly Sample[];
+  readonly tracks: readonly Track[];
+  readonly incidents: readonly Incident[];
+}
+
+export interface RunRow {
+  readonly id: string;
+  readonly workflow: string;
+  readonly version: number;
+  readonly state: State;
+  readonly parent: string | undefined;
+  readonly createdAt: number;
+  readonly endedAt: number | undefined;
+  readonly wakeAt: number | undefined;
+}
+
+export interface RunPage {
+  readonly now: number;
+  readonly runs: readonly RunRow[];
+  readonly hasMore: boolean;
+}
+
+export interface Step {
+  readonly kind: string;
+  readonly name: string;
+  readonly state: State | 'started' | 'retrying';
+  readonly value: string | undefined;
+  readonly startedAt: number;
+  readonly endedAt: number;
+}
+
+export interface RunDetail extends RunRow {
+  readonly now: number;
+  readonly input: string;
+  readonly result: string | undefined;
+  readonly error: string | undefined;
+  /** A statechart's active states, as dotted paths. */
+  readonly chart: { readonly states: readonly string[]; readonly context: string } | undefined;
+  readonly steps: readonly Step[];
+  readonly slice: Slice;
+}
