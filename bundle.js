@@ -1,6 +1,7 @@
 // Bundles the package into a few files. Every thread imports it, and Node's loader takes about a
 // millisecond for each module.
 
+import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { relative } from 'node:path';
 import { build } from 'rolldown';
 
@@ -12,6 +13,7 @@ await build({
     testing: 'core/simulation/index.ts',
     workflow: 'actors/workflow/index.ts',
     cluster: 'actors/cluster/index.ts',
+    inspector: 'actors/inspector/index.ts',
     worker: 'core/threads/worker.ts',
     // Our own jobs. As entries, they are exported by whichever file their `import.meta.url` ends up naming.
     'actor-job': 'actors/actor/remote/host.ts',
@@ -35,3 +37,20 @@ await build({
     },
   },
 });
+
+// The inspector's page, with Preact inside it.
+const PAGE = 'actors/inspector/page';
+const read = (path) => readFileSync(path, 'utf8');
+await build({
+  input: `${PAGE}/main.tsx`,
+  platform: 'browser',
+  tsconfig: `${PAGE}/tsconfig.json`,
+  output: {
+    file: 'dist/inspector-page/page.js',
+    minify: true,
+    postBanner: `/*! Includes Preact.\n\n${read('node_modules/preact/LICENSE')}*/`,
+  },
+});
+const sheets = ['base', 'frame', 'lists', 'plots'].map((name) => read(`${PAGE}/styles/${name}.css`));
+writeFileSync('dist/inspector-page/page.css', sheets.join('\n'));
+for (const name of ['index.html', 'icon.svg']) copyFileSync(`${PAGE}/${name}`, `dist/inspector-page/${name}`);
