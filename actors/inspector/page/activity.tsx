@@ -11,6 +11,9 @@ function describe({ name, state, count: jobs, busy }: Span): string {
   return `${name} and ${count(jobs - 1)} more: ${duration(busy)} in all`;
 }
 
+/** A row of brief jobs is paler the more its thread rested between them. */
+const shade = ({ busy, from, to }: Span): number => (to > from ? 0.4 + (0.6 * busy) / (to - from) : 1);
+
 function Threads({ activity: { tracks, now, window } }: { activity: Activity }): VNode {
   const start = now - window;
   return (
@@ -42,7 +45,7 @@ function Threads({ activity: { tracks, now, window } }: { activity: Activity }):
                       key={span.from}
                       data-state={span.state}
                       title={describe(span)}
-                      style={{ right: percent((now - span.to) / window), width: percent(share) }}
+                      style={{ right: percent((now - span.to) / window), width: percent(share), opacity: shade(span) }}
                     >
                       {share > 0.05 && <b>{span.name}</b>}
                     </span>

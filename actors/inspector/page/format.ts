@@ -9,7 +9,7 @@ const UNITS = [
 
 export const count = (n: number): string => n.toLocaleString('en');
 
-export const short = (n: number): string => SHORT.format(n);
+export const short = (n: number): string => SHORT.format(Math.round(n * 10) / 10);
 
 export function duration(ms: number): string {
   if (ms <= 0) return '0 ms';

@@ -61,7 +61,8 @@ function App(): VNode {
       </header>
       {failure && (
         <p class="banner" role="alert">
-          <strong>Connection lost.</strong> {failure.message} This is the last that was seen; the page keeps trying.
+          <strong>Connection lost.</strong> {failure.message} {data && 'This is what was last seen.'} The page keeps
+          trying.
         </p>
       )}
       <main class={failure ? 'frozen' : ''}>

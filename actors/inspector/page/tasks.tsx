@@ -47,6 +47,7 @@ function Row(props: {
           <a class="name" data-kind={task.kind} title={task.name} href={linkTo({ view: 'tasks', task: task.id })}>
             {task.name || 'unnamed'}
           </a>
+          <small class="muted">#{task.id}</small>
           {task.children > 0 && <span class="tally">{count(task.children)}</span>}
         </div>
         {!!(task.restarts || task.mailbox) && (

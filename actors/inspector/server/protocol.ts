@@ -123,7 +123,7 @@ export interface Step {
 
 export interface RunDetail extends RunRow {
   readonly now: number;
-  readonly input: string;
+  readonly input: string | undefined;
   readonly result: string | undefined;
   readonly error: string | undefined;
   /** A statechart's active states, as dotted paths. */

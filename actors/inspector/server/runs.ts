@@ -34,7 +34,7 @@ export class Runs {
     return {
       ...listing,
       now: wallTime(),
-      input: textOf(input),
+      input: input === undefined ? undefined : textOf(input),
       result: listing.state === 'completed' ? textOf(result) : undefined,
       error: error === undefined && listing.state !== 'faulted' ? undefined : textOf(error),
       chart: chart && {

@@ -71,7 +71,8 @@ export class Timeline {
 
   tracks(now: number): Track[] {
     this.reconcile(now);
-    return [...this.lanes.values()].map(({ thread, role, spans, current }) => {
+    const lanes = [...this.lanes.values()].sort((a, b) => a.thread - b.thread);
+    return lanes.map(({ thread, role, spans, current }) => {
       const shown = spans.filter(({ to }) => to > now - this.window);
       if (current) {
         const { job, from } = current;

@@ -1,4 +1,4 @@
-import { JobTask, type ScopeNode, type TaskNode } from '../../../core/index.js';
+import { Flag, JobTask, type ScopeNode, type TaskNode } from '../../../core/index.js';
 import { Cell } from '../../actor/cell.js';
 import { Member } from '../../supervision/member.js';
 import { SupervisedJob } from '../../supervision/supervised-job.js';
@@ -63,8 +63,9 @@ export class Tree {
         if (task === this.own) continue;
         shown++;
         const row = this.rowOf(task);
-        const wanted =
-          opened.get(task.id) ?? (lines.length < UNASKED_LINES && (depth < 1 || row.kind === 'supervisor'));
+        // What is inside another daemon, such as a timer or an engine, is mostly its own machinery.
+        const isTelling = row.kind === 'supervisor' || (depth === 0 && !(task.flags & Flag.Daemon));
+        const wanted = opened.get(task.id) ?? (lines.length < UNASKED_LINES && isTelling);
         // Each open level may still add the rest of its page.
         const isOpen = wanted && row.children > 0 && lines.length < MOST_LINES;
         lines.push({ depth, task: row, isOpen });
