@@ -1,0 +1,172 @@
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { chromium } from 'playwright-core';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { failure, next } from '../support/dispatcher.ts';
+import { spin } from '../support/jobs.js';
+import { idle, inspect, inspectRuns } from './client.ts';
+
+const NAMES = ['chromium', 'chromium-browser', 'google-chrome'];
+const candidates = (process.env.PATH ?? '')
+  .split(delimiter)
+  .flatMap((folder) => NAMES.map((name) => join(folder, name)));
+const executablePath = process.env.CALLBOARD_TEST_CHROMIUM || candidates.find((path) => existsSync(path));
+const FLAGS = ['gpu', 'quic', 'background-networking', 'component-update', 'sync'].map((name) => `--disable-${name}`);
+
+if (!executablePath) {
+  process.stderr.write(
+    "\nLeft out: the tests of the inspector's page. They need Chromium, on PATH or in CALLBOARD_TEST_CHROMIUM.\n\n",
+  );
+}
+
+describe.runIf(executablePath)('in Chromium', () => {
+  let browser;
+  beforeAll(async () => {
+    browser = await chromium.launch({ executablePath, args: [...FLAGS, '--no-first-run'] });
+  });
+  afterAll(() => browser?.close());
+
+  /** A script's error, or a breach of the page's own policy, fails the test. */
+  async function visit(url, options = {}) {
+    const page = await browser.newPage(options);
+    const problems = [];
+    page.setDefaultTimeout(60_000);
+    page.on('pageerror', (error) => problems.push(error));
+    page.on('console', (message) => /Content.Security|Trusted/i.test(message.text()) && problems.push(message.text()));
+    onTestFinished(async () => {
+      await page.close();
+      expect(problems).toEqual([]);
+    });
+    await page.goto(url);
+    return Object.assign(page, {
+      link: (name) => page.getByRole('link', { name, exact: true }),
+      button: (name) => page.getByRole('button', { name, exact: true }),
+      shows: (text) => page.getByText(text).first().waitFor(),
+      badge: (state) => page.locator(`aside header [data-state="${state}"]`).waitFor(),
+    });
+  }
+
+  test('a task appears and goes with no reload, and the page says when the server has gone', async () => {
+    const { dispatcher, inspector } = await inspect();
+    const page = await visit(inspector.url);
+    await page.shows('Nothing is running');
+    const task = idle(dispatcher, 'import');
+    await page.link('import').waitFor();
+    task.cancel();
+    await page.shows('Nothing is running');
+    await inspector.close();
+    expect(await page.getByRole('alert').textContent()).toContain('Connection lost');
+  });
+
+  test('a task is cancelled by keyboard, and only once that is confirmed', async () => {
+    const { dispatcher, inspector } = await inspect();
+    const [first, second] = ['first', 'second'].map((name) => idle(dispatcher, name));
+    const page = await visit(inspector.url);
+    await page.link('first').press('ArrowLeft');
+    await expect.poll(() => page.link('sleep').count(), { timeout: 60_000 }).toBe(1);
+    await page.keyboard.press('ArrowDown');
+    await page.keyboard.press('Enter');
+    await page.button('Cancel task').press('Enter');
+    await page.button('Yes, cancel task').waitFor();
+    expect(second.cancelRequested).toBe(false);
+    await page.keyboard.press('Enter');
+    await page.badge('cancelled');
+    expect([first.state, second.state]).toEqual(['running', 'cancelled']);
+  });
+
+  test("markup in a task's name is shown as text", async () => {
+    const { dispatcher, inspector } = await inspect();
+    const name = '<img src=x onerror="document.title=1"><b>bold</b>';
+    idle(dispatcher, name);
+    const page = await visit(inspector.url);
+    await page.link(name).click();
+    expect(await page.locator('aside h2').textContent()).toBe(name);
+    expect(await page.locator('main img, main b').count()).toBe(0);
+  });
+
+  test('with no token there is no page', async () => {
+    const { origin } = await inspect();
+    const page = await visit(origin);
+    expect((await page.reload()).status()).toBe(401);
+    expect(await page.textContent('body')).toContain('The token is missing');
+  });
+
+  test('with only an engine it opens on the runs, where one is retried and sent a message', async () => {
+    const { inspector, engine, bank } = await inspectRuns();
+    const run = await engine.start('payment', 1, { id: 'pay/1 & #2' });
+    await failure(run.result());
+    const page = await visit(inspector.url);
+    await page.link(run.id).click();
+    await page.shows('The <b>bank</b> is down.');
+    bank.isUp = true;
+    await page.button('Retry run').click();
+    await page.button('Yes, retry run').click();
+    await page.getByLabel('Message type').fill('approval');
+    await page.getByLabel('Payload').fill('{ by');
+    await page.button('Send').click();
+    await page.shows('The payload is not JSON');
+    await page.getByLabel('Payload').fill('{ "by": "finance" }');
+    await page.button('Send').click();
+    await page.badge('completed');
+    expect(await run.result()).toEqual({ by: 'finance' });
+    expect(await page.getByLabel('Steps').textContent()).toMatch(/charge.*approval/s);
+  });
+
+  test("runs are paged and filtered, and a statechart's run shows its state and is cancelled", async () => {
+    const { inspector, engine } = await inspectRuns();
+    const review = await engine.start('review', undefined, { id: 'a-review' });
+    for (let i = 0; i < 60; i++) await failure((await engine.start('payment', i, { id: `p${i}` })).result());
+    const page = await visit(inspector.url);
+    await page.button('Older').click();
+    await page.link('a-review').waitFor();
+    expect(await page.locator('tbody tr').count()).toBe(11);
+    await page.getByLabel('State').selectOption('completed');
+    await page.shows('No run matches');
+    await page.getByLabel('State').selectOption('');
+    await page.link('p59').waitFor();
+    await page.getByLabel('Workflow').fill('review');
+    await page.keyboard.press('Enter');
+    await page.link('a-review').click();
+    await page.shows('open.vote.counting');
+    await page.shows('open.talk');
+    await page.button('Cancel run').click();
+    await page.button('Yes, cancel run').click();
+    expect(await failure(review.result())).toMatchObject({ code: 'ERR_CANCELLED' });
+  });
+
+  test('among 100,000 tasks, the last page and any one task are reached', async () => {
+    const { dispatcher, inspector } = await inspect();
+    dispatcher.run(function crowd(ctx) {
+      for (let i = 1; i <= 100_000; i++) ctx.run(() => {}, { name: `item ${i}`, start: 'manual' });
+    });
+    const page = await visit(inspector.url);
+    await page.shows('1–50 of 100,000');
+    await page.button('Last page').click();
+    await page.link('item 100000').waitFor();
+    expect(await page.locator('tbody tr').count()).toBe(52);
+    await page.getByLabel('Find a task').fill('item 54321');
+    await page.button('Find').click();
+    await page.link('item 54321').click();
+    await page.button('Cancel task').click();
+    await page.button('Yes, cancel task').click();
+    await page.badge('cancelled');
+    expect(dispatcher.stats()).toMatchObject({ pending: 99_999, cancelled: 1 });
+  });
+
+  test('every view fits the width of a phone', async () => {
+    const { dispatcher, inspector, engine } = await inspectRuns();
+    const name = 'long'.repeat(40);
+    await next(dispatcher.dispatch(spin, 0, { name }), 'progress');
+    await engine.start('review', undefined, { id: name });
+    const page = await visit(inspector.url, { viewport: { width: 360, height: 700 } });
+    for (const [view, part] of Object.entries({
+      Tasks: '[data-kind="job"]',
+      Activity: '.rail span',
+      Runs: '.filters',
+    })) {
+      await page.link(view).click();
+      await page.locator(part).waitFor();
+      expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
+    }
+  });
+});
