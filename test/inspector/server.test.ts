@@ -42,7 +42,7 @@ describe('life cycle', () => {
     for (const [name, value] of Object.entries({ port: 65_536, host: '', engine: {}, colour: 1 })) {
       expect(() => openInspector(dispatcher, { [name]: value })).toThrow(`"${name}"`);
     }
-    await simulate((scope) => expect(() => openInspector(scope)).toThrow(/A simulation cannot/));
+    await simulate((_, simulated) => expect(() => openInspector(simulated)).toThrow(/A simulation cannot/));
   });
 
   test("'callboard' alone loads no HTTP server", async () => {
