@@ -2,7 +2,8 @@ import { JobLoadError, messageOf } from '../task/errors.js';
 import { importModule } from './import-module.js';
 import { isJob, type JobDefinition } from './job.js';
 
-function exportsOf(module: Record<string, unknown>): [string, unknown][] {
+/** The names and values that a module exports. */
+export function exportsOf(module: Record<string, unknown>): [string, unknown][] {
   const named = Object.entries(module).filter(([key]) => key !== 'module.exports');
   // Node cannot always tell a CommonJS module's names, but `default` has them all.
   const { default: whole } = module;
