@@ -1,0 +1,50 @@
+#!/usr/bin/env node
+// The entry of the `callboard` command.
+
+import { messageOf } from '../../../core/index.js';
+import { Call } from './command.js';
+import { Exit, exitCodeOf, Failure } from './failure.js';
+import { inspect } from './inspect.js';
+import { parse } from './parse.js';
+import { linesOf } from './run-views.js';
+import { RUN_COMMANDS } from './runs.js';
+import { Terminal } from './terminal.js';
+import { worker } from './worker.js';
+
+const COMMANDS = [...RUN_COMMANDS, inspect, worker];
+
+async function perform(args: string[], terminal: Terminal): Promise<void> {
+  const request = parse(args, COMMANDS);
+  if ('text' in request) return terminal.print(request.text);
+  const call = new Call(request.operands, request.values, terminal);
+  // The dispatcher's own warning would not go through the terminal.
+  call.dispatcher.on('unhandledFault', (error) => {
+    terminal.tell(messageOf(error), exitCodeOf(error) === Exit.store ? [] : linesOf(error).slice(1));
+  });
+  try {
+    await request.command.run(call);
+  } finally {
+    await call.dispatcher.close({ cancel: true });
+  }
+}
+
+async function main(args: string[]): Promise<void> {
+  const terminal = new Terminal([...args, process.env.CALLBOARD_STORE ?? '', process.env.CALLBOARD_JOBS ?? '']);
+  let code = 0;
+  try {
+    await perform(args, terminal);
+  } catch (error) {
+    terminal.tell(messageOf(error), error instanceof Failure ? error.details : []);
+    code = exitCodeOf(error);
+  }
+  await terminal.flush();
+  if (terminal.error) {
+    terminal.tell(`The output could not be written (${terminal.error.message}).`);
+    await terminal.flush();
+    code ||= Exit.failed;
+  }
+  // A user's module may hold the process open, with a pool of connections or a timer.
+  process.exit(code);
+}
+
+void main(process.argv.slice(2));
