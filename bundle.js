@@ -14,6 +14,7 @@ await build({
     workflow: 'actors/workflow/index.ts',
     cluster: 'actors/cluster/index.ts',
     inspector: 'actors/inspector/index.ts',
+    command: 'actors/inspector/command/main.ts',
     worker: 'core/threads/worker.ts',
     // Our own jobs. As entries, they are exported by whichever file their `import.meta.url` ends up naming.
     'actor-job': 'actors/actor/remote/host.ts',
