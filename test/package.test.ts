@@ -1,7 +1,8 @@
-import { cpSync, existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { folder, node, ROOT, run } from './support/process.ts';
+import { copyProject, install, pack, succeed } from './support/package.ts';
+import { folder, node, ROOT } from './support/process.ts';
 
 const APP = {
   'package.json': '{ "type": "module" }',
@@ -12,32 +13,8 @@ const APP = {
     console.log(await createDispatcher().dispatch(square, 7));`,
 };
 
-async function succeed(cwd, command, ...args) {
-  const result = await run(command, args, { cwd });
-  expect(result, result.stdout + result.stderr).toMatchObject({ code: 0 });
-  return result.stdout;
-}
-
-/** The project as it is now, with nothing built or installed. Packing the checkout would rebuild it under other tests. */
-async function copyOfProject() {
-  const copy = folder();
-  const files = await succeed(ROOT, 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard');
-  for (const file of files.split('\0')) {
-    if (file && existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(copy, file));
-  }
-  return copy;
-}
-
-const install = (app, source) => succeed(app, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', source);
-
 test('the packed package is clean, typed, and runs a job by import and by require', { timeout: 600_000 }, async () => {
-  const project = await copyOfProject();
-  await succeed(project, 'ln', '-s', join(ROOT, 'node_modules'));
-  await succeed(project, 'npm', 'pack');
-  const tarball = join(
-    project,
-    readdirSync(project).find((name) => name.endsWith('.tgz')),
-  );
+  const tarball = await pack(folder());
   await succeed(ROOT, 'npx', 'publint', '--strict', tarball);
 
   const app = folder({
@@ -55,7 +32,7 @@ test('the packed package is clean, typed, and runs a job by import and by requir
 });
 
 test('the package installs from a git URL and runs a job', { timeout: 600_000 }, async () => {
-  const project = await copyOfProject();
+  const project = await copyProject(folder());
   await succeed(project, 'git', 'init', '-q');
   await succeed(project, 'git', 'add', '.');
   await succeed(project, 'git', '-c', 'user.name=test', '-c', 'user.email=test@example.com', 'commit', '-qm', 'Copy');
