@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { PASSWORD, usePostgres } from '../support/postgres.ts';
-import { folder, node, ROOT } from '../support/process.ts';
+import { folder, node, ROOT, start } from '../support/process.ts';
 import { useInstalled } from './installed.ts';
 
 const { app, on } = useInstalled();
@@ -131,15 +131,15 @@ test('JSON reads the same from any source and in any encoding, and bad JSON says
   const value = { name: 'Zoë 😀', id: '"12345678901234567890' };
   const text = JSON.stringify(value, null, 2).replaceAll('\n', '\r\n');
   const path = join(folder(), 'input.json');
-  const start = ['runs', 'start', 'echo', '--version', '2'];
+  const begin = ['runs', 'start', 'echo', '--version', '2'];
   for (const marked of [text, `\uFEFF${text}`]) {
     const wide = () => Buffer.from(marked, 'utf16le');
     for (const bytes of [marked, wide(), wide().swap16()]) {
       writeFileSync(path, bytes);
-      expect((await json(...start, '--file', path)).input).toEqual(value);
+      expect((await json(...begin, '--file', path)).input).toEqual(value);
     }
   }
-  const piped = launch(...start, '-', '--json');
+  const piped = launch(...begin, '-', '--json');
   piped.stdin.end(readFileSync(path));
   expect(JSON.parse((await piped.ended).stdout).input).toEqual(value);
   for (const [bytes, reason] of [
@@ -149,7 +149,7 @@ test('JSON reads the same from any source and in any encoding, and bad JSON says
     ['', 'is empty'],
   ]) {
     writeFileSync(path, bytes);
-    expect(await call(...start, '--file', path)).toMatchObject(failure(2, reason));
+    expect(await call(...begin, '--file', path)).toMatchObject(failure(2, reason));
   }
 });
 
@@ -209,6 +209,14 @@ test.for(['--store', '--jobs'])('a worker serves jobs on the PostgreSQL of %s', 
   const url = await postgres.database();
   const worker = await on().worker('jobs.js', option, url);
   expect(await node(app, 'client.js', url)).toMatchObject({ stdout: '49\n' });
+  worker.kill();
+  expect(await worker.ended).toMatchObject({ code: 0 });
+});
+
+test('a job that outlasts the grace does not hold its worker up', async () => {
+  const url = await postgres.database();
+  const worker = await on(url).worker('jobs.js', '--grace', '10ms');
+  await start(process.execPath, ['endless.js', url], { cwd: app }).printed(/begun/);
   worker.kill();
   expect(await worker.ended).toMatchObject({ code: 0 });
 });

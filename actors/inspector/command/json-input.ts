@@ -46,7 +46,7 @@ function parse(marked: string, source: string, advice = ''): unknown {
   } catch (error) {
     const reason = messageOf(error)
       .replace(/(?: in JSON)? at position (\d+).*/, (_, position) => ` at ${placeOf(text, Number(position))}`)
-      .replace(/ is not valid JSON$/, '')
+      .replace(/(?:\.{3})? is not valid JSON$/, '')
       .replace(/[ \t\r\n]+/g, ' ');
     throw misuse(`${source} is not valid JSON: ${reason}.${advice}`);
   }

@@ -27,6 +27,8 @@ async function load(path: string): Promise<[string, unknown][]> {
     const frames = String(Object(error).stack)
       .split('\n')
       .filter((line) => /^\s+at /.test(line) && !/node:internal|[\\/]callboard[\\/]dist[\\/]/.test(line));
+    // Node keeps the place of a syntax error in a module to itself, and prints it only if that ends the process.
+    if (error instanceof SyntaxError && frames.length === 0) rest.push('To see where, run the module with node.');
     throw new Failure(Exit.failed, `${path} could not be loaded: ${message}`, [...rest, ...frames]);
   }
 }
