@@ -25,7 +25,7 @@ test('the packed package is clean, typed, and runs a job by import and by requir
   await install(app, tarball);
   expect(await node(app, 'main.js')).toMatchObject({ code: 0, stdout: '49\n', stderr: '' });
   expect(await node(app, 'main.cjs')).toMatchObject({ code: 0, stdout: '64\n' });
-  expect(existsSync(join(app, 'node_modules/callboard/dist/index.js.map'))).toBe(true);
+  expect(existsSync(join(app, 'node_modules/callboard/dist/runtime.js.map'))).toBe(true);
   const types = ['--types', 'node', '--typeRoots', join(ROOT, 'node_modules/@types')];
   const tsc = join(ROOT, 'node_modules/.bin/tsc');
   await succeed(app, tsc, '--noEmit', '--strict', '--module', 'nodenext', '--skipLibCheck', ...types, 'types.ts');
