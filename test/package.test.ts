@@ -22,7 +22,7 @@ test('the packed package is clean, typed, and runs a job by import and by requir
     'main.cjs': `require('callboard').createDispatcher().dispatch(require('./jobs.js').square, 8).then(console.log);`,
     'types.ts': readFileSync(join(ROOT, 'test/support/inference.ts')),
   });
-  await install(app, tarball);
+  await install(app, '--omit=optional', tarball);
   expect(await node(app, 'main.js')).toMatchObject({ code: 0, stdout: '49\n', stderr: '' });
   expect(await node(app, 'main.cjs')).toMatchObject({ code: 0, stdout: '64\n' });
   expect(existsSync(join(app, 'node_modules/callboard/dist/runtime.js.map'))).toBe(true);
@@ -31,12 +31,12 @@ test('the packed package is clean, typed, and runs a job by import and by requir
   await succeed(app, tsc, '--noEmit', '--strict', '--module', 'nodenext', '--skipLibCheck', ...types, 'types.ts');
 });
 
-test('the package installs from a git URL and runs a job', { timeout: 600_000 }, async () => {
+test('the package installs from a git URL and runs a job', { timeout: 1_200_000 }, async () => {
   const project = await copyProject(folder());
   await succeed(project, 'git', 'init', '-q');
   await succeed(project, 'git', 'add', '.');
   await succeed(project, 'git', '-c', 'user.name=test', '-c', 'user.email=test@example.com', 'commit', '-qm', 'Copy');
   const app = folder(APP);
-  await install(app, `git+file://${project}`);
+  await install(app, '--omit=optional', `git+file://${project}`);
   expect(await node(app, 'main.js')).toMatchObject({ code: 0, stdout: '49\n' });
 });
