@@ -9,7 +9,7 @@ import { usePostgres } from './support/postgres.ts';
 import { application, ROOT, run } from './support/process.ts';
 
 const docs = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
-const PACKAGES = ['xstate', 'fast-check'];
+const PACKAGES = ['xstate', 'fast-check', '@opentelemetry/sdk-trace-base'];
 const postgres = usePostgres();
 
 describe.each(['README.md', 'ARCHITECTURE.md', ...docs.map((name) => `docs/${name}`)])('%s', (page) => {
