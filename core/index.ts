@@ -14,6 +14,7 @@ export type { DeadLetter, DispatcherEvents } from './dispatch/events.js';
 export { JobTask, THREAD_GRACE } from './dispatch/job-task.js';
 export type { Runtime } from './dispatch/runtime.js';
 export { isAwaitedWithin } from './dispatch/self-wait.js';
+export type { Origin, Telemetry } from './dispatch/telemetry.js';
 export { Stage, Work } from './dispatch/work.js';
 export { Fifo } from './fifo.js';
 export { xstate } from './libraries.js';

@@ -102,22 +102,19 @@ export abstract class Cell extends Member implements Address, Servable {
   }
 
   post(letter: Letter): Error | undefined {
+    const { telemetry } = this.owner.runtime;
     letter.address = this;
-    if (this.isLeaving || this.isDone) {
-      letter.settle(Fate.Undelivered, this.stoppedError());
-      return undefined;
-    }
-    const refusal = this.prepare(letter);
-    if (refusal) return refusal;
-    if (this.vacancies <= 0) return this.overflow(letter);
-    this.mailbox.add(letter);
-    this.changed();
-    return undefined;
+    telemetry?.posted(letter, this, letter.method);
+    const refusal = this.take(letter);
+    if (refusal) telemetry?.settled(letter, 'faulted', refusal);
+    return refusal;
   }
 
   recall(letter: Letter): void {
-    if (this.mailbox.remove(letter)) this.changed();
-    else this.current?.recall(letter);
+    if (this.mailbox.remove(letter)) {
+      this.owner.runtime.telemetry?.settled(letter, 'cancelled', undefined);
+      this.changed();
+    } else this.current?.recall(letter);
   }
 
   ready(): Promise<void> {
@@ -209,6 +206,19 @@ export abstract class Cell extends Member implements Address, Servable {
       letter.settle(Fate.Undelivered, this.stoppedError());
     }
     this.room?.setQueued(0);
+  }
+
+  private take(letter: Letter): Error | undefined {
+    if (this.isLeaving || this.isDone) {
+      letter.settle(Fate.Undelivered, this.stoppedError());
+      return undefined;
+    }
+    const refusal = this.prepare(letter);
+    if (refusal) return refusal;
+    if (this.vacancies <= 0) return this.overflow(letter);
+    this.mailbox.add(letter);
+    this.changed();
+    return undefined;
   }
 
   private overflow(letter: Letter): Error | undefined {

@@ -10,6 +10,8 @@ export type UnknownMethods = Record<string, (...args: unknown[]) => unknown>;
  * `Self` types `self`, for a factory that names its own methods.
  */
 export interface ActorContext<Self = UnknownMethods> extends TaskContext {
+  /** The W3C `traceparent` of the span of the message being handled, while telemetry is on. */
+  readonly traceparent: string | undefined;
   /** The actor's own ref. */
   readonly self: ActorRef<Self>;
   /** Adds a clean-up for the end of this life, however it comes. The last one added runs first. */

@@ -38,6 +38,9 @@ export interface Address extends TaskNode {
   leave(): void;
 }
 
+/** The `traceparent`s that came with letters to this thread. */
+export const traceparents = new WeakMap<Letter, string>();
+
 const NO_DESTROY_HOOK = { requireManualDestroy: true };
 let lastNumber = 0;
 
@@ -71,6 +74,7 @@ export class Letter extends AsyncResource implements QueueEntry<Letter> {
 
   /** Gives it its fate, and returns whether its sender hears of that. */
   settle(fate: Fate, value: unknown): boolean {
+    this.address?.owner.runtime.telemetry?.settled(this, fate === Fate.Answered ? 'completed' : 'faulted', value);
     if (this.sender?.settle(fate, value)) return true;
     if (fate === Fate.Undelivered && !this.sender?.wantsResult) {
       const { name, owner } = this.address as Address;

@@ -17,7 +17,7 @@ import {
 import { type Exit, NORMAL } from '../supervision/member.js';
 import type { Life } from './cell.js';
 import type { ActorContext, Factory, UnknownMethods } from './definition.js';
-import { Fate, type Letter, reportFault } from './letter.js';
+import { Fate, type Letter, reportFault, traceparents } from './letter.js';
 import type { LocalCell } from './local-cell.js';
 import { findMethod, unknownMethod } from './methods.js';
 import { Notice } from './notice.js';
@@ -43,6 +43,11 @@ export class LocalLife extends Context implements ActorContext, Life {
 
   get self(): ActorRef<UnknownMethods> {
     return refOf(this.task.identity) as ActorRef<UnknownMethods>;
+  }
+
+  get traceparent(): string | undefined {
+    const { letter } = this;
+    return letter && (traceparents.get(letter) ?? this.runtime.telemetry?.traceparentOf(letter));
   }
 
   get scope(): this {
@@ -183,8 +188,10 @@ export class LocalLife extends Context implements ActorContext, Life {
     if (!method) this.handled(Fate.Undelivered, unknownMethod(this.task.name, this.methods as object, letter.method));
     else if (letter.sender?.begun() === false) this.handled(Fate.Answered, undefined);
     else if (this.letter) {
+      const { telemetry } = this.runtime;
       this.task.guard(letter);
-      this.perform(method, this.methods, letter.args, this.handled);
+      telemetry?.began(letter);
+      this.perform(telemetry?.bind(letter, method) ?? method, this.methods, letter.args, this.handled);
     }
   }
 

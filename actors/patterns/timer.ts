@@ -128,7 +128,9 @@ class Ticker implements Timer {
     const { live } = this;
     while (live && this.owed > 0 && (this.overlap === 'allow' || this.ticks.size === 0)) {
       this.owed--;
-      const tick = live.ctx.run(this.callback, { name: this.callback.name || 'tick' });
+      const start = (): Task => live.ctx.run(this.callback, { name: this.callback.name || 'tick' });
+      // All deadlines share one Node timer, so the span that is active here may be anybody's.
+      const tick = scopeNode(live.ctx).runtime.telemetry?.from({ traceparent: null }, start) ?? start();
       this.ticks.add(tick);
       tick.on('state', () => tick.isDone && this.ended(tick));
     }

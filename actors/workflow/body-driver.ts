@@ -126,7 +126,7 @@ export class BodyDriver {
     // After a retry the body may take another path, where the same number is another step's.
     const idempotencyKey = this.execution.digest(purpose.kind, this.script.redos, key, name).slice(0, 32);
     const task = startAttempt(
-      tenure.ctx,
+      tenure,
       work,
       { ...options, name: purpose.kind === 'undo' ? `undo ${name}` : name },
       attempt,

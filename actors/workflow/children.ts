@@ -54,7 +54,8 @@ export class Children {
   private runOf({ key }: Operation, { definition, input, id: wanted }: Child, { retries, spentIds }: Script): NewRun {
     const seed = this.execution.digest('child', key, retries).slice(0, 32);
     const id = wanted !== undefined && spentIds.has(storedId(wanted)) ? `${wanted}~${retries}` : (wanted ?? seed);
-    return { id, workflow: definition.name, version: definition.version, input, seed, parent: this.tenure.claim.id };
+    const { id: parent, trace } = this.tenure.claim;
+    return { id, workflow: definition.name, version: definition.version, input, seed, parent, trace };
   }
 
   private start(operation: Operation, run: NewRun, ids: Set<string | undefined>, { creates }: Survey): News['entry'] {

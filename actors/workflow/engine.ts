@@ -158,6 +158,7 @@ class EngineHandle implements Engine {
       input: stored,
       seed: core.token(),
       parent: null,
+      trace: core.runtime.telemetry?.traceRun(name, id, true) ?? null,
     });
     if ((other ?? name) !== name)
       throw new RunConflictError(`The id "${id}" belongs to a run of "${other}", not of "${name}". Use another id.`);

@@ -104,7 +104,16 @@ export class Ticker {
       host.runtime.events.report(error, undefined);
       return;
     }
-    const run = { id, workflow: definition.name, version: definition.version, input, seed: host.token(), parent: null };
+    const trace = host.runtime.telemetry?.traceRun(definition.name, id, false) ?? null;
+    const run = {
+      id,
+      workflow: definition.name,
+      version: definition.version,
+      input,
+      seed: host.token(),
+      parent: null,
+      trace,
+    };
     await host.store.call('tick', { name, at, run });
   }
 }

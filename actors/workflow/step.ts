@@ -10,6 +10,7 @@ import {
   type TaskContext,
   type TaskNode,
 } from '../../core/index.js';
+import type { Claim } from './stores/store.js';
 import { encode, encodeThrown } from './values.js';
 import type { StepContext } from './workflow-context.js';
 
@@ -28,22 +29,26 @@ export interface StepEnd {
 export const hopeless = new WeakSet<object>();
 const HOPELESS_CODES = new Set(['ERR_JOB_LOAD', 'ERR_NOT_CLONEABLE']);
 
-/** Starts one attempt, as a task of `scope`. Its fault is the caller's to record. */
+/** Starts one attempt, as a task of the run's. Its fault is the caller's to record. */
 export function startAttempt(
-  scope: TaskContext,
+  { ctx: scope, claim }: { readonly ctx: TaskContext; readonly claim: Claim },
   work: StepWork,
   { name, timeout, grace, priority, thread }: DispatchOptions,
   attempt: number,
   idempotencyKey: string,
 ): TaskNode {
   const identity = { attempt, idempotencyKey };
-  const task =
+  const start = (): TaskNode =>
     typeof work === 'function'
       ? (scope.run((ctx) => work(Object.assign(ctx, identity)), { name, timeout, grace }) as TaskNode)
       : Object.assign(
           new JobTask(scopeNode(scope), work.job, { name, timeout, grace, priority, thread }),
           identity,
         ).submitWith(work.input);
+  const { telemetry } = scopeNode(scope).runtime;
+  const task =
+    telemetry?.from({ traceparent: claim.trace, step: { workflow: claim.workflow, run: claim.id, attempt } }, start) ??
+    start();
   task.mark(Flag.Observed);
   return task;
 }

@@ -50,6 +50,10 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
     return true;
   }
 
+  get traceparent(): string | undefined {
+    return this.owner.runtime.telemetry?.traceparentOf(this);
+  }
+
   /** Takes the input, as it is now, and gets in line. */
   submitWith(input: unknown): this {
     if (!this.join()) return this;

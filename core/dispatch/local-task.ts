@@ -116,7 +116,7 @@ export class LocalTask<T> extends Work<T> {
   }
 
   private runBody(): void {
-    const body = this.body as Body<T>;
+    const body = this.owner.runtime.telemetry?.bind(this, this.body as Body<T>) ?? (this.body as Body<T>);
     const context = new Attempt(this, this.attempt);
     this.context = context;
     this.attemptBegan();

@@ -25,6 +25,7 @@ import { JobTask } from './job-task.js';
 import { Lanes } from './lanes.js';
 import { type Body, LocalTask } from './local-task.js';
 import { streamOf } from './stream.js';
+import type { Telemetry } from './telemetry.js';
 
 /** What all the scopes and tasks of one dispatcher share, and the one place where tasks are made. */
 export class Runtime {
@@ -38,6 +39,7 @@ export class Runtime {
   readonly initialPhase = initialPhase();
   readonly lanes = new Lanes();
   lastId = 0;
+  telemetry: Telemetry | undefined = undefined;
   private starting: LocalTask<unknown>[] = [];
 
   constructor(

@@ -51,6 +51,7 @@ export abstract class Work<T, Options extends TaskOptions = TaskOptions> extends
   /** Joins the owner and follows the `signal` option. Returns false if that ended the task. */
   join(): boolean {
     const { signal } = this.options;
+    this.owner.runtime.telemetry?.submitted(this);
     if (signal?.aborted) this.refuse('cancel', cancellationFor(signal.reason));
     else if (this.owner.admit(this) && signal) linkSignal(signal, this);
     return !this.isDone;

@@ -200,7 +200,7 @@ export class SimulatedThread implements Thread, JobHost {
   private claim(): void {
     this.boot();
     const [assignment, input] = this.offers.entries().next().value as [Assignment, Packed];
-    const { job, attempt, buffer, options, idempotencyKey } = assignment;
+    const { job, attempt, buffer, options, idempotencyKey, traceparent } = assignment;
     this.offers.delete(assignment);
     this.claimed = assignment;
     this.cancellation = undefined;
@@ -212,6 +212,7 @@ export class SimulatedThread implements Thread, JobHost {
       buffer,
       timeout: options.timeout,
       idempotencyKey,
+      traceparent,
     });
     this.post((run) => run.execute(job, unpack(input)));
     this.listener.reported(Report.Started, assignment, undefined);

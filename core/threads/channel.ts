@@ -44,6 +44,7 @@ export interface Terms {
   readonly timeout: number | undefined;
   readonly buffer: number;
   readonly idempotencyKey?: string | undefined;
+  readonly traceparent?: string | undefined;
 }
 
 /** Whether this code runs on a thread that a dispatcher started. */

@@ -50,6 +50,10 @@ export class JobRun implements JobContext {
     return this.terms.idempotencyKey;
   }
 
+  get traceparent(): string | undefined {
+    return this.terms.traceparent;
+  }
+
   get cancelRequested(): boolean {
     if (!this.cancellation && !this.ended) this.host.checkForCancel();
     return this.cancellation !== undefined;

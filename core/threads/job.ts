@@ -10,6 +10,8 @@ export interface JobContext extends BodyContext {
   readonly signal: AbortSignal;
   /** Set when the job is a workflow's step: the same for each of its attempts, and for no other step. */
   readonly idempotencyKey: string | undefined;
+  /** The W3C `traceparent` of the job's span, while telemetry is on. */
+  readonly traceparent: string | undefined;
   /** Resolves after `ms` milliseconds, or rejects with the cancellation. */
   sleep(ms: number): Promise<void>;
   /** Returns `value`, and has `buffers` moved instead of copied when it is returned, yielded or reported. */

@@ -213,12 +213,13 @@ export class RealThread implements Thread {
     this.held--;
   }
 
-  private agreeTerms({ job: { url, name }, attempt, buffer, options, idempotencyKey }: Assignment): void {
+  private agreeTerms({ job: { url, name }, attempt, buffer, options, idempotencyKey, traceparent }: Assignment): void {
     const { terms } = this;
     const { timeout } = options;
-    const sameJob = terms?.url === url && terms.name === name && terms.idempotencyKey === idempotencyKey;
-    if (sameJob && terms.attempt === attempt && terms.timeout === timeout && terms.buffer === buffer) return;
-    this.terms = { url, name, attempt, timeout, buffer, idempotencyKey };
+    const sameJob = terms?.url === url && terms.name === name;
+    const sameCall = sameJob && terms.idempotencyKey === idempotencyKey && terms.traceparent === traceparent;
+    if (sameCall && terms.attempt === attempt && terms.timeout === timeout && terms.buffer === buffer) return;
+    this.terms = { url, name, attempt, timeout, buffer, idempotencyKey, traceparent };
     this.offers.write(Order.Terms, 0, pack(this.terms));
   }
 }

@@ -36,6 +36,7 @@ export interface Assignment {
   /** Whether the process must stay alive for it. */
   readonly keepsAlive: boolean;
   readonly idempotencyKey?: string;
+  readonly traceparent?: string | undefined;
   /** Whether it stands in for an event loop, whose work takes no time in a simulation. */
   readonly isHost?: boolean;
   /** The thread's own note. */

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { copyRuns, defineWorkflow, openEngine } from 'callboard/workflow';
+import pg from 'pg';
 import { expect, test } from 'vitest';
 import { failure, gate, open } from '../support/dispatcher.js';
 import { usePostgres } from '../support/postgres.js';
@@ -44,6 +45,18 @@ test('functions, statecharts, children and mail that were under way in a file fi
     return Promise.all(['ended', 'parent', 'chart', ...AWKWARD].map(async (id) => (await engine.get(id)).result()));
   });
   expect(results).toEqual([[], ['in', 'out'], 42, ...AWKWARD.map((id) => [id, `for ${id}`])]);
+});
+
+test('a run keeps its trace', async () => {
+  const { from, to } = await places();
+  await using({ store: from }, (engine) => engine.start(ECHO, 1));
+  new Database(from).exec("UPDATE runs SET trace = 'its trace'").close();
+  await copyRuns(open(), { from, to });
+  const client = new pg.Client(to);
+  await client.connect();
+  const schema = client.escapeIdentifier(new URL(to).searchParams.get('schema') ?? 'callboard');
+  const { rows } = await client.query(`SELECT trace FROM ${schema}.runs`).finally(() => client.end());
+  expect(rows).toEqual([{ trace: 'its trace' }]);
 });
 
 test('a schedule goes on from its last tick in the file', async () => {

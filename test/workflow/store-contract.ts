@@ -18,6 +18,7 @@ export const newRun = (id, more = {}) => ({
   input: 'in',
   seed: 's',
   parent: null,
+  trace: null,
   ...more,
 });
 export const entry = (seq, more = {}) => ({
@@ -261,6 +262,14 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
     expect(await retry('faulted')).toBe('running');
     expect(await get('faulted')).toMatchObject({ state: 'running', outcome: null, endedAt: null });
     expect(await claim()).toMatchObject([{ id: 'faulted', inbox: [{ kind: 'retry' }] }]);
+  });
+
+  rule('a run keeps its trace, also when it begins again', async ({ held, commit, claim }) => {
+    expect(await held('plain')).toMatchObject({ trace: null });
+    const run = await held('traced', { trace: 'its trace' });
+    expect(run.trace).toBe('its trace');
+    await commit(run, 1, { parting: { kind: 'renew', input: 'in 2', seed: 's 2' } });
+    expect(await claim()).toMatchObject([{ id: 'traced', trace: 'its trace' }]);
   });
 
   rule('a run that begins again loses its history and keeps its inbox', async ({ held, commit, call, claim }) => {

@@ -40,6 +40,8 @@ export const Op = {
   DeadLetter: 20,
   Fault: 21,
   Abandoned: 22,
+  /** To it, with telemetry on: the `traceparent` of the letter `id`, which comes next. */
+  Trace: 23,
 } as const;
 export type Op = (typeof Op)[keyof typeof Op];
 

@@ -17,7 +17,7 @@ import {
 } from '../../../core/index.js';
 import { type Blueprint, type Factory, isBlueprint } from '../definition.js';
 import { type Picture, sendPicture } from '../feed.js';
-import type { Address, Fate } from '../letter.js';
+import { type Address, type Fate, traceparents } from '../letter.js';
 import { LocalCell } from '../local-cell.js';
 import type { ActorOptions } from '../options.js';
 import { statechartFactory } from '../statechart.js';
@@ -107,6 +107,7 @@ class HomeSender extends FarSender {
 class Host extends Link {
   private readonly cells = new Map<number, HostedCell>();
   private input: unknown = undefined;
+  private traceparent: string | undefined = undefined;
   private received = 0;
   private isIdle = true;
 
@@ -132,7 +133,12 @@ class Host extends Link {
   protected override posted(frame: PostFrame): void {
     const id = frame[2];
     const cell = this.cells.get(id);
-    if (cell) this.deliver(frame, cell, new HomeSender(this, cell, frame));
+    const { traceparent } = this;
+    this.traceparent = undefined;
+    if (cell) {
+      const letter = this.deliver(frame, cell, new HomeSender(this, cell, frame));
+      if (traceparent) traceparents.set(letter, traceparent);
+    }
     // A letter for a life that has ended goes to the next one by itself.
     else if (id > 0) super.posted(frame);
   }
@@ -140,6 +146,7 @@ class Host extends Link {
   protected other([, op, id, first, kill, isCancel]: Frame): void {
     const cell = this.cells.get(id);
     if (op === Op.Input) this.input = first;
+    else if (op === Op.Trace) this.traceparent = first as string;
     else if (op === Op.Start) this.start(id, first as Order);
     else if (!first) cell?.leave();
     else if (isCancel) cell?.request(first as CancelledError, kill as boolean);

@@ -83,11 +83,16 @@ export abstract class Link {
     this.deliver(frame, this.refs.exports.get(id) as Address, sender);
   }
 
-  protected deliver(frame: PostFrame, address: Address, sender: FarSender | undefined): void {
+  protected deliver(frame: PostFrame, address: Address, sender: FarSender | undefined): Letter {
     const letter = new Letter(frame[5], frame.slice(6), sender);
     if (sender) this.incoming.set(frame[3], letter);
-    const refusal = address.post(letter);
+    const { telemetry } = this.scope.runtime;
+    // Whichever span is active while a thread's frames are read has nothing to do with this letter.
+    const refusal = telemetry
+      ? telemetry.from({ traceparent: null }, address.post.bind(address, letter))
+      : address.post(letter);
     if (refusal) letter.settle(Fate.Undelivered, refusal);
+    return letter;
   }
 
   protected settled(number: number, fate: Fate, value: unknown): void {

@@ -73,6 +73,8 @@ export class RemoteLife implements Life {
       if (letters.size === 0) cell.guard(letter);
       letters.set(letter.number, letter);
       thread.holders.set(letter.number, this);
+      const traceparent = cell.owner.runtime.telemetry?.traceparentOf(letter);
+      if (traceparent) thread.send(Op.Trace, letter.number, traceparent);
       thread.sendSealed(letter.sealed as Sealed);
     }
   }
@@ -90,6 +92,7 @@ export class RemoteLife implements Life {
 
   began(number: number): void {
     this.current = this.letters.get(number);
+    if (this.current) this.cell.owner.runtime.telemetry?.began(this.current);
     this.cell.guard(this.current);
     this.cell.changed();
   }
@@ -102,6 +105,7 @@ export class RemoteLife implements Life {
     letters.delete(number);
     this.thread.holders.delete(number);
     if (isProgress && cell.options.watchdog) cell.guard(letters.values().next().value);
+    if (!letter.sealed && fate === Fate.Undelivered) cell.owner.runtime.telemetry?.settled(letter, 'cancelled', value);
     const isHeard = letter.settle(fate, value);
     if (fate === Fate.Threw && cell.options.onError !== 'resume') cell.toldFault ||= isHeard;
     else if (fate === Fate.Threw && !isHeard && letter.sender?.wantsResult) {
@@ -163,6 +167,7 @@ export class RemoteLife implements Life {
     for (const letter of this.letters.values()) {
       thread.holders.delete(letter.number);
       if (letter.sealed) cell.mailbox.add(letter);
+      else cell.owner.runtime.telemetry?.settled(letter, 'cancelled', undefined);
     }
     this.letters.clear();
     cell.exited({ state: state as FinalState, outcome });

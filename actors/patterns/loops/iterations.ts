@@ -39,6 +39,10 @@ export class Iterations implements LoopContext<unknown> {
     return 1;
   }
 
+  get traceparent(): string | undefined {
+    return this.run.traceparent;
+  }
+
   get cancelRequested(): boolean {
     return this.run.cancelRequested;
   }

@@ -184,7 +184,7 @@ export class ChartDriver {
     const { tenure, attempts } = this;
     const { key, name, work } = invocation;
     const since = tenure.host.now();
-    const task = startAttempt(tenure.ctx, work, { name }, 1, `${tenure.claim.seed}-0-${key}`);
+    const task = startAttempt(tenure, work, { name }, 1, `${tenure.claim.seed}-0-${key}`);
     attempts.set(key, task);
     const taskEnded = (): void => {
       const isCutShort = tenure.ctx.cancelRequested && task.state !== 'completed';

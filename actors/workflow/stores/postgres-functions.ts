@@ -14,8 +14,9 @@ CREATE FUNCTION now_ms() RETURNS float8 LANGUAGE sql
 CREATE FUNCTION create_run(run jsonb) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE made bigint; t float8 := now_ms();
 BEGIN
-  INSERT INTO runs (id, workflow, version, parent, seed, created_at, available_at)
-    VALUES (run->>'id', run->>'workflow', (run->>'version')::bigint, run->>'parent', run->>'seed', t, t)
+  INSERT INTO runs (id, workflow, version, parent, seed, trace, created_at, available_at)
+    VALUES (run->>'id', run->>'workflow', (run->>'version')::bigint, run->>'parent', run->>'seed',
+      run->>'trace', t, t)
     ON CONFLICT (id) DO NOTHING RETURNING number INTO made;
   IF made IS NULL THEN RETURN (SELECT workflow FROM runs WHERE id = run->>'id'); END IF;
   INSERT INTO payloads (run, input) VALUES (made, create_run.run->>'input');
@@ -162,7 +163,7 @@ BEGIN
   size := coalesce((SELECT seq + 1 FROM entries WHERE run = n ORDER BY seq DESC LIMIT 1), 0);
   RETURN jsonb_build_object('id', r.id, 'workflow', r.workflow, 'version', r.version, 'input', p.input,
     'seed', r.seed, 'parent', r.parent, 'epoch', r.epoch, 'startedAt', r.started_at, 'takeovers', r.takeovers,
-    'snapshot', p.snapshot, 'mail', r.mail, 'length', size,
+    'trace', r.trace, 'snapshot', p.snapshot, 'mail', r.mail, 'length', size,
     'history', CASE WHEN size > 0 AND p.snapshot IS NULL THEN entries_of(n) ELSE '[]' END,
     'inbox', CASE WHEN r.mail > 0 THEN messages_of(n, 0) ELSE '[]' END);
 END $$;
@@ -207,9 +208,9 @@ CREATE FUNCTION load_run(d jsonb) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE n bigint;
 BEGIN
   INSERT INTO runs (id, workflow, version, parent, state, seed, created_at, started_at, ended_at,
-      available_at, epoch, takeovers, mail, problem)
+      available_at, epoch, takeovers, mail, problem, trace)
     SELECT id, workflow, version, parent, state, seed, created_at, started_at, ended_at,
-      available_at, epoch, takeovers, mail, problem
+      available_at, epoch, takeovers, mail, problem, trace
     FROM jsonb_populate_record(NULL::runs, d->'run') ON CONFLICT (id) DO NOTHING RETURNING number INTO n;
   IF n IS NULL THEN
     RETURN (SELECT CASE WHEN created_at = (d->'run'->>'created_at')::float8 THEN 'present' ELSE 'conflict' END

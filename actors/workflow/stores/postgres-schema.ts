@@ -26,7 +26,8 @@ const MIGRATIONS = [
     serial bigint NOT NULL DEFAULT 0,
     takeovers bigint NOT NULL DEFAULT 0,
     mail bigint NOT NULL DEFAULT 0,
-    problem text
+    problem text,
+    trace text
   ) WITH (fillfactor = 70);
   CREATE INDEX runs_due ON runs (available_at) WHERE available_at IS NOT NULL;
   CREATE INDEX runs_held ON runs (owner) WHERE owner IS NOT NULL;

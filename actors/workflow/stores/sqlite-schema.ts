@@ -23,7 +23,8 @@ const MIGRATIONS = [
     serial INTEGER NOT NULL DEFAULT 0,
     takeovers INTEGER NOT NULL DEFAULT 0,
     mail INTEGER NOT NULL DEFAULT 0,
-    problem TEXT
+    problem TEXT,
+    trace TEXT
   ) STRICT;
   CREATE INDEX runs_due ON runs (available_at) WHERE available_at IS NOT NULL;
   CREATE INDEX runs_held ON runs (owner) WHERE owner IS NOT NULL;

@@ -38,13 +38,13 @@ export class SqliteTables implements Operations {
 
   constructor(private readonly database: Database) {}
 
-  create({ id, workflow, version, input, seed, parent }: NewRun): string | null {
+  create({ id, workflow, version, input, seed, parent, trace }: NewRun): string | null {
     const known = this.one<{ workflow: string }>('SELECT workflow FROM runs WHERE id = ?', id);
     if (known) return known.workflow;
     const now = wallTime();
     this.write(
-      'INSERT INTO runs (id, workflow, version, parent, seed, created_at, available_at) VALUES (?, ?, ?, ?, ?, ?, ?)',
-      ...[id, workflow, version, parent, seed, now, now],
+      'INSERT INTO runs (id, workflow, version, parent, seed, trace, created_at, available_at) VALUES (?, ?, ?, ?, ?, ?, ?, ?)',
+      ...[id, workflow, version, parent, seed, trace, now, now],
     );
     this.write('INSERT INTO payloads (run, input) VALUES (last_insert_rowid(), ?)', input);
     return null;
@@ -215,7 +215,7 @@ export class SqliteTables implements Operations {
       ...[owner, now, now + lease, run],
     );
     const row = this.one(
-      `SELECT id, workflow, version, input, seed, parent, epoch, started_at AS startedAt, takeovers, snapshot, mail,
+      `SELECT id, workflow, version, input, seed, parent, trace, epoch, started_at AS startedAt, takeovers, snapshot, mail,
        (SELECT ifnull(max(seq) + 1, 0) FROM entries WHERE entries.run = number) AS length
        FROM runs JOIN payloads ON run = number WHERE number = ?`,
       run,

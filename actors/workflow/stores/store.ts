@@ -16,6 +16,8 @@ export interface NewRun {
   /** Random text, from which the run derives its randomness and its keys. */
   readonly seed: string;
   readonly parent: string | null;
+  /** The W3C `traceparent` that its steps' spans descend from. */
+  readonly trace: string | null;
 }
 
 export interface RunSummary {

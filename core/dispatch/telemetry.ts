@@ -1,0 +1,28 @@
+import type { FinalState } from '../task/machine.js';
+import type { TaskNode } from '../task/task-node.js';
+
+/** Where work comes from, when that is not the code that starts it here. */
+export interface Origin {
+  /** With none, the work begins a trace. */
+  readonly traceparent: string | null | undefined;
+  /** Set if the work is an attempt of a workflow's step. */
+  readonly step?: { readonly workflow: string; readonly run: string; readonly attempt: number };
+}
+
+/** Hears of the work of one dispatcher. A subject is a task or a letter; one that it was not told of is ignored. */
+export interface Telemetry {
+  /** A task with a body has been asked for. */
+  submitted(task: TaskNode & { readonly attempt: number }): void;
+  posted(letter: object, actor: TaskNode, method: string): void;
+  /** The letter's handler begins. */
+  began(letter: object): void;
+  settled(letter: object, state: FinalState, outcome: unknown): void;
+  /** Returns `body`, made to run with the subject's span active. */
+  bind<F extends (...args: never[]) => unknown>(subject: object, body: F): F;
+  /** Calls `start`, whose one task or letter has this origin. */
+  from<T>(origin: Origin, start: () => T): T;
+  /** The W3C `traceparent` of the subject's span. */
+  traceparentOf(subject: object): string | undefined;
+  /** The `traceparent` for a new run to keep: the caller's, or else that of a new trace. */
+  traceRun(workflow: string, run: string, hasCaller: boolean): string | undefined;
+}
