@@ -23,7 +23,7 @@ export class Delivery {
     order: { terms: string; input: string },
     private readonly send: (note: Note) => Promise<void>,
   ) {
-    const { attempt, maxValueSize, options } = decode(order.terms) as Terms;
+    const { attempt, maxValueSize, traceparent, options } = decode(order.terms) as Terms;
     const { name, priority, timeout, grace } = options;
     const input = decode(order.input);
     this.most = maxValueSize;
@@ -34,7 +34,9 @@ export class Delivery {
       else this.announcement?.cancel();
     });
     this.task.on('progress', (value) => this.report(value));
-    this.task.submitWith(input);
+    const { telemetry } = scope.runtime;
+    if (telemetry) telemetry.from({ traceparent }, () => this.task.submitWith(input));
+    else this.task.submitWith(input);
   }
 
   stop(kill: boolean): void {

@@ -11,6 +11,8 @@ export type Order = { inbox: string; terms: string; input: string } | { cancel: 
 export interface Terms {
   readonly attempt: number;
   readonly maxValueSize: number;
+  /** That of the client's span, if it has telemetry on. */
+  readonly traceparent?: string | undefined;
   readonly options: {
     name: string | undefined;
     priority: number | undefined;

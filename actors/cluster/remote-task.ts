@@ -51,7 +51,8 @@ export class RemoteTask<T = unknown> extends Work<T, DispatchOptions> {
   get terms(): Terms {
     const { name, priority, grace } = this.options;
     const options = { name, priority, grace, timeout: this.timeout };
-    return { attempt: this.attempt, maxValueSize: this.courier.maxValueSize, options };
+    const traceparent = this.owner.runtime.telemetry?.traceparentOf(this);
+    return { attempt: this.attempt, maxValueSize: this.courier.maxValueSize, traceparent, options };
   }
 
   /** Takes the input, as it is now, and gets in line. */
