@@ -1,4 +1,4 @@
-import { checkBoolean, checkOneOf, checkOptions } from '../arguments.js';
+import { checkBoolean, checkOneOf, checkOptions, checkThat } from '../arguments.js';
 import { ClosedError, DeadlockError } from '../task/errors.js';
 import type { Scope } from '../task/scope.js';
 import { ScopeNode } from '../task/scope-node.js';
@@ -108,3 +108,5 @@ export class RootScope extends ScopeNode implements Dispatcher {
     await new Promise<void>((resolve) => this.runtime.scheduler.turn(resolve));
   }
 }
+
+export const checkDispatcher = checkThat('a dispatcher', (value) => value instanceof RootScope);

@@ -3,12 +3,12 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { type AddressInfo, isIPv6 } from 'node:net';
 import {
+  checkDispatcher,
   checkNumber,
   checkOptions,
   checkThat,
   type Dispatcher,
   NondeterminismError,
-  ScopeNode,
   scopeNode,
   type Task,
   type TaskContext,
@@ -38,7 +38,6 @@ export interface Inspector extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-const checkDispatcher = checkThat('a dispatcher', (value) => value instanceof ScopeNode && 'stats' in value);
 const CHECKS = {
   engine: checkThat('an open engine', (value) => Object(value).task instanceof TaskNode && 'list' in Object(value)),
   port: checkNumber('a whole number from 0 to 65535', (n) => Number.isInteger(n) && n >= 0 && n <= 65_535),

@@ -1,5 +1,5 @@
 import type { MeterProvider, TracerProvider } from '@opentelemetry/api';
-import { checkOptions, checkThat, type Dispatcher, ScopeNode, scopeNode } from '../../../core/index.js';
+import { checkDispatcher, checkOptions, checkThat, type Dispatcher, scopeNode } from '../../../core/index.js';
 import { importPeer } from '../../workflow/stores/server.js';
 import { Metrics } from './metrics.js';
 import { Spans } from './spans.js';
@@ -14,7 +14,6 @@ export interface TelemetryOptions {
   meterProvider?: { getMeter(name: string): unknown } | undefined;
 }
 
-const checkDispatcher = checkThat('a dispatcher', (value) => value instanceof ScopeNode && !value.task);
 const CHECKS = {
   tracerProvider: checkThat('a TracerProvider', (value) => typeof Object(value).getTracer === 'function'),
   meterProvider: checkThat('a MeterProvider', (value) => typeof Object(value).getMeter === 'function'),
