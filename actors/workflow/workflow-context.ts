@@ -26,7 +26,7 @@ export interface WorkflowContext {
   /** Whether the run has been asked to cancel. */
   readonly cancelRequested: boolean;
   /** Runs `body` on this event loop and records how it ended. Once that is recorded, it never runs again. */
-  step<T>(name: string, body: (ctx: StepContext) => T | PromiseLike<T>, options?: StepOptions<NoInfer<T>>): Task<T>;
+  step<T>(name: string, body: (ctx: StepContext) => T | PromiseLike<T>, options?: StepOptions<T>): Task<T>;
   /** A step on a worker thread. */
   dispatch<I, O>(
     job: Job<I, O>,
