@@ -18,7 +18,7 @@ const EXPORTS = {
   'callboard/workflow': `NotStorableError RunConflictError StoreError TakeoverLimitError UnknownRunError
     UnknownWorkflowError copyRuns defineWorkflow openEngine`,
   'callboard/cluster': 'ClusterError JobLostError NotStorableError connectCluster serveJobs',
-  'callboard/inspector': 'enableTelemetry openInspector',
+  'callboard/inspector': 'TelemetryError enableTelemetry openInspector',
 };
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');

@@ -1,4 +1,4 @@
 // The entry of 'callboard/inspector'.
 
 export { type Inspector, type InspectorOptions, openInspector } from './server/inspector.js';
-export { enableTelemetry, type TelemetryOptions } from './telemetry/enable.js';
+export { enableTelemetry, TelemetryError, type TelemetryOptions } from './telemetry/enable.js';

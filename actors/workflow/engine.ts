@@ -18,7 +18,7 @@ import { checkName, Definition, readWorkflow, type Workflow, type WorkflowName }
 import { EngineCore, type Settings } from './engine-core.js';
 import { RunConflictError, UnknownWorkflowError } from './errors.js';
 import { listingOf, type Run, RunHandle, type RunListing } from './run.js';
-import { type Schedule, Ticker } from './schedule.js';
+import { type CronSchedule, Ticker } from './schedule.js';
 import { checkLocation } from './stores/location.js';
 import { isActive } from './stores/store.js';
 import { DEFAULT_MAX_SIZE, encode } from './values.js';
@@ -31,7 +31,7 @@ export interface EngineOptions {
   create?: boolean | undefined;
   /** What this engine can start and run, each version that still has runs. Default: none. */
   workflows?: readonly Workflow[] | undefined;
-  schedules?: readonly Schedule[] | undefined;
+  schedules?: readonly CronSchedule[] | undefined;
   /** How long the runs of an engine that has died wait for another. Default: 15,000. */
   lease?: number | undefined;
   /** The most runs in progress on this engine. One that waits long does not count. With 0, it runs none. Default: 1,000. */

@@ -5,7 +5,7 @@ import type { Host } from './tenure.js';
 import { encode } from './values.js';
 
 /** Starts a run at each tick of a cron expression, once however many engines share the store. */
-export interface Schedule {
+export interface CronSchedule {
   /** Its last tick is stored under this name. A run's id is the name, `@`, and the tick in ISO form. */
   name: string;
   /** Five fields, or six with seconds first. */
@@ -36,9 +36,9 @@ export class Ticker {
   readonly name: string;
   readonly definition: Definition;
   private readonly cron: Cron;
-  private readonly schedule: Schedule;
+  private readonly schedule: CronSchedule;
 
-  constructor(schedule: Schedule, path: string) {
+  constructor(schedule: CronSchedule, path: string) {
     checkOptions(schedule ?? null, CHECKS, path);
     const { name, cron, timezone = 'UTC', workflow } = schedule;
     checkName(name, `${path}.name`);

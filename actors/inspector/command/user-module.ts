@@ -3,13 +3,13 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { exportsOf, importModule, isJob, type JobDefinition, messageOf } from '../../../core/index.js';
 import { Definition } from '../../workflow/definition.js';
-import type { Schedule, Workflow } from '../../workflow/index.js';
+import type { CronSchedule, Workflow } from '../../workflow/index.js';
 import { Exit, Failure, misuse } from './failure.js';
 
 /** What a user's module offers. `workflows` includes those of its schedules. */
 export interface Offer {
   readonly workflows: Workflow[];
-  readonly schedules: Schedule[];
+  readonly schedules: CronSchedule[];
   readonly jobs: JobDefinition[];
 }
 

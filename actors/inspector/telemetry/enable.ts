@@ -1,5 +1,12 @@
 import type { MeterProvider, TracerProvider } from '@opentelemetry/api';
-import { checkDispatcher, checkOptions, checkThat, type Dispatcher, scopeNode } from '../../../core/index.js';
+import {
+  CallboardError,
+  checkDispatcher,
+  checkOptions,
+  checkThat,
+  type Dispatcher,
+  scopeNode,
+} from '../../../core/index.js';
 import { importPeer } from '../../workflow/stores/server.js';
 import { Metrics } from './metrics.js';
 import { Spans } from './spans.js';
@@ -14,13 +21,23 @@ export interface TelemetryOptions {
   meterProvider?: { getMeter(name: string): unknown } | undefined;
 }
 
+/** Telemetry cannot be turned on, because OpenTelemetry's API is not installed. */
+export class TelemetryError extends CallboardError {
+  override readonly name = 'TelemetryError';
+  readonly code = 'ERR_TELEMETRY';
+}
+
 const CHECKS = {
   tracerProvider: checkThat('a TracerProvider', (value) => typeof Object(value).getTracer === 'function'),
   meterProvider: checkThat('a MeterProvider', (value) => typeof Object(value).getMeter === 'function'),
 };
 
 async function enable(dispatcher: Dispatcher, options: TelemetryOptions): Promise<() => void> {
-  const api = await importPeer(import('@opentelemetry/api'), '@opentelemetry/api', (message) => new Error(message));
+  const api = await importPeer(
+    import('@opentelemetry/api'),
+    '@opentelemetry/api',
+    (message) => new TelemetryError(message),
+  );
   const { runtime } = scopeNode(dispatcher);
   if (runtime.telemetry) throw new TypeError('"dispatcher" has telemetry already. Stop that first.');
   const { tracerProvider = api.trace.getTracerProvider(), meterProvider = api.metrics.getMeterProvider() } = options;
