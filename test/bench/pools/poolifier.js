@@ -10,6 +10,7 @@ export function open({ threads }) {
   return {
     run: (name, input) => pool.execute(input, name),
     move: (name, input, transfer) => pool.execute(input, name, undefined, transfer),
-    close: () => pool.destroy(),
+    // Not awaited: now and then it never settles, which ends the process with no figure.
+    close: () => void pool.destroy(),
   };
 }

@@ -13,8 +13,11 @@ export async function burstRate(pool, body, inputs, checkResult) {
     return ms;
   };
   // Warm up by time, not by count: a fast pool would finish a set number before its second thread had started.
-  for (let spent = 0; spent < 300; ) spent += await burst();
-  return inputs.length / (await burst());
+  for (let spent = 0; spent < 1_000; ) spent += await burst();
+  // A second's worth, since a short burst has a major collection in it or has none.
+  let [count, spent] = [0, 0];
+  for (; spent < 1_000; count++) spent += await burst();
+  return (count * inputs.length) / spent;
 }
 
 /** The milliseconds that `burnAll` takes over CPU-bound jobs of these lengths. */
