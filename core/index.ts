@@ -1,6 +1,7 @@
 // The core as the rest of the package sees it. The package's entry picks the public part.
 
 export * from './arguments.js';
+export { CallerContext } from './async-context.js';
 export { Admission } from './dispatch/admission.js';
 export { Conversation } from './dispatch/conversation.js';
 export {
@@ -38,7 +39,7 @@ export { Flag, TaskNode } from './task/task-node.js';
 export type { Watcher } from './task/watchers.js';
 export { type Bundle, bundle, unbundle } from './threads/bundle.js';
 export { Format, keep, notCloneable, open, type Packed, Parcel } from './threads/codec.js';
-export { describeError, type ErrorRecord, registerError, reviveError } from './threads/error-codec.js';
+export { describeError, type ErrorRecord, isError, registerError, reviveError } from './threads/error-codec.js';
 export { flattenList } from './threads/flat.js';
 export { importModule } from './threads/import-module.js';
 export { defineJob, isJob, type Job, type JobContext, type JobDefinition, moduleUrl, readJob } from './threads/job.js';

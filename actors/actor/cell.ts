@@ -1,7 +1,7 @@
-import { AsyncResource } from 'node:async_hooks';
 import {
   ActorStoppedError,
   Admission,
+  CallerContext,
   type CancelledError,
   type Deadline,
   MailboxFullError,
@@ -50,7 +50,7 @@ export abstract class Cell extends Member implements Address, Servable {
   onChange: (() => void) | undefined = undefined;
   protected current: Life | undefined = undefined;
   private readonly rota = Rota.of(this.owner.runtime);
-  private spawner: AsyncResource | undefined = new AsyncResource('Callboard', { requireManualDestroy: true });
+  private spawner: CallerContext | undefined = new CallerContext();
   private isInLine = false;
   private room: Admission | undefined = undefined;
   private watchdog: Deadline | undefined = undefined;

@@ -1,5 +1,12 @@
-import { AsyncResource } from 'node:async_hooks';
-import { Flag, NOWHERE, type QueueEntry, type ScopeNode, SourceTask, type TaskNode } from '../../core/index.js';
+import {
+  CallerContext,
+  Flag,
+  NOWHERE,
+  type QueueEntry,
+  type ScopeNode,
+  SourceTask,
+  type TaskNode,
+} from '../../core/index.js';
 import type { Feed } from './feed.js';
 import type { Sealed } from './remote/frame.js';
 
@@ -41,14 +48,13 @@ export interface Address extends TaskNode {
 /** The `traceparent`s that came with letters to this thread. */
 export const traceparents = new WeakMap<Letter, string>();
 
-const NO_DESTROY_HOOK = { requireManualDestroy: true };
 let lastNumber = 0;
 
 /** The number of the youngest letter. */
 export const latestNumber = (): number => lastNumber;
 
 /** One message. It is an async resource so that its handler runs in the sender's async context. */
-export class Letter extends AsyncResource implements QueueEntry<Letter> {
+export class Letter extends CallerContext implements QueueEntry<Letter> {
   /** Its place in the order of this thread's letters. */
   number = ++lastNumber;
   place = NOWHERE;
@@ -64,7 +70,7 @@ export class Letter extends AsyncResource implements QueueEntry<Letter> {
     readonly args: unknown[],
     readonly sender?: Sender,
   ) {
-    super('Callboard', NO_DESTROY_HOOK);
+    super();
   }
 
   /** Makes it the youngest letter. It must be in no mailbox. */

@@ -1,6 +1,5 @@
-import { isNativeError } from 'node:util/types';
 import { parse, stringify } from 'devalue';
-import { describeError, type ErrorRecord, messageOf, reviveError } from '../../core/index.js';
+import { describeError, type ErrorRecord, isError, messageOf, reviveError } from '../../core/index.js';
 import { NotStorableError, StoreError } from './errors.js';
 
 export const DEFAULT_MAX_SIZE = 8 * 2 ** 20;
@@ -36,8 +35,7 @@ const isBrief = (value: unknown): boolean =>
 
 const REDUCERS = {
   // As text of its own, so that a cycle of errors is no cycle through this reducer.
-  Error: (value: unknown) =>
-    (value instanceof Error || isNativeError(value)) && [stringify(storable(describeError(value)))],
+  Error: (value: unknown) => isError(value) && [stringify(storable(describeError(value)))],
   Buffer: (value: unknown) => Buffer.isBuffer(value) && [value.toString('base64')],
 };
 const REVIVERS = {

@@ -1,4 +1,4 @@
-import { AsyncResource } from 'node:async_hooks';
+import { CallerContext } from '../async-context.js';
 import { Context, combineFaults } from '../task/context.js';
 import { type CancelledError, cancellationFor, isCancellation } from '../task/errors.js';
 import { isThenable } from '../task/listeners.js';
@@ -11,7 +11,6 @@ import { Stage, Work } from './work.js';
 export type Body<T> = (ctx: TaskContext) => T | PromiseLike<T>;
 
 const LOCAL_GRACE = 5_000;
-const NO_DESTROY_HOOK = { requireManualDestroy: true };
 
 /** One run of a body on the event loop: its context, and how the body ended. */
 class Attempt extends Context {
@@ -51,7 +50,7 @@ export class LocalTask<T> extends Work<T> {
   context: Attempt | undefined = undefined;
   /** The body until it is needed no more, so that an ended task holds nothing of it; then its name. */
   private body: Body<T> | string;
-  private caller: AsyncResource | undefined = new AsyncResource('Callboard', NO_DESTROY_HOOK);
+  private caller: CallerContext | undefined = new CallerContext();
 
   constructor(owner: ScopeNode, body: Body<T>, options: TaskOptions) {
     super(owner, options);

@@ -1,5 +1,5 @@
-import { AsyncResource } from 'node:async_hooks';
 import { checkFunction } from '../arguments.js';
+import { CallerContext } from '../async-context.js';
 import { eventemitter3 } from '../libraries.js';
 
 /** Whether `await` would wait for the value. */
@@ -15,7 +15,7 @@ export class Listeners<Events extends Record<keyof Events, unknown[]>> {
 
   on<E extends keyof Events & string>(event: E, listener: (...values: Events[E]) => unknown): () => void {
     checkFunction(listener, 'listener');
-    const caller = new AsyncResource('Callboard', { requireManualDestroy: true });
+    const caller = new CallerContext();
     const report = (error: unknown): void => this.report(error, event);
     const guarded = (...values: Events[E]): void => {
       try {

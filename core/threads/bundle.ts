@@ -1,5 +1,5 @@
-import { isNativeError } from 'node:util/types';
 import { copyBytes, Format, open, type Parcel, pack } from './codec.js';
+import { isError } from './error-codec.js';
 
 /** Values that cross together, each as faithfully as it would alone. 0 stands for formats that are all `Clone`. */
 export type Bundle = [formats: 0 | number[], values: unknown[]];
@@ -8,8 +8,7 @@ export function bundle(values: unknown[]): Bundle {
   let bundled: [number[], unknown[]] | undefined;
   for (let index = 0; index < values.length; index++) {
     const value = values[index];
-    if (typeof value !== 'object' || !(Buffer.isBuffer(value) || value instanceof Error || isNativeError(value)))
-      continue;
+    if (typeof value !== 'object' || !(Buffer.isBuffer(value) || isError(value))) continue;
     const parcel = pack(value) as Parcel;
     bundled ??= [values.map(() => Format.Clone), [...values]];
     bundled[0][index] = parcel.format;

@@ -1,6 +1,6 @@
-import { isNativeError, isSharedArrayBuffer } from 'node:util/types';
+import { isSharedArrayBuffer } from 'node:util/types';
 import { messageOf, NotCloneableError } from '../task/errors.js';
-import { describeError, type ErrorRecord, reviveError } from './error-codec.js';
+import { describeError, type ErrorRecord, isError, reviveError } from './error-codec.js';
 import { type Flat, flatten, unflatten } from './flat.js';
 import { stage, unstage } from './staging.js';
 
@@ -47,7 +47,7 @@ export function pack(value: unknown): Packed {
   const flat = flatten(value);
   if (flat) return new Parcel(Format.Flat, flat);
   if (Buffer.isBuffer(value)) return new Parcel(Format.Buffer, value);
-  if (value instanceof Error || isNativeError(value)) return new Parcel(Format.Error, describeError(value));
+  if (isError(value)) return new Parcel(Format.Error, describeError(value));
   return new Parcel(isWholeBytes(value) ? Format.Bytes : Format.Clone, value);
 }
 

@@ -50,7 +50,8 @@ function lineageOf(error: object): string[] {
   return lineage;
 }
 
-const isError = (value: unknown): value is Error => value instanceof Error || isNativeError(value);
+/** Errors of another realm too. */
+export const isError = (value: unknown): value is Error => value instanceof Error || isNativeError(value);
 
 function attempt<T>(read: () => T): T | undefined {
   try {
