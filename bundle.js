@@ -5,21 +5,21 @@ import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { relative } from 'node:path';
 import { build } from 'rolldown';
 
-const PARTS_APART = /core.simulation|core.threads.(worker|job-server)|actors.(workflow|cluster|inspector)/;
+const PARTS_APART = /core.simulation|core.threads.(worker|job-server)|actors.(encoding|durable|cluster|tools)/;
 
 await build({
   input: {
     index: 'index.ts',
     testing: 'core/simulation/index.ts',
-    workflow: 'actors/workflow/index.ts',
+    workflow: 'actors/durable/index.ts',
     cluster: 'actors/cluster/index.ts',
-    inspector: 'actors/inspector/index.ts',
-    command: 'actors/inspector/command/main.ts',
+    inspector: 'actors/tools/index.ts',
+    command: 'actors/tools/command/main.ts',
     worker: 'core/threads/worker.ts',
     // Our own jobs. As entries, they are exported by whichever file their `import.meta.url` ends up naming.
     'actor-job': 'actors/actor/remote/host.ts',
     'loop-job': 'actors/patterns/loops/run-chunk.ts',
-    'store-job': 'actors/workflow/stores/store-job.ts',
+    'store-job': 'actors/durable/store/store-job.ts',
   },
   platform: 'node',
   external: (id, importer) => importer !== undefined && /^[\w@][^\\]*$/.test(id),
@@ -40,7 +40,7 @@ await build({
 });
 
 // The inspector's page, with Preact inside it.
-const PAGE = 'actors/inspector/page';
+const PAGE = 'actors/tools/inspector/page';
 const read = (path) => readFileSync(path, 'utf8');
 await build({
   input: `${PAGE}/main.tsx`,

@@ -28,8 +28,8 @@ export {
 } from './actors/patterns/evented-job.js';
 export type { LoopContext } from './actors/patterns/loops/chunk.js';
 export type { LoopProgress } from './actors/patterns/loops/loop.js';
+export type { LoopOptions } from './actors/patterns/loops/options.js';
 export {
-  type LoopOptions,
   type LoopResult,
   parallelFor,
   parallelForEach,
@@ -40,49 +40,4 @@ export { createSequencer, type Sequencer } from './actors/patterns/sequencer.js'
 export { createTimer, type Timer, type TimerOptions, type TimerSchedule } from './actors/patterns/timer.js';
 export type { Child, ChildOptions } from './actors/supervision/member.js';
 export { type Supervisor, type SupervisorOptions, supervise } from './actors/supervision/supervise.js';
-export {
-  ActorStoppedError,
-  all,
-  type Backoff,
-  BusyError,
-  CallboardError,
-  CancelledError,
-  ClosedError,
-  type ContinuationOptions,
-  createDispatcher,
-  createTaskSource,
-  type DeadLetter,
-  DeadlockError,
-  type Dispatcher,
-  type DispatcherEvents,
-  type DispatcherOptions,
-  type DispatcherStats,
-  type DispatchOptions,
-  defineJob,
-  type FinalState,
-  type Job,
-  type JobContext,
-  JobLoadError,
-  MailboxFullError,
-  NondeterminismError,
-  NotCloneableError,
-  QueueFullError,
-  RestartLimitError,
-  type RetryOptions,
-  race,
-  registerError,
-  type Scope,
-  type StreamOptions,
-  type Task,
-  type TaskContext,
-  type TaskOptions,
-  type TaskSnapshot,
-  type TaskSource,
-  type TaskState,
-  ThreadCrashedError,
-  TimeoutError,
-  taskMachine,
-  type WaitOptions,
-  whenAll,
-  whenAny,
-} from './core/index.js';
+export * from './core/public.js';

@@ -1,51 +1,56 @@
-// The core as the rest of the package sees it. The package's entry picks the public part.
+// What `actors/` may build on: all that users have, and the groups below. Add to one only with a reason.
 
-export * from './arguments.js';
-export { CallerContext } from './async-context.js';
-export { Admission } from './dispatch/admission.js';
-export { Conversation } from './dispatch/conversation.js';
-export {
-  createDispatcher,
-  createShadowScope,
-  createThreadScope,
-  type DispatcherOptions,
-} from './dispatch/create-dispatcher.js';
-export type { Dispatcher, DispatcherStats } from './dispatch/dispatcher.js';
+export * from './public.js';
+
+// Checking arguments, and wording errors.
+export * as check from './check.js';
 export { checkDispatcher } from './dispatch/dispatcher.js';
-export type { DeadLetter, DispatcherEvents } from './dispatch/events.js';
+export { mustBe, show } from './show.js';
+export { cancellationFor, isCancellation, messageOf } from './task/errors.js';
+export { WAIT_CHECKS } from './task/limited-task.js';
+export { DISPATCH_CHECKS, RUN_CHECKS, readOptions } from './task/options.js';
+export { registerOwnErrors } from './threads/codec/error-codec.js';
+
+// New kinds of task.
 export { JobTask, THREAD_GRACE } from './dispatch/job-task.js';
+export { Stage, Work } from './dispatch/work.js';
+export { Flag } from './task/flags.js';
+export { LimitedTask } from './task/limited-task.js';
+export { SourceTask } from './task/source.js';
+export { TaskNode, type Watcher } from './task/task-node.js';
+
+// New kinds of scope, and what the scopes of one dispatcher share.
+export { createShadowScope, createThreadScope } from './dispatch/create-dispatcher.js';
 export type { Runtime } from './dispatch/runtime.js';
 export { isAwaitedWithin } from './dispatch/self-wait.js';
 export type { Origin, Telemetry } from './dispatch/telemetry.js';
-export { Stage, Work } from './dispatch/work.js';
-export { Fifo } from './fifo.js';
-export { xstate } from './libraries.js';
-export { NOWHERE, OrderedQueue, type QueueEntry } from './ordered-queue.js';
-export type { Backoff } from './task/backoff.js';
-export { backoffDelay, checkBackoff } from './task/backoff.js';
-export { all, race, whenAll, whenAny } from './task/combinators.js';
+export { BaseScope, scopeNode } from './task/base-scope.js';
 export { Context, combineFaults } from './task/context.js';
-export * from './task/errors.js';
-export { LimitedTask, WAIT_CHECKS, type WaitOptions } from './task/limited-task.js';
+export type { ScopeNode } from './task/task-node.js';
+
+// Calling the user's code.
+export { CallerContext } from './async-context.js';
+export { xstate } from './libraries.js';
 export { isThenable, Listeners } from './task/listeners.js';
-export { type FinalState, type TaskState, taskMachine } from './task/machine.js';
-export type { ContinuationOptions, DispatchOptions, RetryOptions, StreamOptions, TaskOptions } from './task/options.js';
-export { DISPATCH_CHECKS, RUN_CHECKS, readOptions } from './task/options.js';
-export type { Scope, TaskContext } from './task/scope.js';
-export { ScopeNode, scopeNode } from './task/scope-node.js';
-export { createTaskSource, SourceTask, type TaskSource } from './task/source.js';
-export type { Task, TaskSnapshot } from './task/task.js';
-export { Flag, TaskNode } from './task/task-node.js';
-export type { Watcher } from './task/watchers.js';
-export { type Bundle, bundle, unbundle } from './threads/bundle.js';
-export { Format, keep, notCloneable, open, type Packed, Parcel } from './threads/codec.js';
-export { describeError, type ErrorRecord, isError, registerError, reviveError } from './threads/error-codec.js';
-export { flattenList } from './threads/flat.js';
-export { importModule } from './threads/import-module.js';
-export { defineJob, isJob, type Job, type JobContext, type JobDefinition, moduleUrl, readJob } from './threads/job.js';
-export type { JobRun } from './threads/job-run.js';
-export { exportsOf } from './threads/load-job.js';
-export { follow, type Reference, referTo } from './threads/reference.js';
-export { Report } from './threads/thread.js';
+
+// Queues and time.
+export { Admission } from './dispatch/admission.js';
+export { Fifo } from './fifo.js';
+export { NOWHERE, OrderedQueue, type QueueEntry } from './ordered-queue.js';
+export { backoffDelay, checkBackoff } from './task/backoff.js';
 export type { Clock, Deadline } from './time/clock.js';
 export { wallTime } from './time/real-clock.js';
+
+// Jobs of our own: finding a user's definition on a thread, and talking with that thread.
+export { Conversation } from './dispatch/conversation.js';
+export { importExports } from './loading/load-job.js';
+export { follow, type Reference, referTo } from './loading/reference.js';
+export { isJob, type JobDefinition, moduleUrl, readJob } from './threads/job.js';
+export type { JobRun } from './threads/job-run.js';
+export { Report } from './threads/thread.js';
+
+// Values that cross between threads.
+export type { Bundle } from './threads/codec/bundle.js';
+export type { Packed } from './threads/codec/codec.js';
+export type { ErrorRecord } from './threads/codec/error-codec.js';
+export * as codec from './threads/codec/index.js';

@@ -1,5 +1,4 @@
-import type { ScopeNode } from './task/scope-node.js';
-import type { TaskNode } from './task/task-node.js';
+import type { Scope, Task } from './task/task.js';
 import type { ThreadPort } from './threads/thread.js';
 import type { Clock } from './time/clock.js';
 
@@ -10,19 +9,19 @@ export interface Scheduler {
   /** Calls back once every promise reaction that is due has run, before the event loop moves on. */
   drained(callback: () => void): void;
   /** Calls back once other work has had the event loop. `waiter` is who resumes, if anyone does. */
-  turn(callback: () => void, waiter?: TaskNode): void;
+  turn(callback: () => void, waiter?: Task): void;
 }
 
 /** Learns who waits for whom, to explain a deadlock. Only a simulation pays for that. */
 export interface Probe {
   /** The code that runs from here on, and all that it goes on to await, is this task's. */
-  entered(task: TaskNode, doing?: string): void;
+  entered(task: Task, doing?: string): void;
   /** Offers something for the simulation to crash. Returns a function that withdraws it. */
   crashable(name: string, crash: () => void): () => void;
   /** A thread has made a root for tasks of its own. */
-  opened(root: ScopeNode): void;
+  opened(root: Scope): void;
   /** The code that is running has begun to wait for this task. */
-  awaited(task: TaskNode): void;
+  awaited(task: Task): void;
 }
 
 /** All that a dispatcher knows of the outside world. */

@@ -1,9 +1,9 @@
 import { Flag, LimitedTask, type TaskNode, type WaitOptions } from '../../core/index.js';
-import { type Address, Fate, Letter, type Sender } from './letter.js';
+import { type Address, Message, Outcome, type Sender } from './message.js';
 
 /** The task of an ask. It ends with its actor at the latest, so it needs no place in a scope. */
 export class Ask extends LimitedTask<unknown> implements Sender {
-  private letter: Letter | undefined = undefined;
+  private message: Message | undefined = undefined;
 
   constructor(
     private readonly address: Address,
@@ -21,14 +21,14 @@ export class Ask extends LimitedTask<unknown> implements Sender {
   }
 
   override obstacle(label: (task: TaskNode) => string): string {
-    return `waits for an answer from ${label(this.letter?.address ?? this.address)}`;
+    return `waits for an answer from ${label(this.message?.address ?? this.address)}`;
   }
 
   submit(args: unknown[], options: WaitOptions | undefined): this {
     if (options) this.limit(options);
     if (this.isDone) return this;
-    this.letter = new Letter(this.method, args, this);
-    const refusal = this.address.post(this.letter);
+    this.message = new Message(this.method, args, this);
+    const refusal = this.address.post(this.message);
     if (refusal) this.step('fault', refusal);
     if (this.isDone) this.flags |= Flag.Refused;
     return this;
@@ -39,16 +39,16 @@ export class Ask extends LimitedTask<unknown> implements Sender {
     return !this.isDone;
   }
 
-  settle(fate: Fate, value: unknown): boolean {
+  settle(outcome: Outcome, value: unknown): boolean {
     if (this.isDone) return false;
-    this.letter = undefined;
-    this.step(fate === Fate.Answered ? 'complete' : 'fault', value);
+    this.message = undefined;
+    this.step(outcome === Outcome.Answered ? 'complete' : 'fault', value);
     return true;
   }
 
   protected override release(): void {
-    this.letter?.address?.recall(this.letter);
-    this.letter = undefined;
+    this.message?.address?.recall(this.message);
+    this.message = undefined;
     super.release();
   }
 }

@@ -10,66 +10,66 @@ import {
   type ScopeNode,
   TimeoutError,
 } from '../../core/index.js';
-import { type Exit, type Keeper, Member } from '../supervision/member.js';
+import { type Exit, Member, type Parent } from '../supervision/member.js';
 import type { Feed } from './feed.js';
-import { type Address, Fate, type Letter } from './letter.js';
+import { type Address, type Message, Outcome } from './message.js';
 import { Notice } from './notice.js';
 import type { ActorOptions } from './options.js';
-import { Rota, type Servable } from './rota.js';
+import { RunQueue, type Servable } from './run-queue.js';
 
 /** One life of an actor, here or on a thread. */
 export interface Life {
   readonly scope: ScopeNode | undefined;
-  /** Whether it is up and takes another letter now. */
+  /** Whether it is up and takes another message now. */
   readonly hasRoom: boolean;
-  /** How many letters it has been given and not settled, and how many of those have not begun. */
+  /** How many messages it has been given and not settled, and how many of those have not begun. */
   readonly held: number;
   readonly waiting: number;
   start(): void;
-  /** Takes letters from the cell's mailbox. */
+  /** Takes messages from the cell's mailbox. */
   serve(): void;
-  recall(letter: Letter): void;
-  /** Ends it. With no cancellation, it has no letter, and ends normally. */
+  recall(message: Message): void;
+  /** Ends it. With no cancellation, it has no message, and ends normally. */
   halt(cancellation: CancelledError | undefined, kill: boolean): void;
   /** Ends it by force, because a message has outlasted the watchdog. */
   abort(error: TimeoutError): void;
 }
 
 const DEFAULT_MAILBOX = 2 ** 20;
-const isOlder = (a: Letter, b: Letter): boolean => a.number < b.number;
+const isOlder = (a: Message, b: Message): boolean => a.number < b.number;
 
 /** What stays of an actor across restarts: its task, its mailbox and its ref. A subclass places its lives. */
 export abstract class Cell extends Member implements Address, Servable {
   declare readonly options: ActorOptions;
-  readonly mailbox = new OrderedQueue<Letter>(isOlder);
+  readonly mailbox = new OrderedQueue<Message>(isOlder);
   feed: Feed | undefined = undefined;
   ref: object | undefined = undefined;
-  /** How many letters in the mailbox are notices, which take up no room. */
+  /** How many messages in the mailbox are notices, which take up no room. */
   notices = 0;
   /** Hears when `vacancies` may have changed. */
   onChange: (() => void) | undefined = undefined;
   protected current: Life | undefined = undefined;
-  private readonly rota = Rota.of(this.owner.runtime);
+  private readonly runQueue = RunQueue.of(this.owner.runtime);
   private spawner: CallerContext | undefined = new CallerContext();
   private isInLine = false;
   private room: Admission | undefined = undefined;
   private watchdog: Deadline | undefined = undefined;
-  private lastCall: Deadline | undefined = undefined;
-  private farewell: ActorStoppedError | undefined = undefined;
+  private stopDeadline: Deadline | undefined = undefined;
+  private stopped: ActorStoppedError | undefined = undefined;
 
   constructor(
     owner: ScopeNode,
-    keeper: Keeper | undefined,
+    parent: Parent | undefined,
     options: ActorOptions,
     readonly name: string,
   ) {
-    super(owner, keeper, options);
+    super(owner, parent, options);
   }
 
   protected abstract createLife(): Life;
 
-  /** Makes a letter ready for the actor's place, or returns why it cannot go there. */
-  protected prepare(_letter: Letter): Error | undefined {
+  /** Makes a message ready for the actor's place, or returns why it cannot go there. */
+  protected prepare(_letter: Message): Error | undefined {
     return undefined;
   }
 
@@ -81,12 +81,12 @@ export abstract class Cell extends Member implements Address, Servable {
     return this.lives === 0 || this.mailbox.size > 0;
   }
 
-  /** How many letters it has yet to settle. */
+  /** How many messages it has yet to settle. */
   get load(): number {
     return this.mailbox.size + (this.current?.held ?? 0);
   }
 
-  /** How many more letters may wait. */
+  /** How many more messages may wait. */
   get vacancies(): number {
     return (this.options.mailbox ?? DEFAULT_MAILBOX) - this.waiting;
   }
@@ -101,20 +101,20 @@ export abstract class Cell extends Member implements Address, Servable {
     return this.scope ? undefined : 'waits on its thread';
   }
 
-  post(letter: Letter): Error | undefined {
+  post(message: Message): Error | undefined {
     const { telemetry } = this.owner.runtime;
-    letter.address = this;
-    telemetry?.posted(letter, this, letter.method);
-    const refusal = this.take(letter);
-    if (refusal) telemetry?.settled(letter, 'faulted', refusal);
+    message.address = this;
+    telemetry?.posted(message, this, message.method);
+    const refusal = this.take(message);
+    if (refusal) telemetry?.settled(message, 'faulted', refusal);
     return refusal;
   }
 
-  recall(letter: Letter): void {
-    if (this.mailbox.remove(letter)) {
-      this.owner.runtime.telemetry?.settled(letter, 'cancelled', undefined);
+  recall(message: Message): void {
+    if (this.mailbox.remove(message)) {
+      this.owner.runtime.telemetry?.settled(message, 'cancelled', undefined);
       this.changed();
-    } else this.current?.recall(letter);
+    } else this.current?.recall(message);
   }
 
   ready(): Promise<void> {
@@ -123,14 +123,14 @@ export abstract class Cell extends Member implements Address, Servable {
     return this.room.ready();
   }
 
-  /** Called whenever a letter has come, begun or gone. */
+  /** Called whenever a message has come, begun or gone. */
   changed(): void {
     this.room?.setQueued(this.waiting);
     this.onChange?.();
     if (this.isInLine || !this.current?.hasRoom) return;
     if (this.mailbox.size === 0 && !(this.isLeaving && this.current.held === 0)) return;
     this.isInLine = true;
-    this.rota.add(this);
+    this.runQueue.add(this);
   }
 
   serve(): void {
@@ -143,15 +143,15 @@ export abstract class Cell extends Member implements Address, Servable {
     this.changed();
   }
 
-  /** Gives the watchdog a fresh start for `letter`, or with none, calls it off. */
-  guard(letter: Letter | undefined): void {
+  /** Gives the watchdog a fresh start for `message`, or with none, calls it off. */
+  guard(message: Message | undefined): void {
     const { watchdog } = this.options;
     if (watchdog === undefined) return;
     const { clock } = this.owner.runtime;
     this.watchdog?.cancel();
-    if (!letter) return;
+    if (!message) return;
     const bite = (): void => {
-      const problem = `"${this.name}" was stuck in "${letter.method}" for longer than its watchdog's ${watchdog} ms.`;
+      const problem = `"${this.name}" was stuck in "${message.method}" for longer than its watchdog's ${watchdog} ms.`;
       this.current?.abort(new TimeoutError(problem));
     };
     // This event loop may itself have been the busy one, so a thread's answer gets a turn to arrive.
@@ -177,10 +177,10 @@ export abstract class Cell extends Member implements Address, Servable {
   stoppedError(): ActorStoppedError {
     if (this.state === 'faulted') {
       const problem = `"${this.name}" has stopped, and takes no more messages. It faulted: ${messageOf(this.outcome)}`;
-      return (this.farewell ??= new ActorStoppedError(problem, { cause: this.outcome }));
+      return (this.stopped ??= new ActorStoppedError(problem, { cause: this.outcome }));
     }
-    const error = this.farewell ?? new ActorStoppedError(`"${this.name}" was stopped before it handled the message.`);
-    if (this.isDone) this.farewell = error;
+    const error = this.stopped ?? new ActorStoppedError(`"${this.name}" was stopped before it handled the message.`);
+    if (this.isDone) this.stopped = error;
     return error;
   }
 
@@ -191,54 +191,54 @@ export abstract class Cell extends Member implements Address, Servable {
 
   protected windDown(): void {
     const force = (): void => this.kill(`it did not stop within its grace of ${this.grace} ms.`);
-    this.lastCall = this.owner.runtime.clock.after(this.grace, force);
+    this.stopDeadline = this.owner.runtime.clock.after(this.grace, force);
     this.changed();
   }
 
   protected override release(): void {
-    this.lastCall?.cancel();
-    this.lastCall = this.spawner = undefined;
+    this.stopDeadline?.cancel();
+    this.stopDeadline = this.spawner = undefined;
     this.watch({ taskEnded: () => this.returnMail() });
   }
 
   private returnMail(): void {
-    for (let letter = this.mailbox.shift(); letter; letter = this.mailbox.shift()) {
-      letter.settle(Fate.Undelivered, this.stoppedError());
+    for (let message = this.mailbox.shift(); message; message = this.mailbox.shift()) {
+      message.settle(Outcome.Undelivered, this.stoppedError());
     }
     this.room?.setQueued(0);
   }
 
-  private take(letter: Letter): Error | undefined {
+  private take(message: Message): Error | undefined {
     if (this.isLeaving || this.isDone) {
-      letter.settle(Fate.Undelivered, this.stoppedError());
+      message.settle(Outcome.Undelivered, this.stoppedError());
       return undefined;
     }
-    const refusal = this.prepare(letter);
+    const refusal = this.prepare(message);
     if (refusal) return refusal;
-    if (this.vacancies <= 0) return this.overflow(letter);
-    this.mailbox.add(letter);
+    if (this.vacancies <= 0) return this.overflow(message);
+    this.mailbox.add(message);
     this.changed();
     return undefined;
   }
 
-  private overflow(letter: Letter): Error | undefined {
+  private overflow(message: Message): Error | undefined {
     const { overflow = 'refuse' } = this.options;
     const advice = 'Await ref.ready() before sending, or raise "mailbox".';
     const error = new MailboxFullError(
       `The mailbox of "${this.name}" is full, with ${this.waiting} messages. ${advice}`,
     );
     if (overflow === 'refuse') return error;
-    (overflow === 'drop-oldest' ? this.displace(letter) : letter).settle(Fate.Undelivered, error);
+    (overflow === 'drop-oldest' ? this.displace(message) : message).settle(Outcome.Undelivered, error);
     return undefined;
   }
 
-  /** Puts a letter in, and takes the oldest one out. Notices stay. */
-  private displace(letter: Letter): Letter {
+  /** Puts a message in, and takes the oldest one out. Notices stay. */
+  private displace(message: Message): Message {
     const { mailbox } = this;
-    const notices: Letter[] = [];
-    mailbox.add(letter);
-    while (mailbox.peek() instanceof Notice) notices.push(mailbox.shift() as Letter);
-    const oldest = mailbox.shift() as Letter;
+    const notices: Message[] = [];
+    mailbox.add(message);
+    while (mailbox.peek() instanceof Notice) notices.push(mailbox.shift() as Message);
+    const oldest = mailbox.shift() as Message;
     for (const notice of notices) mailbox.add(notice);
     return oldest;
   }

@@ -1,5 +1,5 @@
 import type { AnyStateMachine } from 'xstate';
-import { checkString, moduleUrl, mustBe, type Task, type TaskContext } from '../../core/index.js';
+import { check, moduleUrl, mustBe, type Task, type TaskContext } from '../../core/index.js';
 import type { ActorRef } from './ref.js';
 
 /** The methods of an actor whose type is not known. */
@@ -42,7 +42,7 @@ export interface StatechartDefinition<Machine extends AnyStateMachine> {
 export type Factory = (input: unknown, ctx: ActorContext) => unknown;
 
 /** A definition as the inside sees it. It has a factory or a machine. */
-export interface Blueprint {
+export interface Definition {
   readonly url: string;
   readonly name: string;
   readonly factory?: Factory;
@@ -52,7 +52,7 @@ export interface Blueprint {
 // A thread may load another copy of this package, so definitions are known by a mark and not by a class.
 const ACTOR = Symbol.for('callboard.actor');
 
-export function isBlueprint(value: unknown): value is Blueprint {
+export function isDefinition(value: unknown): value is Definition {
   return typeof value === 'object' && value !== null && ACTOR in value;
 }
 
@@ -75,7 +75,7 @@ export function defineActor<I = undefined, Methods extends object = object, Self
 ): ActorDefinition<I, Methods>;
 export function defineActor(url: string | URL, name: string, behaviour: unknown): object {
   const identity = { url: moduleUrl(url), name, [ACTOR]: true };
-  checkString(name, 'name');
+  check.string(name, 'name');
   if (isMachine(behaviour)) return Object.freeze({ ...identity, machine: behaviour });
   if (typeof behaviour === 'function') return Object.freeze({ ...identity, factory: behaviour });
   throw new TypeError(mustBe('factory', 'a function or an XState machine', behaviour));

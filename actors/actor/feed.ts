@@ -1,8 +1,8 @@
 import type { AnyStateMachine, Observer, StateValue, Subscription } from 'xstate';
-import { checkFunction, Flag, Listeners, type TaskNode, type Watcher, xstate } from '../../core/index.js';
+import { check, Flag, Listeners, type TaskNode, type Watcher, xstate } from '../../core/index.js';
 
 /** The part of a snapshot that is data, and so can cross between threads. */
-export interface Picture {
+export interface SnapshotData {
   readonly value: StateValue;
   readonly context: unknown;
   readonly status: 'active' | 'done' | 'error' | 'stopped';
@@ -10,7 +10,7 @@ export interface Picture {
   readonly error?: unknown;
 }
 
-export type Subscriber = Observer<Picture> | ((snapshot: Picture) => void);
+export type Subscriber = Observer<SnapshotData> | ((snapshot: SnapshotData) => void);
 
 /** Leaves out what cannot be cloned, such as the functions of a spawned child. */
 function portable(value: unknown, seen = new Set<unknown>()): unknown {
@@ -27,7 +27,10 @@ function portable(value: unknown, seen = new Set<unknown>()): unknown {
 }
 
 /** Passes a snapshot's data to `send`, which throws for a value that cannot cross. */
-export function sendPicture({ value, context, status, output }: Picture, send: (picture: Picture) => void): void {
+export function sendSnapshot(
+  { value, context, status, output }: SnapshotData,
+  send: (data: SnapshotData) => void,
+): void {
   try {
     send(output === undefined ? { value, context, status } : { value, context, status, output });
   } catch {
@@ -36,25 +39,25 @@ export function sendPicture({ value, context, status, output }: Picture, send: (
 }
 
 /** A snapshot again. With its machine it has every method, and without it only `matches`. */
-export function develop(picture: Picture, machine: AnyStateMachine | undefined): Picture {
-  if (machine) return machine.resolveState(picture as Parameters<AnyStateMachine['resolveState']>[0]);
-  return Object.assign(picture, { matches: (state: StateValue) => xstate().matchesState(state, picture.value) });
+export function reviveSnapshot(data: SnapshotData, machine: AnyStateMachine | undefined): SnapshotData {
+  if (machine) return machine.resolveState(data as Parameters<AnyStateMachine['resolveState']>[0]);
+  return Object.assign(data, { matches: (state: StateValue) => xstate().matchesState(state, data.value) });
 }
 
 /** The snapshots of a statechart, across its lives, for those who subscribe to its ref. */
 export class Feed implements Watcher {
-  private latest: Picture | undefined = undefined;
-  private listeners: Listeners<{ next: [Picture]; end: [] }> | undefined = undefined;
+  private latest: SnapshotData | undefined = undefined;
+  private listeners: Listeners<{ next: [SnapshotData]; end: [] }> | undefined = undefined;
 
   constructor(
     private readonly task: TaskNode,
     /** Stands in until the machine has started. */
-    private readonly initial: () => Picture,
+    private readonly initial: () => SnapshotData,
   ) {
     task.watch(this);
   }
 
-  get snapshot(): Picture {
+  get snapshot(): SnapshotData {
     this.latest ??= this.initial();
     const { state, outcome } = this.task;
     if (state === 'faulted' && this.latest.status !== 'error') {
@@ -63,13 +66,13 @@ export class Feed implements Watcher {
     return this.latest;
   }
 
-  publish(snapshot: Picture): void {
+  publish(snapshot: SnapshotData): void {
     this.latest = snapshot;
     this.listeners?.emit('next', snapshot);
   }
 
   subscribe(subscriber: Subscriber): Subscription {
-    if (typeof subscriber !== 'object' || subscriber === null) checkFunction(subscriber, 'observer');
+    if (typeof subscriber !== 'object' || subscriber === null) check.callable(subscriber, 'observer');
     const observer = typeof subscriber === 'function' ? { next: subscriber } : subscriber;
     const { task } = this;
     const finish = (): void => {

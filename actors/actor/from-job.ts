@@ -1,6 +1,6 @@
 import type { PromiseActorLogic } from 'xstate';
 import {
-  checkOptions,
+  check,
   createDispatcher,
   DISPATCH_CHECKS,
   type DispatchOptions,
@@ -24,7 +24,7 @@ const CHECKS = { ...SHARED_CHECKS, scope: (value: unknown) => void scopeNode(val
 /** XState actor logic that runs a job on a thread. Leaving the state that invoked it cancels the job. */
 export function fromJob<I, O>(job: Job<I, O>, options?: FromJobOptions): PromiseActorLogic<O, I> {
   readJob(job);
-  checkOptions(options, CHECKS);
+  check.options(options, CHECKS);
   const { scope, ...rest } = options ?? {};
   let own: Scope | undefined;
   return xstate().fromPromise<O, I>(({ input, signal, system }) => {

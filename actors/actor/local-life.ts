@@ -3,7 +3,7 @@ import {
   type CancelledError,
   Context,
   cancellationFor,
-  checkFunction,
+  check,
   combineFaults,
   type Deadline,
   Flag,
@@ -15,13 +15,22 @@ import {
   type TimeoutError,
 } from '../../core/index.js';
 import { type Exit, NORMAL } from '../supervision/member.js';
-import type { Life } from './cell.js';
+import type { Cell, Life } from './cell.js';
 import type { ActorContext, Factory, UnknownMethods } from './definition.js';
-import { Fate, type Letter, reportFault, traceparents } from './letter.js';
-import type { LocalCell } from './local-cell.js';
+import { type Address, type Message, Outcome, reportFault, traceparents } from './message.js';
 import { findMethod, unknownMethod } from './methods.js';
 import { Notice } from './notice.js';
 import { type ActorRef, refOf } from './ref.js';
+
+/** What a life on this event loop needs of its cell. */
+export interface LifeOwner extends Cell {
+  readonly factory: Factory;
+  readonly input: unknown;
+  /** Where `ctx.self` leads. */
+  readonly identity: Address;
+  /** Calls back once all the mail that the actor has been sent so far is in this mailbox, or past it. */
+  afterMail(callback: () => void): void;
+}
 
 /** One error serves every actor, since making one costs more than the rest of a stop. */
 const STOPPED = cancellationFor('its actor has stopped.');
@@ -31,10 +40,10 @@ const STOPPED = cancellationFor('its actor has stopped.');
  * then each message, and at its end each clean-up. Only after those are its children cancelled.
  */
 export class LocalLife extends Context implements ActorContext, Life {
-  declare readonly task: LocalCell;
+  declare readonly task: LifeOwner;
   private methods: object | undefined = undefined;
   private isBusy = false;
-  private letter: Letter | undefined = undefined;
+  private message: Message | undefined = undefined;
   private cleanUps: (() => unknown)[] | undefined = undefined;
   private exit: Exit | undefined = undefined;
   private deadline: Deadline | undefined = undefined;
@@ -46,8 +55,8 @@ export class LocalLife extends Context implements ActorContext, Life {
   }
 
   get traceparent(): string | undefined {
-    const { letter } = this;
-    return letter && (traceparents.get(letter) ?? this.runtime.telemetry?.traceparentOf(letter));
+    const { message } = this;
+    return message && (traceparents.get(message) ?? this.runtime.telemetry?.traceparentOf(message));
   }
 
   get scope(): this {
@@ -59,7 +68,7 @@ export class LocalLife extends Context implements ActorContext, Life {
   }
 
   get held(): number {
-    return this.letter ? 1 : 0;
+    return this.message ? 1 : 0;
   }
 
   get waiting(): number {
@@ -67,7 +76,7 @@ export class LocalLife extends Context implements ActorContext, Life {
   }
 
   onStop(cleanUp: () => unknown): void {
-    checkFunction(cleanUp, 'cleanUp');
+    check.callable(cleanUp, 'cleanUp');
     this.cleanUps ??= [];
     this.cleanUps.push(cleanUp);
     // A factory that outlasted its grace may still acquire things.
@@ -76,7 +85,7 @@ export class LocalLife extends Context implements ActorContext, Life {
 
   watch<T>(other: { readonly task: Task<T> }, callback: (ended: Task<T>) => unknown): () => void {
     if (!(other?.task instanceof TaskNode)) throw new TypeError(mustBe('other', 'a ref or a supervisor', other));
-    checkFunction(callback, 'callback');
+    check.callable(callback, 'callback');
     return new Notice(this, other.task, () => callback(other.task)).begin();
   }
 
@@ -89,10 +98,10 @@ export class LocalLife extends Context implements ActorContext, Life {
   }
 
   serve(): void {
-    const letter = this.task.mailbox.shift() as Letter;
-    this.letter = letter;
+    const message = this.task.mailbox.shift() as Message;
+    this.message = message;
     this.isBusy = true;
-    letter.runInAsyncScope(this.handle, this, letter);
+    message.runInAsyncScope(this.handle, this, message);
   }
 
   recall(): void {}
@@ -148,74 +157,75 @@ export class LocalLife extends Context implements ActorContext, Life {
     action: (...args: never[]) => unknown,
     target: unknown,
     args: unknown[],
-    then: (fate: Fate, value: unknown) => void,
+    then: (outcome: Outcome, value: unknown) => void,
   ): void {
     this.isBusy = true;
     this.runtime.probe?.entered(
       this.task,
-      this.letter ? `handles ${this.letter.method}` : this.exit ? 'cleans up' : 'starts',
+      this.message ? `handles ${this.message.method}` : this.exit ? 'cleans up' : 'starts',
     );
     let result: unknown;
     try {
       result = Reflect.apply(action, target, args);
       if (isThenable(result)) {
-        Promise.resolve(result).then(then.bind(this, Fate.Answered), then.bind(this, Fate.Threw));
+        Promise.resolve(result).then(then.bind(this, Outcome.Answered), then.bind(this, Outcome.Threw));
         return;
       }
     } catch (error) {
-      then.call(this, Fate.Threw, error);
+      then.call(this, Outcome.Threw, error);
       return;
     }
-    then.call(this, Fate.Answered, result);
+    then.call(this, Outcome.Answered, result);
   }
 
-  private started(fate: Fate, value: unknown): void {
-    if (fate === Fate.Threw) this.done(fate, value);
+  private started(outcome: Outcome, value: unknown): void {
+    if (outcome === Outcome.Threw) this.done(outcome, value);
     else if (typeof value !== 'object' || value === null) {
       this.done(
-        Fate.Threw,
+        Outcome.Threw,
         new TypeError(mustBe(`the result of ${this.task.name}'s factory`, 'an object of methods', value)),
       );
     } else {
       this.methods = value;
-      this.done(fate, value);
+      this.done(outcome, value);
       if (!this.exit) this.task.up();
     }
   }
 
-  private handle(letter: Letter): void {
-    const method = letter instanceof Notice ? letter.callback : findMethod(this.methods as object, letter.method);
-    if (!method) this.handled(Fate.Undelivered, unknownMethod(this.task.name, this.methods as object, letter.method));
-    else if (letter.sender?.begun() === false) this.handled(Fate.Answered, undefined);
-    else if (this.letter) {
+  private handle(message: Message): void {
+    const method = message instanceof Notice ? message.callback : findMethod(this.methods as object, message.method);
+    if (!method)
+      this.handled(Outcome.Undelivered, unknownMethod(this.task.name, this.methods as object, message.method));
+    else if (message.sender?.begun() === false) this.handled(Outcome.Answered, undefined);
+    else if (this.message) {
       const { telemetry } = this.runtime;
-      this.task.guard(letter);
-      telemetry?.began(letter);
-      this.perform(telemetry?.bind(letter, method) ?? method, this.methods, letter.args, this.handled);
+      this.task.guard(message);
+      telemetry?.began(message);
+      this.perform(telemetry?.bind(message, method) ?? method, this.methods, message.args, this.handled);
     }
   }
 
-  private handled(fate: Fate, value: unknown): void {
-    const { letter, task } = this;
-    this.letter = undefined;
-    if (letter) task.guard(undefined);
-    if (fate !== Fate.Threw) letter?.settle(fate, value);
-    else if (this.isUnwinding(value)) letter?.settle(Fate.Undelivered, task.stoppedError());
+  private handled(outcome: Outcome, value: unknown): void {
+    const { message, task } = this;
+    this.message = undefined;
+    if (message) task.guard(undefined);
+    if (outcome !== Outcome.Threw) message?.settle(outcome, value);
+    else if (this.isUnwinding(value)) message?.settle(Outcome.Undelivered, task.stoppedError());
     else {
-      const isHeard = !!letter?.settle(fate, value);
+      const isHeard = !!message?.settle(outcome, value);
       if (task.options.onError === 'resume') {
-        if (!isHeard) reportFault(this, `${task.name}.${letter?.method}`, value);
-        this.done(Fate.Answered, undefined);
+        if (!isHeard) reportFault(this, `${task.name}.${message?.method}`, value);
+        this.done(Outcome.Answered, undefined);
         return;
       }
       task.toldFault ||= isHeard && this.exit?.state !== 'faulted';
     }
-    this.done(fate, value);
+    this.done(outcome, value);
   }
 
-  private done(fate: Fate, value: unknown): void {
+  private done(outcome: Outcome, value: unknown): void {
     this.isBusy = false;
-    if (fate === Fate.Threw && !this.isUnwinding(value)) this.end({ state: 'faulted', outcome: value });
+    if (outcome === Outcome.Threw && !this.isUnwinding(value)) this.end({ state: 'faulted', outcome: value });
     else if (this.exit) this.proceed();
     else this.task.changed();
   }
@@ -240,14 +250,14 @@ export class LocalLife extends Context implements ActorContext, Life {
 
   /** Waits for nothing more. The clean-ups are still called. */
   private force(error?: Error): void {
-    const { letter, task } = this;
+    const { message, task } = this;
     if (this.isForced || this.hasEnded) return;
     this.isForced = true;
-    this.letter = undefined;
+    this.message = undefined;
     if (this.isBusy) this.runtime.events.emit('abandoned', task);
-    const isHeard = letter?.settle(
-      Fate.Undelivered,
-      error ?? new ActorStoppedError(`"${task.name}" was stopped by force while it handled "${letter.method}".`),
+    const isHeard = message?.settle(
+      Outcome.Undelivered,
+      error ?? new ActorStoppedError(`"${task.name}" was stopped by force while it handled "${message.method}".`),
     );
     if (error && isHeard) task.toldFault = true;
     this.proceed();

@@ -1,14 +1,25 @@
-import { Flag, type TaskNode, type Watcher } from '../../core/index.js';
-import { Letter } from './letter.js';
-import type { LocalLife } from './local-life.js';
+import { Flag, type OrderedQueue, type TaskNode, type Watcher } from '../../core/index.js';
+import { Message } from './message.js';
 
-/** The letter that tells an actor of another's end. It goes past the mailbox's limit, and lapses with the watcher's life. */
-export class Notice extends Letter implements Watcher {
+/** The life that watches, and what a notice needs of its cell. */
+interface WatchingLife {
+  readonly signal: AbortSignal;
+  readonly task: {
+    readonly mailbox: OrderedQueue<Message>;
+    notices: number;
+    afterMail(callback: () => void): void;
+    changed(): void;
+    recall(message: Message): void;
+  };
+}
+
+/** The message that tells an actor of another's end. It goes past the mailbox's limit, and lapses with the watcher's life. */
+export class Notice extends Message implements Watcher {
   private hasLapsed = false;
   private isWaiting = false;
 
   constructor(
-    private readonly life: LocalLife,
+    private readonly life: WatchingLife,
     private readonly watched: TaskNode,
     private readonly action: () => unknown,
   ) {

@@ -1,4 +1,4 @@
-import { checkCount, checkFunction, checkLimit, checkNumber, checkOneOf, checkThat } from '../../core/index.js';
+import { check } from '../../core/index.js';
 import { CHILD_CHECKS, type ChildOptions } from '../supervision/member.js';
 
 /** The options of `spawn` for an actor. */
@@ -25,11 +25,11 @@ export interface PoolOptions extends ActorOptions {
 
 export const ACTOR_CHECKS = {
   ...CHILD_CHECKS,
-  thread: checkThat("'dedicated' or the name of a thread", (value) => typeof value === 'string' && value !== ''),
-  onError: checkOneOf('fault', 'resume'),
-  mailbox: checkLimit,
-  overflow: checkOneOf('refuse', 'drop-newest', 'drop-oldest'),
-  watchdog: checkNumber('a time in milliseconds above 0', (ms) => ms > 0),
+  thread: check.that("'dedicated' or the name of a thread", (value) => typeof value === 'string' && value !== ''),
+  onError: check.oneOf('fault', 'resume'),
+  mailbox: check.limit,
+  overflow: check.oneOf('refuse', 'drop-newest', 'drop-oldest'),
+  watchdog: check.number('a time in milliseconds above 0', (ms) => ms > 0),
 };
 
-export const POOL_CHECKS = { ...ACTOR_CHECKS, size: checkCount(1), key: checkFunction };
+export const POOL_CHECKS = { ...ACTOR_CHECKS, size: check.count(1), key: check.callable };

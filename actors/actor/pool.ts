@@ -8,7 +8,7 @@ import {
   type Watcher,
 } from '../../core/index.js';
 import type { Cell } from './cell.js';
-import type { Address, Letter } from './letter.js';
+import type { Address, Message } from './message.js';
 import type { PoolOptions } from './options.js';
 
 /** FNV-1a, with the high bits folded in because the low ones mix poorly. */
@@ -51,20 +51,20 @@ export class ActorPool extends TaskNode<void> implements Address, Watcher {
     return (this.members[0] as Cell).home;
   }
 
-  post(letter: Letter): Error | undefined {
-    if (!this.key) return this.leastBusy().post(letter);
+  post(message: Message): Error | undefined {
+    if (!this.key) return this.leastBusy().post(message);
     try {
-      const key = this.key(...(letter.args as never[]));
+      const key = this.key(...(message.args as never[]));
       if (typeof key !== 'string' && typeof key !== 'number')
         return new TypeError(mustBe('key', 'a string or a number', key));
-      return (this.members[hash(String(key)) % this.members.length] as Cell).post(letter);
+      return (this.members[hash(String(key)) % this.members.length] as Cell).post(message);
     } catch (error) {
       return error as Error;
     }
   }
 
-  recall(letter: Letter): void {
-    letter.address?.recall(letter);
+  recall(message: Message): void {
+    message.address?.recall(message);
   }
 
   // Not the members' own `ready()`: the message may go to another member than the one that promised a place.
@@ -84,7 +84,7 @@ export class ActorPool extends TaskNode<void> implements Address, Watcher {
   taskEnded(ended: TaskNode): void {
     const member = ended as Cell;
     // With no supervisor to mend it, a pool must not limp on with its fault unseen.
-    if (member.state === 'faulted' && !member.keeper) {
+    if (member.state === 'faulted' && !member.parent) {
       if (!this.culprit) {
         this.culprit = member;
         this.flags |= member.flags & Flag.Claimed;

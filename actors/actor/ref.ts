@@ -1,10 +1,10 @@
 import { inspect } from 'node:util';
 import type { AnyStateMachine, EventFromLogic, Observer, OutputFrom, SnapshotFrom, Subscription } from 'xstate';
-import { checkOptions, mustBe, type Task, WAIT_CHECKS, type WaitOptions } from '../../core/index.js';
+import { check, mustBe, type Task, WAIT_CHECKS, type WaitOptions } from '../../core/index.js';
 import type { Child } from '../supervision/member.js';
 import { Ask } from './ask.js';
 import type { Feed, Subscriber } from './feed.js';
-import { type Address, Letter } from './letter.js';
+import { type Address, Message } from './message.js';
 
 type Method = (...args: never[]) => unknown;
 type Names<Methods> = { [K in keyof Methods]: Methods[K] extends Method ? K : never }[keyof Methods];
@@ -42,7 +42,7 @@ export interface StatechartRef<Machine extends AnyStateMachine> extends Child<Ou
 type Call = (...args: unknown[]) => unknown;
 
 function tell(address: Address, method: string, args: unknown[]): void {
-  const refusal = address.post(new Letter(method, args));
+  const refusal = address.post(new Message(method, args));
   if (refusal) throw refusal;
 }
 
@@ -136,7 +136,7 @@ class MethodRef extends Ref {
   }
 
   askWith(options: WaitOptions): object {
-    checkOptions(options, WAIT_CHECKS);
+    check.options(options, WAIT_CHECKS);
     return new Caller(this.task, { ...options });
   }
 }

@@ -1,23 +1,14 @@
 import type { AnyStateMachine, InputFrom } from 'xstate';
-import {
-  checkOneOf,
-  checkOptions,
-  isJob,
-  type Job,
-  mustBe,
-  type Scope,
-  type ScopeNode,
-  xstate,
-} from '../../core/index.js';
-import { CHILD_CHECKS, type Child, type ChildOptions, type Keeper } from '../supervision/member.js';
+import { check, isJob, type Job, mustBe, type Scope, type ScopeNode, xstate } from '../../core/index.js';
+import { CHILD_CHECKS, type Child, type ChildOptions, type Parent } from '../supervision/member.js';
 import { ChildHandle, placeUnder, type Supervisor } from '../supervision/supervise.js';
 import { SupervisedJob } from '../supervision/supervised-job.js';
 import type { Cell } from './cell.js';
 import {
   type ActorDefinition,
-  type Blueprint,
+  type Definition,
   type Factory,
-  isBlueprint,
+  isDefinition,
   type StatechartDefinition,
 } from './definition.js';
 import { Feed } from './feed.js';
@@ -29,25 +20,25 @@ import { RemoteCell } from './remote/remote-cell.js';
 import { statechartFactory } from './statechart.js';
 
 const NO_OPTIONS = Object.freeze({});
-const JOB_CHECKS = { ...CHILD_CHECKS, thread: checkOneOf('dedicated') };
+const JOB_CHECKS = { ...CHILD_CHECKS, thread: check.oneOf('dedicated') };
 
 function createCell(
   scope: ScopeNode,
-  keeper: Keeper | undefined,
-  blueprint: Blueprint,
+  parent: Parent | undefined,
+  definition: Definition,
   input: unknown,
   options: ActorOptions,
 ): Cell {
-  const { machine, factory } = blueprint;
+  const { machine, factory } = definition;
   const withFeed = <C extends Cell>(cell: C): C => {
     if (machine) cell.feed = new Feed(cell, () => xstate().initialTransition(machine, input)[0]);
     return cell;
   };
-  if (options.thread) return withFeed(new RemoteCell(scope, keeper, options, blueprint)).submitWith(input);
+  if (options.thread) return withFeed(new RemoteCell(scope, parent, options, definition)).submitWith(input);
   const behaviour = machine
     ? statechartFactory(machine, (snapshot) => cell.feed?.publish(snapshot))
     : (factory as Factory);
-  const cell: Cell = new LocalCell(scope, keeper, options, options.name ?? blueprint.name, behaviour, input);
+  const cell: Cell = new LocalCell(scope, parent, options, options.name ?? definition.name, behaviour, input);
   return withFeed(cell).submit();
 }
 
@@ -80,19 +71,19 @@ export function spawn<I, O>(
 /** Starts a long-running job that takes no input. */
 export function spawn<O>(owner: Scope | Supervisor, job: Job<undefined, O>): Child<O>;
 export function spawn(owner: Scope | Supervisor, definition: unknown, input?: unknown, given?: ActorOptions): object {
-  const [scope, keeper] = placeUnder(owner);
+  const [scope, parent] = placeUnder(owner);
   const options: ActorOptions = given ? { ...given } : NO_OPTIONS;
   if (isJob(definition)) {
-    checkOptions(given, JOB_CHECKS);
+    check.options(given, JOB_CHECKS);
     if (definition.isGenerator) throw new TypeError(`"job" is a generator: use stream() for "${definition.name}".`);
-    return new ChildHandle(new SupervisedJob(scope, keeper, options, definition).submitWith(input));
+    return new ChildHandle(new SupervisedJob(scope, parent, options, definition).submitWith(input));
   }
-  if (!isBlueprint(definition)) throw new TypeError(mustBe('actor', 'made by defineActor or defineJob', definition));
-  checkOptions(given, ACTOR_CHECKS);
+  if (!isDefinition(definition)) throw new TypeError(mustBe('actor', 'made by defineActor or defineJob', definition));
+  check.options(given, ACTOR_CHECKS);
   if (definition.machine && options.onError === 'resume') {
     throw new TypeError('"onError" cannot be \'resume\' for a statechart: XState stops a machine that throws.');
   }
-  return refOf(createCell(scope, keeper, definition, input, options));
+  return refOf(createCell(scope, parent, definition, input, options));
 }
 
 /** Starts `size` like actors behind one ref. Each is a child of `owner`, with a mailbox of its own. */
@@ -102,12 +93,12 @@ export function spawnPool<I, Methods>(
   input: NoInfer<I>,
   options: PoolOptions,
 ): ActorRef<Methods> {
-  const [scope, keeper] = placeUnder(owner);
-  if (!isBlueprint(actor) || 'machine' in actor)
+  const [scope, parent] = placeUnder(owner);
+  if (!isDefinition(actor) || 'machine' in actor)
     throw new TypeError(mustBe('actor', 'made by defineActor, with a factory', actor));
-  checkOptions(options, POOL_CHECKS);
+  check.options(options, POOL_CHECKS);
   POOL_CHECKS.size(options?.size, 'size');
   const { size, key, ...rest } = options;
-  const members = Array.from({ length: size }, () => createCell(scope, keeper, actor, input, rest));
+  const members = Array.from({ length: size }, () => createCell(scope, parent, actor, input, rest));
   return refOf(new ActorPool(members, key)) as ActorRef<Methods>;
 }

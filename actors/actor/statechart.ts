@@ -2,7 +2,7 @@ import type { AnyActorRef, AnyEventObject, AnyStateMachine, InspectionEvent } fr
 import type { Deadline, Scope } from '../../core/index.js';
 import { xstate } from '../../core/index.js';
 import type { Factory } from './definition.js';
-import type { Picture } from './feed.js';
+import type { SnapshotData } from './feed.js';
 import type { LocalLife } from './local-life.js';
 
 /** The context that hosts each XState system, for `fromJob`. */
@@ -34,7 +34,7 @@ class Delays {
 }
 
 /** The factory of an actor that runs `machine`. Its one method is `send`. */
-export function statechartFactory(machine: AnyStateMachine, publish: (snapshot: Picture) => void): Factory {
+export function statechartFactory(machine: AnyStateMachine, publish: (snapshot: SnapshotData) => void): Factory {
   return (input, ctx) => {
     const life = ctx as LocalLife;
     const clock = new Delays(life);

@@ -1,13 +1,7 @@
 import type * as BullMQ from 'bullmq';
-import {
-  type Clock,
-  checkThat,
-  NondeterminismError,
-  type Runtime,
-  type ScopeNode,
-  type Task,
-} from '../../core/index.js';
-import { diagnose, importPeer, isPostgresUrl, parseUrl } from '../workflow/stores/server.js';
+import { type Clock, check, NondeterminismError, type Runtime, type ScopeNode, type Task } from '../../core/index.js';
+import { importPeer } from '../encoding/import-peer.js';
+import { diagnose, isPostgresUrl, parseUrl } from '../encoding/server-url.js';
 import { CONNECT_TIMEOUT, type Driver, type DriverSettings } from './driver.js';
 import { ClusterError } from './errors.js';
 import { queueOf } from './messages.js';
@@ -17,7 +11,7 @@ import { createRedisDriver } from './redis-driver.js';
 /** An outage raises many errors. At most one is reported in this time. */
 const QUIET = 60_000;
 /** The longest that a close waits for a server that is away. */
-export const PARTING = 5_000;
+export const CLOSING_WAIT = 5_000;
 /** Longer than a connection may take, since the first node also makes the tables. */
 const OPEN_TIMEOUT = 3 * CONNECT_TIMEOUT;
 /** We read none of BullMQ's events, and each holds a result. */
@@ -30,7 +24,7 @@ export function readUrl(text: unknown): URL {
   return url;
 }
 
-const checkSchema = checkThat('at most 58 letters, digits and underscores, with no digit first', (name) =>
+const checkSchema = check.that('at most 58 letters, digits and underscores, with no digit first', (name) =>
   /^[a-z_]\w{0,57}$/i.test(name as string),
 );
 
@@ -62,10 +56,10 @@ export class Broker {
   ) {}
 
   async open(channel: string, heard: (text: string) => void): Promise<void> {
-    const { url, troubled } = this;
+    const { url, onError } = this;
     const namespace = `${url.searchParams.get('schema') ?? 'callboard'}_jobs`;
     try {
-      this.driver = await this.load({ url, namespace, channel, heard, troubled });
+      this.driver = await this.load({ url, namespace, channel, heard, onError });
       if (!(await within(this.runtime.clock, OPEN_TIMEOUT, this.driver.open()))) throw new Error('timeout');
     } catch (error) {
       throw this.explain(error);
@@ -83,13 +77,13 @@ export class Broker {
         skipVersionCheck: true,
       };
       queue = new this.bullmq.Queue(queueOf(job), options, this.driver.backend as undefined);
-      this.queues.set(job, queue.on('error', this.troubled));
+      this.queues.set(job, queue.on('error', this.onError));
     }
     return queue;
   }
 
   /** Reports an error after which the work is tried again. */
-  readonly troubled = (error: unknown): void => {
+  readonly onError = (error: unknown): void => {
     const now = this.runtime.clock.now();
     if (now < this.quietUntil) return;
     this.quietUntil = now + QUIET;
@@ -99,7 +93,7 @@ export class Broker {
   async close(): Promise<void> {
     this.quietUntil = Infinity;
     const closing = [...this.queues.values()].map((queue) => queue.close());
-    await within(this.runtime.clock, PARTING, Promise.allSettled([...closing, this.driver?.close()]));
+    await within(this.runtime.clock, CLOSING_WAIT, Promise.allSettled([...closing, this.driver?.close()]));
   }
 
   private explain(error: unknown): ClusterError {

@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { ClosedError, type DispatchOptions, type ScopeNode, type TaskContext } from '../../core/index.js';
-import { encode } from '../workflow/values.js';
-import { Broker, PARTING, within } from './broker.js';
-import { Chore } from './chore.js';
+import { encode } from '../encoding/values.js';
+import { Broker, CLOSING_WAIT, within } from './broker.js';
 import { Daemon, type Service } from './daemon.js';
 import { MOST_DELIVERIES, type Note, type Outcome, POLL } from './messages.js';
 import { Outbox } from './outbox.js';
+import { Poller } from './poller.js';
 import { type Courier, RemoteTask } from './remote-task.js';
 
 /** How many jobs one poll looks up. With more in progress, they take turns. */
@@ -18,8 +18,8 @@ export class Client implements Service, Courier {
   readonly daemon: Daemon;
   private readonly broker: Broker;
   private readonly outbox: Outbox;
-  private readonly reading: Chore;
-  private readonly polling: Chore;
+  private readonly reading: Poller;
+  private readonly polling: Poller;
   private readonly token = randomBytes(12).toString('hex');
   private readonly inbox = `callboard_${this.token}`;
   private readonly tasks = new Set<RemoteTask>();
@@ -38,8 +38,8 @@ export class Client implements Service, Courier {
     const { runtime } = scope;
     this.broker = new Broker(runtime, url, () => this.daemon.task);
     this.outbox = new Outbox(runtime, this.broker);
-    this.reading = new Chore(runtime, POLL, () => this.read(), this.broker.troubled);
-    this.polling = new Chore(runtime, POLL, () => this.poll(), this.broker.troubled);
+    this.reading = new Poller(runtime, POLL, () => this.read(), this.broker.onError);
+    this.polling = new Poller(runtime, POLL, () => this.poll(), this.broker.onError);
     this.daemon = new Daemon(scope, 'cluster', this);
   }
 
@@ -56,8 +56,8 @@ export class Client implements Service, Courier {
 
   async finish(): Promise<void> {
     await Promise.all([...this.tasks].map((task) => task.wait()));
-    if (this.isOpen) await within(this.scope.runtime.clock, PARTING, this.outbox.chore.request());
-    for (const chore of [this.outbox.chore, this.reading, this.polling]) chore.stop();
+    if (this.isOpen) await within(this.scope.runtime.clock, CLOSING_WAIT, this.outbox.poller.request());
+    for (const poller of [this.outbox.poller, this.reading, this.polling]) poller.stop();
     await this.broker.close();
   }
 

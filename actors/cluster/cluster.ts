@@ -1,7 +1,5 @@
 import {
-  checkCount,
-  checkNumber,
-  checkOptions,
+  check,
   DISPATCH_CHECKS,
   type DispatchOptions,
   type Job,
@@ -11,7 +9,7 @@ import {
   scopeNode,
   type Task,
 } from '../../core/index.js';
-import { DEFAULT_MAX_SIZE } from '../workflow/values.js';
+import { DEFAULT_MAX_SIZE } from '../encoding/values.js';
 import { readUrl, refuseSimulation } from './broker.js';
 import { Client } from './client.js';
 
@@ -41,18 +39,18 @@ export interface Cluster extends AsyncDisposable {
 }
 
 const { name, retry, timeout, grace, signal, lane, shield } = DISPATCH_CHECKS;
-const priority = checkNumber(
+const priority = check.number(
   'a whole number from -1,000,000 to 1,000,000',
   (n) => Number.isInteger(n) && Math.abs(n) <= 1e6,
 );
 const REMOTE_CHECKS = { name, priority, retry, timeout, grace, signal, lane, shield };
-const CHECKS = { url: readUrl, maxValueSize: checkCount(1) };
+const CHECKS = { url: readUrl, maxValueSize: check.count(1) };
 
 /** Connects to the queues at `url`, making them if there are none. */
 export function connectCluster(scope: Scope, options: ClusterOptions): Promise<Cluster> {
   const owner = scopeNode(scope);
   const url = readUrl(options?.url);
-  checkOptions(options, CHECKS);
+  check.options(options, CHECKS);
   refuseSimulation(owner);
   const client = new Client(owner, url, options.maxValueSize ?? DEFAULT_MAX_SIZE);
   const { task, close, opened } = client.daemon;

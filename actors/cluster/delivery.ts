@@ -1,5 +1,5 @@
 import { type Deadline, type JobDefinition, JobTask, type ScopeNode } from '../../core/index.js';
-import { decode, encode, encodeThrown } from '../workflow/values.js';
+import { decode, encode, encodeThrown } from '../encoding/values.js';
 import type { Note, Outcome, Terms } from './messages.js';
 
 /** A job that ends within this many milliseconds sends no note of its start. */

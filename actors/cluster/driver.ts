@@ -26,7 +26,7 @@ export interface DriverSettings {
   readonly namespace: string;
   readonly channel: string;
   heard(text: string): void;
-  troubled(error: unknown): void;
+  onError(error: unknown): void;
 }
 
 export const CONNECT_TIMEOUT = 5_000;

@@ -1,4 +1,4 @@
-import { CallboardError, registerError } from '../../core/index.js';
+import { CallboardError, registerOwnErrors } from '../../core/index.js';
 
 /** The server that holds the queues cannot be reached or used. */
 export class ClusterError extends CallboardError {
@@ -10,7 +10,4 @@ export class JobLostError extends CallboardError {
   readonly code = 'ERR_JOB_LOST';
 }
 
-for (const [value, errorClass] of Object.entries({ ClusterError, JobLostError })) {
-  Object.defineProperty(errorClass.prototype, 'name', { value, writable: true, configurable: true });
-  registerError(errorClass);
-}
+registerOwnErrors({ ClusterError, JobLostError });

@@ -1,11 +1,11 @@
 import type { Job, Worker } from 'bullmq';
 import { type JobDefinition, type ScopeNode, scopeNode, type TaskContext } from '../../core/index.js';
-import { Broker, PARTING, within } from './broker.js';
-import { Chore } from './chore.js';
+import { Broker, CLOSING_WAIT, within } from './broker.js';
 import { Daemon, type Service } from './daemon.js';
 import { Delivery } from './delivery.js';
 import { CANCELS, MOST_DELIVERIES, type Order, type Outcome, POLL, queueOf, RETENTION } from './messages.js';
 import { Notes } from './notes.js';
+import { Poller } from './poller.js';
 
 const SWEEP = { period: 10 * 60_000, batch: 1_000 };
 const RECONNECT_PAUSE = 250;
@@ -23,8 +23,8 @@ export class JobNode implements Service {
   readonly daemon: Daemon;
   private readonly broker: Broker;
   private readonly notes: Notes;
-  private readonly polling: Chore;
-  private readonly sweeping: Chore;
+  private readonly polling: Poller;
+  private readonly sweeping: Poller;
   private readonly workers: Worker<Order, Outcome>[] = [];
   private readonly deliveries = new Set<Delivery>();
   /** Those that the last poll saw. Only a job that lasts from one poll to the next is looked up. */
@@ -37,14 +37,14 @@ export class JobNode implements Service {
     const { runtime } = scope;
     this.broker = new Broker(runtime, settings.url, () => this.daemon.task);
     this.notes = new Notes(runtime.clock, this.broker);
-    this.polling = new Chore(runtime, POLL / 2, () => this.poll(), this.broker.troubled);
-    this.sweeping = new Chore(runtime, SWEEP.period, () => this.sweep(), this.broker.troubled);
+    this.polling = new Poller(runtime, POLL / 2, () => this.poll(), this.broker.onError);
+    this.sweeping = new Poller(runtime, SWEEP.period, () => this.sweep(), this.broker.onError);
     this.daemon = new Daemon(scope, 'job server', this);
   }
 
   async open(ctx: TaskContext): Promise<void> {
     await this.broker.open(CANCELS, (text) => {
-      for (const delivery of this.find(text.split(' '))) this.check(delivery).catch(this.broker.troubled);
+      for (const delivery of this.find(text.split(' '))) this.check(delivery).catch(this.broker.onError);
     });
     for (const job of this.settings.jobs) this.workers.push(this.hire(scopeNode(ctx), job));
     void this.polling.request();
@@ -57,13 +57,13 @@ export class JobNode implements Service {
     const closed = Promise.all(this.workers.map((worker) => worker.close())).then(() => this.notes.flush());
     // Jobs take as long as they take. Only the wait for the server is limited.
     do await Promise.all([...this.deliveries].map(({ task }) => task.wait()));
-    while (!(await within(clock, PARTING, closed)) && [...this.deliveries].some(({ task }) => !task.isDone));
+    while (!(await within(clock, CLOSING_WAIT, closed)) && [...this.deliveries].some(({ task }) => !task.isDone));
     this.polling.stop();
     await this.broker.close();
   }
 
   private hire(scope: ScopeNode, definition: JobDefinition): Worker<Order, Outcome> {
-    const { bullmq, driver, troubled } = this.broker;
+    const { bullmq, driver, onError } = this.broker;
     const { concurrency, lease } = this.settings;
     const options = {
       ...driver.options,
@@ -76,7 +76,7 @@ export class JobNode implements Service {
     };
     const process = (job: Job<Order, Outcome>): Promise<Outcome> => this.process(scope, definition, job);
     return new bullmq.Worker(queueOf(definition.name), process, options, driver.backend as undefined)
-      .on('error', troubled)
+      .on('error', onError)
       .on('completed', ({ id, data }, outcome) => {
         if ('inbox' in data) void this.notes.send(data.inbox, [id as string, ...outcome]);
       })

@@ -41,7 +41,7 @@ export class Notes {
     const notes: Note[] = [];
     const posted = (this.lines.get(inbox) ?? Promise.resolve()).then(() => {
       if (this.open.get(inbox) === batch) this.open.delete(inbox);
-      return this.broker.driver.post(inbox, JSON.stringify(notes)).catch(this.broker.troubled);
+      return this.broker.driver.post(inbox, JSON.stringify(notes)).catch(this.broker.onError);
     });
     const line: Promise<void> = posted.then(async () => {
       await new Promise<void>((resolve) => this.clock.after(SPACING, resolve));

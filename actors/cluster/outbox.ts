@@ -1,8 +1,8 @@
 import type { Job, Queue } from 'bullmq';
 import type { Runtime } from '../../core/index.js';
 import type { Broker } from './broker.js';
-import { Chore } from './chore.js';
 import { CANCELS, MOST_DELIVERIES, type Order } from './messages.js';
+import { Poller } from './poller.js';
 
 /** BullMQ runs a job with no priority first, and then the lowest number. So every job gets one, counted down from here. */
 const MIDDLE_PRIORITY = 2 ** 20;
@@ -18,7 +18,7 @@ type Errand =
 
 /** A client's writes. They go in batches, and are repeated until the server has taken them. */
 export class Outbox {
-  readonly chore: Chore;
+  readonly poller: Poller;
   /** The latest wish for each job, by id. */
   private readonly errands = new Map<string, Errand>();
 
@@ -26,7 +26,7 @@ export class Outbox {
     runtime: Runtime,
     private readonly broker: Broker,
   ) {
-    this.chore = new Chore(runtime, RETRY_PAUSE, () => this.flush(), broker.troubled);
+    this.poller = new Poller(runtime, RETRY_PAUSE, () => this.flush(), broker.onError);
   }
 
   /** Whether the server may not know of the job yet. */
@@ -49,7 +49,7 @@ export class Outbox {
 
   private put(id: string, errand: Errand): void {
     this.errands.set(id, errand);
-    void this.chore.request();
+    void this.poller.request();
   }
 
   private async flush(): Promise<void> {

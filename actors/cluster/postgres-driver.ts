@@ -72,7 +72,7 @@ export function createPostgresDriver(bullmq: typeof BullMQ, settings: DriverSett
     connectionTimeoutMillis: CONNECT_TIMEOUT,
     query_timeout: 60_000,
   };
-  const connection = new SharedConnection(config).setMaxListeners(0).on('error', settings.troubled);
+  const connection = new SharedConnection(config).setMaxListeners(0).on('error', settings.onError);
   const pool = connection.pool as unknown as Pool;
   // The pool hears the errors of idle clients only.
   pool.on('connect', (client) => client.on('error', ignore));

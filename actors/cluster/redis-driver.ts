@@ -28,7 +28,7 @@ export function createRedisDriver(Client: typeof Redis, settings: DriverSettings
       for (const connection of [client, subscriber]) {
         // The event has the cause. The rejection says only that the connection has closed.
         await new Promise((resolve, reject) => connection.on('error', reject).connect().then(resolve, reject));
-        connection.on('error', settings.troubled);
+        connection.on('error', settings.onError);
       }
       await subscriber.subscribe(settings.channel);
     },

@@ -7,7 +7,7 @@ import {
   THREAD_GRACE,
   Work,
 } from '../../core/index.js';
-import { decode, encode } from '../workflow/values.js';
+import { decode, encode } from '../encoding/values.js';
 import { JobLostError } from './errors.js';
 import { type Note, POLL, type Terms } from './messages.js';
 

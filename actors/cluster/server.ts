@@ -1,15 +1,4 @@
-import {
-  checkCount,
-  checkNumber,
-  checkOptions,
-  checkThat,
-  type Job,
-  type JobDefinition,
-  readJob,
-  type Scope,
-  scopeNode,
-  type Task,
-} from '../../core/index.js';
+import { check, type Job, type JobDefinition, readJob, type Scope, scopeNode, type Task } from '../../core/index.js';
 import { readUrl, refuseSimulation } from './broker.js';
 import { JobNode } from './job-node.js';
 
@@ -35,9 +24,9 @@ export interface JobServer extends AsyncDisposable {
 
 const CHECKS = {
   url: readUrl,
-  jobs: checkThat('an array of at least one job', (value) => Array.isArray(value) && value.length > 0),
-  concurrency: checkCount(1),
-  lease: checkNumber(
+  jobs: check.that('an array of at least one job', (value) => Array.isArray(value) && value.length > 0),
+  concurrency: check.count(1),
+  lease: check.number(
     'a whole number of milliseconds from 100 to 2^31 - 1',
     (ms) => Number.isInteger(ms) && ms >= 100 && ms < 2 ** 31,
   ),
@@ -59,7 +48,7 @@ function readJobs(given: readonly unknown[]): JobDefinition[] {
 export function serveJobs(scope: Scope, options: ServeOptions): Promise<JobServer> {
   const owner = scopeNode(scope);
   const url = readUrl(options?.url);
-  checkOptions(options, CHECKS);
+  check.options(options, CHECKS);
   const jobs = readJobs(options.jobs);
   refuseSimulation(owner);
   const { concurrency = owner.runtime.pool.options.threads, lease = 15_000 } = options;

@@ -1,4 +1,4 @@
-import { checkFunction, mustBe, type Task, TaskNode } from '../../core/index.js';
+import { check, mustBe, type Task, TaskNode } from '../../core/index.js';
 import { guarded } from './after-end.js';
 
 /** One call in progress, as `beginInvoke` gives it. */
@@ -30,7 +30,7 @@ export interface BeginEnd<I, O> {
 
 /** Exposes a function that starts a task in the begin/end style. */
 export function toBeginEnd<I, O>(start: (input: I) => Task<O>): BeginEnd<I, O> {
-  checkFunction(start, 'start');
+  check.callable(start, 'start');
   /** The task of each handle, until it is ended. */
   const calls = new WeakMap<object, TaskNode<O> | undefined>();
   const endInvoke = (handle: AsyncHandle<unknown>): Task<O> => {
@@ -42,7 +42,7 @@ export function toBeginEnd<I, O>(start: (input: I) => Task<O>): BeginEnd<I, O> {
   };
   return {
     beginInvoke<State>(input: I, callback?: ((handle: AsyncHandle<State>) => unknown) | null, state?: State) {
-      if (callback !== undefined && callback !== null) checkFunction(callback, 'callback');
+      if (callback !== undefined && callback !== null) check.callable(callback, 'callback');
       const task = start(input);
       if (!(task instanceof TaskNode)) throw new TypeError(mustBe("the operation's result", 'a task', task));
       const handle: AsyncHandle<State> = {

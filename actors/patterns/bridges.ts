@@ -1,8 +1,5 @@
 import {
-  checkFunction,
-  checkOptions,
-  checkString,
-  checkThat,
+  check,
   Flag,
   isThenable,
   LimitedTask,
@@ -97,13 +94,13 @@ class Bridge<T> extends LimitedTask<T> {
   }
 }
 
-const CHECKS = { ...WAIT_CHECKS, name: checkString };
+const CHECKS = { ...WAIT_CHECKS, name: check.string };
 const isEventName = (value: unknown): boolean => typeof value === 'string' || typeof value === 'symbol';
-const checkEventName = checkThat("an event's name", isEventName);
+const checkEventName = check.that("an event's name", isEventName);
 const EVENT_CHECKS = {
   ...CHECKS,
-  filter: checkFunction,
-  error: checkThat("an event's name or null", (value) => value === null || isEventName(value)),
+  filter: check.callable,
+  error: check.that("an event's name or null", (value) => value === null || isEventName(value)),
 };
 
 /** A task of a Node-style callback. `begin` runs at once; its `signal` aborts if the wait is given up. */
@@ -112,8 +109,8 @@ export function fromCallback<T = void>(
   begin: (callback: (error?: unknown, value?: T) => void, signal: AbortSignal) => unknown,
   options: BridgeOptions = {},
 ): Task<T> {
-  checkFunction(begin, 'begin');
-  checkOptions(options, CHECKS);
+  check.callable(begin, 'begin');
+  check.options(options, CHECKS);
   const task = new Bridge<T>(scopeNode(scope), options.name ?? (begin.name || 'callback'));
   const controller = new AbortController();
   let isAnswered = false;
@@ -133,9 +130,9 @@ export function fromBeginEnd<Handle, T>(
   end: (handle: Handle) => T | PromiseLike<T>,
   options: BridgeOptions = {},
 ): Task<T> {
-  checkFunction(begin, 'begin');
-  checkFunction(end, 'end');
-  checkOptions(options, CHECKS);
+  check.callable(begin, 'begin');
+  check.callable(end, 'end');
+  check.options(options, CHECKS);
   const task = new Bridge<T>(scopeNode(scope), options.name ?? (begin.name || 'operation'));
   let hasEnded = false;
   const callback = (handle: Handle): void => {
@@ -171,7 +168,7 @@ export function fromEvent<T = unknown>(
   if (typeof (on ?? addEventListener) !== 'function')
     throw new TypeError(mustBe('emitter', 'an event emitter or target', emitter));
   checkEventName(event, 'event');
-  checkOptions(options, EVENT_CHECKS);
+  check.options(options, EVENT_CHECKS);
   const { filter, error = (off ?? removeListener) ? 'error' : null } = options;
   const task = new Bridge<T>(scopeNode(scope), options.name ?? `event "${String(event)}"`);
   const follow = (name: string | symbol, listener: (value: T) => void): void => {
@@ -189,7 +186,7 @@ export function fromEvent<T = unknown>(
 /** Calls a Node-style callback once the task has ended, and never inside this call. */
 export function toCallback<T>(task: Task<T>, callback: (error: unknown, value?: T) => void): void {
   if (!(task instanceof TaskNode)) throw new TypeError(mustBe('task', 'a task', task));
-  checkFunction(callback, 'callback');
+  check.callable(callback, 'callback');
   task.mark(Flag.Observed);
   afterEnd(task, () => {
     if (task.state === 'completed') return callback(null, task.result);

@@ -1,4 +1,4 @@
-import { checkFunction, type Job, readJob, type Scope, scopeNode, type Task } from '../../core/index.js';
+import { check, type Job, readJob, type Scope, scopeNode, type Task } from '../../core/index.js';
 import { type BeginEnd, toBeginEnd } from './begin-end.js';
 
 type Target<Args extends unknown[], R> = (...args: Args) => R;
@@ -28,7 +28,7 @@ const NO_PAIR = toBeginEnd((): never => {
 
 function targetsOf<Args extends unknown[], R>(other: Target<Args, R> | undefined): readonly Target<Args, R>[] {
   if (other === undefined) return [];
-  checkFunction(other, 'target');
+  check.callable(other, 'target');
   return delegates.has(other) ? (other as Delegate<Args, R>).targets : [other];
 }
 
@@ -71,6 +71,6 @@ export function createDelegate<Args extends unknown[], R>(target: (...args: Args
 export function createDelegate<I, O>(scope: Scope, job: Job<I, O>): JobDelegate<I, O>;
 export function createDelegate(first: unknown, job?: Job<never, unknown>): unknown {
   if (job !== undefined) return delegateOf([jobTarget(first as Scope, job)]);
-  checkFunction(first, 'target');
+  check.callable(first, 'target');
   return delegateOf(targetsOf(first as () => unknown));
 }

@@ -1,8 +1,6 @@
 import {
   BusyError,
-  checkFunction,
-  checkOneOf,
-  checkOptions,
+  check,
   createTaskSource,
   DISPATCH_CHECKS,
   type DispatchOptions,
@@ -51,7 +49,7 @@ export interface BackgroundWorker<I, O> {
 }
 
 const { start, transfer, ...CHECKS } = DISPATCH_CHECKS;
-const checkEvent = checkOneOf('progress', 'completed');
+const checkEvent = check.oneOf('progress', 'completed');
 
 class Calls<I, O, Token> implements EventedJob<I, O, Token> {
   private readonly calls = new Map<Token, TaskNode>();
@@ -65,7 +63,7 @@ class Calls<I, O, Token> implements EventedJob<I, O, Token> {
   ) {
     const { events } = scopeNode(scope).runtime;
     readJob(job);
-    checkOptions(options, CHECKS);
+    check.options(options, CHECKS);
     this.options = { ...options };
     this.listeners = new Listeners((error) => events.report(error, undefined));
   }
@@ -143,7 +141,7 @@ export function createBackgroundWorker<I, O>(
     },
     cancel: (reason) => calls.cancel(undefined, reason),
     on(event: 'progress' | 'completed', listener: (value: never) => void) {
-      checkFunction(listener, 'listener');
+      check.callable(listener, 'listener');
       return calls.on(event, (value) => listener(value));
     },
   };

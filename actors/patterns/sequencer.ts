@@ -1,5 +1,5 @@
 import {
-  checkFunction,
+  check,
   Flag,
   mustBe,
   type Scope,
@@ -53,7 +53,7 @@ export function createSequencer(scope: Scope): Sequencer {
       if (!(operation instanceof TaskNode)) {
         throw new TypeError(mustBe('operation', 'a task (scope.run turns a promise into one)', operation));
       }
-      checkFunction(callback, 'callback');
+      check.callable(callback, 'callback');
       const inTurn = async (ctx: TaskContext): Promise<Awaited<ReturnType<typeof callback>>> => {
         await new Vigil(scopeNode(ctx), operation).begin();
         operation.mark(Flag.Observed);

@@ -1,11 +1,6 @@
 import {
   type Clock,
-  checkFunction,
-  checkNumber,
-  checkOneOf,
-  checkOptions,
-  checkString,
-  checkTime,
+  check,
   createTaskSource,
   type Deadline,
   isAwaitedWithin,
@@ -43,11 +38,11 @@ export interface Timer {
   stop(): Promise<void>;
 }
 
-const SCHEDULE_CHECKS = { due: checkTime, period: checkNumber('a time in milliseconds above 0', (ms) => ms > 0) };
-const CHECKS = { ...SCHEDULE_CHECKS, overlap: checkOneOf('skip', 'queue', 'allow'), name: checkString };
+const SCHEDULE_CHECKS = { due: check.time, period: check.number('a time in milliseconds above 0', (ms) => ms > 0) };
+const CHECKS = { ...SCHEDULE_CHECKS, overlap: check.oneOf('skip', 'queue', 'allow'), name: check.string };
 
 function checkSchedule(schedule: TimerSchedule, checks: typeof SCHEDULE_CHECKS): void {
-  checkOptions(schedule, checks);
+  check.options(schedule, checks);
   if (schedule?.due === undefined && schedule?.period === undefined) {
     throw new TypeError(mustBe('options', 'an object with "due" or "period"', schedule));
   }
@@ -151,7 +146,7 @@ class Ticker implements Timer {
 
 /** Makes a timer, as a daemon of `scope`. Each tick is a task that runs `callback`. */
 export function createTimer(scope: Scope, callback: (ctx: TaskContext) => unknown, options: TimerOptions): Timer {
-  checkFunction(callback, 'callback');
+  check.callable(callback, 'callback');
   checkSchedule(options, CHECKS);
   return new Ticker(scope, callback, options);
 }

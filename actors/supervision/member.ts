@@ -1,8 +1,6 @@
 import {
   type CancelledError,
-  checkOneOf,
-  checkString,
-  checkTime,
+  check,
   type FinalState,
   Flag,
   type ScopeNode,
@@ -30,9 +28,9 @@ export interface ChildOptions {
 }
 
 export const CHILD_CHECKS = {
-  name: checkString,
-  restart: checkOneOf('permanent', 'transient', 'temporary'),
-  grace: checkTime,
+  name: check.string,
+  restart: check.oneOf('permanent', 'transient', 'temporary'),
+  grace: check.time,
 };
 
 /** How one life of a member ended. */
@@ -44,7 +42,7 @@ export interface Exit {
 export const NORMAL: Exit = { state: 'completed', outcome: undefined };
 
 /** A supervisor, as its members see it. */
-export interface Keeper {
+export interface Parent {
   readonly scope: ScopeNode;
   adopt(member: Member): void;
   childStarted(member: Member): void;
@@ -64,7 +62,7 @@ export abstract class Member<T = unknown> extends TaskNode<T> {
 
   constructor(
     owner: ScopeNode,
-    readonly keeper: Keeper | undefined,
+    readonly parent: Parent | undefined,
     readonly options: ChildOptions,
   ) {
     super(owner);
@@ -96,7 +94,7 @@ export abstract class Member<T = unknown> extends TaskNode<T> {
 
   submit(): this {
     if (!this.owner.admit(this)) return this;
-    if (this.keeper) this.keeper.adopt(this);
+    if (this.parent) this.parent.adopt(this);
     else this.owner.runtime.scheduler.soon(() => this.launch());
     return this;
   }
@@ -112,13 +110,13 @@ export abstract class Member<T = unknown> extends TaskNode<T> {
 
   up(): void {
     this.life = 'up';
-    this.keeper?.childStarted(this);
+    this.parent?.childStarted(this);
   }
 
   exited(exit: Exit): void {
     this.life = 'down';
-    if (this.isLeaving || !this.keeper) this.finish(exit);
-    else this.keeper.childExited(this, exit);
+    if (this.isLeaving || !this.parent) this.finish(exit);
+    else this.parent.childExited(this, exit);
   }
 
   async stop(): Promise<void> {

@@ -1,15 +1,5 @@
-import {
-  type Backoff,
-  checkBackoff,
-  checkNumber,
-  checkOneOf,
-  checkOptions,
-  checkTime,
-  mustBe,
-  type Scope,
-  ScopeNode,
-} from '../../core/index.js';
-import { CHILD_CHECKS, type Child, type ChildOptions, type Keeper, type Member } from './member.js';
+import { type Backoff, BaseScope, check, checkBackoff, mustBe, type Scope, type ScopeNode } from '../../core/index.js';
+import { CHILD_CHECKS, type Child, type ChildOptions, type Member, type Parent } from './member.js';
 import type { Strategy } from './policy.js';
 import { SupervisorTask } from './supervisor.js';
 
@@ -47,27 +37,27 @@ export class ChildHandle implements Child {
 const CHECKS = {
   name: CHILD_CHECKS.name,
   restart: CHILD_CHECKS.restart,
-  strategy: checkOneOf('one-for-one', 'one-for-all', 'rest-for-one'),
-  maxRestarts: checkNumber('a whole number, 0 or more, or Infinity', (n) => n >= 0 && Math.floor(n) === n),
-  within: checkTime,
+  strategy: check.oneOf('one-for-one', 'one-for-all', 'rest-for-one'),
+  maxRestarts: check.number('a whole number, 0 or more, or Infinity', (n) => n >= 0 && Math.floor(n) === n),
+  within: check.time,
   backoff: checkBackoff,
-  healthyAfter: checkTime,
+  healthyAfter: check.time,
 };
 
 /** The scope that a new child joins, and its supervisor if it has one. */
-export function placeUnder(owner: Scope | Supervisor): [ScopeNode, Keeper | undefined] {
+export function placeUnder(owner: Scope | Supervisor): [ScopeNode, Parent | undefined] {
   if (owner instanceof ChildHandle && owner.task instanceof SupervisorTask) return [owner.task.scope, owner.task];
-  if (owner instanceof ScopeNode) return [owner, undefined];
+  if (owner instanceof BaseScope) return [owner, undefined];
   throw new TypeError(mustBe('owner', "a dispatcher, a task's or an actor's context, or a supervisor", owner));
 }
 
 /** Starts a supervisor, as a daemon of a scope or as a child of another supervisor. */
 export function supervise(owner: Scope | Supervisor, options?: SupervisorOptions): Supervisor {
-  const [scope, keeper] = placeUnder(owner);
-  checkOptions(options, CHECKS);
+  const [scope, parent] = placeUnder(owner);
+  check.options(options, CHECKS);
   const { name, restart, strategy = 'one-for-one', maxRestarts = 3, within = 5_000, ...rest } = options ?? {};
   const { backoff = 0, healthyAfter = within } = rest;
   const policy = { strategy, maxRestarts, within, backoff: structuredClone(backoff), healthyAfter };
-  const task = new SupervisorTask(scope, keeper, { name, restart }, policy).submit();
+  const task = new SupervisorTask(scope, parent, { name, restart }, policy).submit();
   return new ChildHandle(task) as unknown as Supervisor;
 }

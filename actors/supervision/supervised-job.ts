@@ -1,29 +1,29 @@
 import {
   type CancelledError,
+  codec,
   Flag,
   type JobDefinition,
-  keep,
   type Packed,
   type ScopeNode,
   type TaskNode,
   type Watcher,
 } from '../../core/index.js';
-import { type ChildOptions, type Exit, type Keeper, Member, NORMAL } from './member.js';
-import { Nursery } from './nursery.js';
+import { type ChildOptions, type Exit, Member, NORMAL, type Parent } from './member.js';
+import { SupervisorScope } from './supervisor-scope.js';
 
 /** A long-running job. Each life is one dispatch, on a thread of its own. */
 export class SupervisedJob extends Member implements Watcher {
-  private readonly nursery: Nursery = new Nursery(this);
+  private readonly childScope: SupervisorScope = new SupervisorScope(this);
   private input: Packed = undefined;
   private current: TaskNode | undefined = undefined;
 
   constructor(
     owner: ScopeNode,
-    keeper: Keeper | undefined,
+    parent: Parent | undefined,
     options: ChildOptions,
     private readonly job: JobDefinition,
   ) {
-    super(owner, keeper, options);
+    super(owner, parent, options);
   }
 
   get name(): string {
@@ -31,7 +31,7 @@ export class SupervisedJob extends Member implements Watcher {
   }
 
   override get scope(): ScopeNode {
-    return this.nursery;
+    return this.childScope;
   }
 
   override get owesWork(): boolean {
@@ -41,7 +41,7 @@ export class SupervisedJob extends Member implements Watcher {
   /** Takes the input, as it is now, for every life. */
   submitWith(input: unknown): this {
     try {
-      this.input = keep(input, 'input', this.name);
+      this.input = codec.keep(input, 'input', this.name);
     } catch (error) {
       this.refuse('fault', error as Error);
       return this;
@@ -62,7 +62,7 @@ export class SupervisedJob extends Member implements Watcher {
 
   protected begin(): void {
     const options = { name: this.name, grace: this.options.grace, thread: 'dedicated' as const };
-    const run = this.owner.runtime.dispatch(this.nursery, this.job, this.input, options) as TaskNode;
+    const run = this.owner.runtime.tasks.dispatch(this.childScope, this.job, this.input, options) as TaskNode;
     this.current = run;
     run.mark(Flag.Observed);
     run.on('progress', (value) => this.reportProgress(value));
@@ -75,6 +75,6 @@ export class SupervisedJob extends Member implements Watcher {
   }
 
   protected override release(): void {
-    this.nursery.finishScope();
+    this.childScope.finishScope();
   }
 }

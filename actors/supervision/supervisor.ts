@@ -9,10 +9,10 @@ import {
   type TaskNode,
   type Watcher,
 } from '../../core/index.js';
-import { type ChildOptions, type Exit, type Keeper, Member, NORMAL } from './member.js';
-import { Nursery } from './nursery.js';
+import { type ChildOptions, type Exit, Member, NORMAL, type Parent } from './member.js';
 import { deservesRestart, groupOf, type Policy, RestartBudget } from './policy.js';
-import { Ward } from './ward.js';
+import { RestartState } from './restart-state.js';
+import { SupervisorScope } from './supervisor-scope.js';
 
 /** How long an orderly stop waits for children that have yet to start. */
 const LONGEST_LAST_START = 5_000;
@@ -21,9 +21,9 @@ const LONGEST_LAST_START = 5_000;
  * An event only changes two lists, `toHalt` and `toStart`. `advance` works them off one child at a
  * time: first the halts, from the youngest, and then the starts, from the oldest.
  */
-export class SupervisorTask extends Member<void> implements Keeper, Watcher {
-  private readonly nursery: Nursery = new Nursery(this);
-  private readonly wards = new Map<Member, Ward>();
+export class SupervisorTask extends Member<void> implements Parent, Watcher {
+  private readonly childScope: SupervisorScope = new SupervisorScope(this);
+  private readonly restartStates = new Map<Member, RestartState>();
   private toHalt: Member[] = [];
   private toStart = new Fifo<Member>();
   /** The child that must be up, or down, before the next has its turn. */
@@ -39,11 +39,11 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
 
   constructor(
     owner: ScopeNode,
-    keeper: Keeper | undefined,
+    parent: Parent | undefined,
     options: ChildOptions,
     private readonly policy: Policy,
   ) {
-    super(owner, keeper, options);
+    super(owner, parent, options);
   }
 
   get name(): string {
@@ -51,7 +51,7 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
   }
 
   override get scope(): ScopeNode {
-    return this.nursery;
+    return this.childScope;
   }
 
   override get owesWork(): boolean {
@@ -59,7 +59,7 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
   }
 
   private get children(): Member[] {
-    return [...this.wards.keys()];
+    return [...this.restartStates.keys()];
   }
 
   override obstacle(label: (task: TaskNode) => string): string {
@@ -72,39 +72,39 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
       child.cancel('its supervisor is stopping.');
       return;
     }
-    this.wards.set(child, new Ward());
+    this.restartStates.set(child, new RestartState());
     child.watch(this);
     this.toStart.push(child);
     if (this.toStart.size === 1) this.advanceSoon();
   }
 
   childStarted(child: Member): void {
-    this.wards.get(child)?.cameUp(this.nursery.now());
+    this.restartStates.get(child)?.cameUp(this.childScope.now());
     if (this.starting === child) this.starting = undefined;
     this.advance();
   }
 
   childExited(child: Member, exit: Exit): void {
     const { restart = 'permanent' } = child.options;
-    const ward = this.wards.get(child) as Ward;
+    const state = this.restartStates.get(child) as RestartState;
     const isFault = exit.state === 'faulted';
-    ward.wentDown(this.nursery.now(), this.policy);
+    state.wentDown(this.childScope.now(), this.policy);
     // A dead thread gives all its actors one error, and the supervisor's own fault already tells of that.
     if (this.ending?.outcome instanceof RestartLimitError && this.ending.outcome.cause === exit.outcome) {
       child.toldFault = true;
     }
-    if (!ward.isRecalled) {
+    if (!state.isRecalled) {
       if (this.isLeaving || !deservesRestart(restart, exit.state)) child.finish(exit);
       else this.restart(child, exit);
     } else if (restart === 'temporary' || (this.isLeaving && (this.ending || isFault))) child.finish(exit);
-    else if (isFault && this.ending) ward.lastExit = exit;
+    else if (isFault && this.ending) state.lastExit = exit;
     else if (isFault) this.announceRestart(child, exit, 0);
     this.advance();
   }
 
   taskEnded(child: TaskNode): void {
-    this.wards.get(child as Member)?.endPause();
-    this.wards.delete(child as Member);
+    this.restartStates.get(child as Member)?.endPause();
+    this.restartStates.delete(child as Member);
     if (this.starting === child) this.starting = undefined;
     this.advance();
   }
@@ -124,9 +124,9 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
   protected begin(): void {
     this.budget = new RestartBudget(this.policy.maxRestarts, this.policy.within);
     this.planStarts(this.children);
-    for (const [child, ward] of this.wards) {
-      const { lastExit } = ward;
-      ward.lastExit = undefined;
+    for (const [child, state] of this.restartStates) {
+      const { lastExit } = state;
+      state.lastExit = undefined;
       if (lastExit && !child.toldFault) this.announceRestart(child, lastExit, 0);
     }
     this.advance();
@@ -134,7 +134,7 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
 
   protected windDown(): void {
     if (this.ending) return;
-    for (const ward of this.wards.values()) ward.endPause();
+    for (const state of this.restartStates.values()) state.endPause();
     this.planStarts(this.children);
     if (this.starting?.life === 'down') this.starting = undefined;
     this.patience = this.owner.runtime.clock.after(LONGEST_LAST_START, () => {
@@ -152,38 +152,38 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
 
   protected override release(): void {
     this.patience?.cancel();
-    this.nursery.finishScope();
+    this.childScope.finishScope();
   }
 
   /** Ends the tasks of the children, which are all down. */
   private dismiss({ outcome }: Exit): void {
-    if (this.wards.size === 0) return;
+    if (this.restartStates.size === 0) return;
     const cancellation = cancellationFor(outcome ?? 'its supervisor has ended.');
     for (const child of this.children.reverse()) if (!this.endHeld(child)) child.cancel(cancellation);
   }
 
   /** Ends a child's task with the exit that was held back, and returns whether there was one. */
   private endHeld(child: Member): boolean {
-    const exit = this.wards.get(child)?.lastExit;
+    const exit = this.restartStates.get(child)?.lastExit;
     if (exit) child.finish(exit);
     return !!exit;
   }
 
   private restart(child: Member, exit: Exit): void {
     const { policy } = this;
-    if (!this.budget.spend(this.nursery.now())) {
+    if (!this.budget.spend(this.childScope.now())) {
       this.giveUp(child, exit);
       return;
     }
     const isAlone = policy.strategy === 'one-for-one';
     if (!isAlone) {
-      const group = groupOf(policy.strategy, this.wards.keys(), child);
+      const group = groupOf(policy.strategy, this.restartStates.keys(), child);
       const halted = new Set([...group, ...this.toHalt]);
       this.planHalts(this.children.filter((other) => halted.has(other)));
       this.planStarts(this.children);
     }
     const resume = (): void => (isAlone ? child.launch() : this.advance());
-    const delay = (this.wards.get(child) as Ward).pause(this.owner.runtime, policy, resume);
+    const delay = (this.restartStates.get(child) as RestartState).pause(this.owner.runtime, policy, resume);
     // Children that do not depend on this one need not wait out its backoff.
     if (!isAlone || (delay > 0 && this.starting === child)) this.starting = undefined;
     this.announceRestart(child, exit, delay);
@@ -200,7 +200,7 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
       `"${this.name}" gave up after more than ${maxRestarts} restarts within ${within} ms. ` +
       `Fix the child, or raise "maxRestarts". The last time, "${child.name}" ${how}`;
     child.toldFault = true;
-    (this.wards.get(child) as Ward).lastExit = exit;
+    (this.restartStates.get(child) as RestartState).lastExit = exit;
     this.end({ state: 'faulted', outcome: new RestartLimitError(message, { cause: exit.outcome }) });
   }
 
@@ -209,12 +209,12 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
     this.planHalts(this.children);
     this.starting = this.halting = undefined;
     this.patience?.cancel();
-    for (const ward of this.wards.values()) ward.endPause();
+    for (const state of this.restartStates.values()) state.endPause();
   }
 
   private planHalts(children: Member[]): void {
     this.toHalt = children;
-    for (const child of children) (this.wards.get(child) as Ward).isRecalled = true;
+    for (const child of children) (this.restartStates.get(child) as RestartState).isRecalled = true;
   }
 
   /** Those that are up when their turn comes are passed over. */
@@ -264,11 +264,11 @@ export class SupervisorTask extends Member<void> implements Keeper, Watcher {
 
   private startNext(): boolean {
     const child = this.toStart.peek() as Member;
-    const ward = this.wards.get(child);
-    if (ward?.isPausing) return false;
+    const state = this.restartStates.get(child);
+    if (state?.isPausing) return false;
     this.toStart.shift();
-    if (!ward || child.isDone || child.life !== 'down' || (this.isLeaving && !child.owesWork)) return true;
-    ward.isRecalled = false;
+    if (!state || child.isDone || child.life !== 'down' || (this.isLeaving && !child.owesWork)) return true;
+    state.isRecalled = false;
     this.starting = child;
     child.launch();
     return true;

@@ -1,14 +1,12 @@
 import { cancellationFor } from '../task/errors.js';
+import { Flag } from '../task/flags.js';
 import type { FinalState } from '../task/machine.js';
 import type { ContinuationOptions } from '../task/options.js';
-import type { TaskContext } from '../task/scope.js';
 import { linkSignal } from '../task/signal-links.js';
-import type { Task } from '../task/task.js';
-import { Flag, type TaskNode } from '../task/task-node.js';
-import type { Watcher } from '../task/watchers.js';
+import type { TaskContext } from '../task/task.js';
+import type { TaskNode, Watcher } from '../task/task-node.js';
 import { LocalTask } from './local-task.js';
-
-export type Sequel<T, U> = (done: Task<T>, ctx: TaskContext) => U | PromiseLike<U>;
+import type { Sequel } from './runtime.js';
 
 /** The task of `continueWith`. */
 export class Continuation<T, U> extends LocalTask<U> implements Watcher {

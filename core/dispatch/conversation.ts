@@ -1,7 +1,7 @@
 import { cancellationFor } from '../task/errors.js';
-import type { ScopeNode } from '../task/scope-node.js';
-import { Flag } from '../task/task-node.js';
-import { keep, type Packed } from '../threads/codec.js';
+import { Flag } from '../task/flags.js';
+import type { ScopeNode } from '../task/task-node.js';
+import { keep, type Packed } from '../threads/codec/codec.js';
 import type { JobDefinition } from '../threads/job.js';
 import { Report } from '../threads/thread.js';
 import { JobTask } from './job-task.js';
@@ -43,16 +43,16 @@ export class Conversation extends JobTask<void> {
   say(packed: Packed): void {
     this.isBusy = true;
     if (this.early) this.early.push(packed);
-    else this.station?.thread.send(this, packed);
+    else this.worker?.thread.send(this, packed);
   }
 
   /** Terminates the thread. All that it said before it could see `cancelRequested` is still heard. */
   close(): void {
-    const { station } = this;
-    if (station) {
-      station.thread.cancel(this, cancellationFor('its thread is being stopped.'));
-      this.owner.runtime.pool.remove(station);
-      station.drop(this);
+    const { worker } = this;
+    if (worker) {
+      worker.thread.cancel(this, cancellationFor('its thread is being stopped.'));
+      this.owner.runtime.pool.remove(worker);
+      worker.drop(this);
     }
     this.step('start');
     this.step('complete');

@@ -1,13 +1,15 @@
 import { availableParallelism } from 'node:os';
 import type { ResourceLimits } from 'node:worker_threads';
-import { checkCount, checkLimit, checkNumber, checkOptions, checkTime, mustBe } from '../arguments.js';
+import * as check from '../check.js';
 import type { Ports } from '../ports.js';
 import { realLocalPorts } from '../real-ports.js';
-import { isJobThread } from '../threads/channel.js';
+import { mustBe } from '../show.js';
+import { isJobThread } from '../threads/channel/channel.js';
 import type { JobHost } from '../threads/job-run.js';
 import { RealThreads } from '../threads/real-threads.js';
 import { type Dispatcher, RootScope } from './dispatcher.js';
 import { Runtime } from './runtime.js';
+import { taskFactory } from './task-factory.js';
 
 /** The options of `createDispatcher`. */
 export interface DispatcherOptions {
@@ -23,7 +25,7 @@ export interface DispatcherOptions {
   resourceLimits?: ResourceLimits | undefined;
 }
 
-const checkSize = checkNumber('a number of megabytes above 0', (n) => n > 0);
+const checkSize = check.number('a number of megabytes above 0', (n) => n > 0);
 const LIMIT_CHECKS = {
   maxOldGenerationSizeMb: checkSize,
   maxYoungGenerationSizeMb: checkSize,
@@ -32,22 +34,22 @@ const LIMIT_CHECKS = {
 };
 
 const CHECKS = {
-  threads: checkCount(1),
-  minThreads: checkCount(0),
-  idleTimeout: checkTime,
-  maxQueue: checkLimit,
-  resourceLimits: (value: unknown, name: string) => checkOptions(value, LIMIT_CHECKS, name),
+  threads: check.count(1),
+  minThreads: check.count(0),
+  idleTimeout: check.time,
+  maxQueue: check.limit,
+  resourceLimits: (value: unknown, name: string) => check.options(value, LIMIT_CHECKS, name),
 };
 
 const realPorts = (): Ports => ({ ...realLocalPorts(), threads: new RealThreads() });
 
 /** A dispatcher that meets the outside world through these ports. */
 export function createRoot(ports: Ports, options?: DispatcherOptions): RootScope {
-  checkOptions(options, CHECKS);
+  check.options(options, CHECKS);
   const { minThreads = 0, idleTimeout = 10_000, maxQueue = 2 ** 20, resourceLimits } = options ?? {};
   const threads = options?.threads ?? Math.max(availableParallelism(), minThreads);
   if (minThreads > threads) throw new RangeError(mustBe('minThreads', `at most "threads" (${threads})`, minThreads));
-  return new RootScope(new Runtime(ports, { threads, minThreads, idleTimeout, maxQueue, resourceLimits }));
+  return new RootScope(new Runtime(ports, taskFactory, { threads, minThreads, idleTimeout, maxQueue, resourceLimits }));
 }
 
 /** Makes the root scope, which owns tasks and maps jobs to worker threads. Threads start on demand. */

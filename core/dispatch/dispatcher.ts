@@ -1,7 +1,7 @@
-import { checkBoolean, checkOneOf, checkOptions, checkThat } from '../arguments.js';
+import * as check from '../check.js';
+import { BaseScope } from '../task/base-scope.js';
 import { ClosedError, DeadlockError } from '../task/errors.js';
-import type { Scope } from '../task/scope.js';
-import { ScopeNode } from '../task/scope-node.js';
+import type { Scope } from '../task/task.js';
 import type { TaskNode } from '../task/task-node.js';
 import { Continuation } from './continuation.js';
 import { type DispatcherEvents, EVENT_NAMES } from './events.js';
@@ -36,9 +36,9 @@ export interface Dispatcher extends Scope, AsyncDisposable {
   close(options?: { cancel?: boolean | undefined }): Promise<void>;
 }
 
-const checkEvent = checkOneOf(...EVENT_NAMES);
+const checkEvent = check.oneOf(...EVENT_NAMES);
 
-export class RootScope extends ScopeNode implements Dispatcher {
+export class RootScope extends BaseScope implements Dispatcher {
   readonly task = undefined;
   private closed: Promise<void> | undefined = undefined;
   private resolveClosed: (() => void) | undefined = undefined;
@@ -67,7 +67,7 @@ export class RootScope extends ScopeNode implements Dispatcher {
   }
 
   close(options?: { cancel?: boolean | undefined }): Promise<void> {
-    checkOptions(options, { cancel: checkBoolean });
+    check.options(options, { cancel: check.boolean });
     this.closed ??= new Promise((resolve) => (this.resolveClosed = resolve));
     if (options?.cancel) this.cancelScope('the dispatcher is closing.', false);
     for (const task of this.children()) {
@@ -109,4 +109,4 @@ export class RootScope extends ScopeNode implements Dispatcher {
   }
 }
 
-export const checkDispatcher = checkThat('a dispatcher', (value) => value instanceof RootScope);
+export const checkDispatcher = check.that('a dispatcher', (value) => value instanceof RootScope);

@@ -3,7 +3,10 @@ import type { Scheduler } from '../ports.js';
 import { Listeners } from '../task/listeners.js';
 import { type FinalState, type Phase, STATES, type TaskState } from '../task/machine.js';
 import type { Task } from '../task/task.js';
-import type { TaskListeners, TaskNode } from '../task/task-node.js';
+
+export type TaskListeners = Listeners<{ state: [TaskState]; progress: [unknown]; phase: [Phase] }>;
+
+type FlaggedTask = Task & { readonly flags: number };
 
 /** A message that was told to an actor, and that it has not handled. */
 export interface DeadLetter {
@@ -62,7 +65,7 @@ export class Events {
   });
   private wantsStates = false;
   private backlog: (() => void)[] | undefined = undefined;
-  private suspects: [task: TaskNode, excuses: number][] = [];
+  private suspects: [task: FlaggedTask, excuses: number][] = [];
 
   constructor(private readonly scheduler: Scheduler) {}
 
@@ -90,7 +93,7 @@ export class Events {
     (this.counts[phase.index] as number)++;
   }
 
-  stepped(task: TaskNode, own: TaskListeners | undefined, from: Phase, to: Phase): void {
+  stepped(task: Task, own: TaskListeners | undefined, from: Phase, to: Phase): void {
     (this.counts[from.index] as number)--;
     (this.counts[to.index] as number)++;
     if (own || this.wantsStates) this.tell(task, own, from, to);
@@ -116,7 +119,7 @@ export class Events {
   }
 
   /** Reports a task's fault after one turn, unless it has one of the `excuses` flags by then. */
-  reportUnlessObserved(task: TaskNode, excuses: number): void {
+  reportUnlessObserved(task: FlaggedTask, excuses: number): void {
     if (this.suspects.push([task, excuses]) === 1) this.scheduler.turn(() => this.reportSuspects());
   }
 
@@ -127,7 +130,7 @@ export class Events {
     for (const [task, excuses] of suspects) if (!(task.flags & excuses)) this.report(task.error, task);
   }
 
-  private tell(task: TaskNode, own: TaskListeners | undefined, from: Phase, to: Phase): void {
+  private tell(task: Task, own: TaskListeners | undefined, from: Phase, to: Phase): void {
     this.inOrder(() => {
       if (to.state !== from.state) {
         own?.emit('state', to.state);

@@ -1,12 +1,11 @@
-import { checkTime } from '../arguments.js';
+import * as check from '../check.js';
 import { NOWHERE, type QueueEntry } from '../ordered-queue.js';
 import { type CancelledError, cancellationFor, QueueFullError } from '../task/errors.js';
 import type { DispatchOptions } from '../task/options.js';
-import type { ScopeNode } from '../task/scope-node.js';
-import type { TaskNode } from '../task/task-node.js';
-import { discard, keep, type Packed, pack } from '../threads/codec.js';
+import type { ScopeNode, TaskNode } from '../task/task-node.js';
+import { discard, keep, type Packed, pack } from '../threads/codec/codec.js';
 import type { JobDefinition } from '../threads/job.js';
-import type { PooledJob, Station } from '../threads/station.js';
+import type { PooledJob, PoolWorker } from '../threads/pool-worker.js';
 import { Report } from '../threads/thread.js';
 import { Stage, Work } from './work.js';
 
@@ -17,7 +16,7 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
   place = NOWHERE;
   ahead: PooledJob | undefined = undefined;
   behind: PooledJob | undefined = undefined;
-  station: Station | undefined = undefined;
+  worker: PoolWorker | undefined = undefined;
   ticket = 0;
   input: Packed = undefined;
   readonly priority: number;
@@ -84,7 +83,7 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
   }
 
   override waitSync(timeout: number): boolean {
-    checkTime(timeout, 'timeout');
+    check.time(timeout, 'timeout');
     const { clock, pool } = this.owner.runtime;
     const end = clock.now() + timeout;
     // Nothing else runs while this blocks, so it does the event loop's work for jobs and deadlines.
@@ -131,16 +130,16 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
 
   protected override timeOut(): void {
     // The event loop may have been busy while the job ended in good time. Its thread knows.
-    if (!this.station?.thread.hasFinished(this)) super.timeOut();
+    if (!this.worker?.thread.hasFinished(this)) super.timeOut();
   }
 
   protected override interrupt(cancellation: CancelledError, kill: boolean): void {
     // There is nothing left to stop, and the unread reports say whether the job ended in time.
-    if (!this.station?.thread.hasFinished(this)) super.interrupt(cancellation, kill);
+    if (!this.worker?.thread.hasFinished(this)) super.interrupt(cancellation, kill);
   }
 
   protected askToStop(cancellation: CancelledError): void {
-    this.station?.thread.cancel(this, cancellation);
+    this.worker?.thread.cancel(this, cancellation);
   }
 
   protected giveUp(): void {

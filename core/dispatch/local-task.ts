@@ -1,14 +1,12 @@
 import { CallerContext } from '../async-context.js';
 import { Context, combineFaults } from '../task/context.js';
 import { type CancelledError, cancellationFor, isCancellation } from '../task/errors.js';
+import { Flag } from '../task/flags.js';
 import { isThenable } from '../task/listeners.js';
 import type { TaskOptions } from '../task/options.js';
-import type { TaskContext } from '../task/scope.js';
-import type { ScopeNode } from '../task/scope-node.js';
-import { Flag, type TaskNode } from '../task/task-node.js';
+import type { ScopeNode, TaskNode } from '../task/task-node.js';
+import type { Body } from './runtime.js';
 import { Stage, Work } from './work.js';
-
-export type Body<T> = (ctx: TaskContext) => T | PromiseLike<T>;
 
 const LOCAL_GRACE = 5_000;
 

@@ -1,33 +1,30 @@
-import { checkFunction } from '../arguments.js';
 import type { Ports, Probe, Scheduler } from '../ports.js';
 import { initialPhase } from '../task/machine.js';
-import {
-  CONTINUATION_CHECKS,
-  type ContinuationOptions,
-  DISPATCH_CHECKS,
-  type DispatchOptions,
-  RUN_CHECKS,
-  readOptions,
-  STREAM_CHECKS,
-  type StreamOptions,
-  type TaskOptions,
-} from '../task/options.js';
-import type { ScopeNode } from '../task/scope-node.js';
-import type { Task } from '../task/task.js';
-import type { TaskNode } from '../task/task-node.js';
-import { readJob } from '../threads/job.js';
+import type { ContinuationOptions, DispatchOptions, StreamOptions, TaskOptions } from '../task/options.js';
+import type { Scope, Task, TaskContext } from '../task/task.js';
 import { Pool, type PoolOptions } from '../threads/pool.js';
 import type { Clock } from '../time/clock.js';
 import { Admission } from './admission.js';
-import { Continuation, type Sequel } from './continuation.js';
 import { Events } from './events.js';
-import { JobTask } from './job-task.js';
 import { Lanes } from './lanes.js';
-import { type Body, LocalTask } from './local-task.js';
-import { streamOf } from './stream.js';
 import type { Telemetry } from './telemetry.js';
 
-/** What all the scopes and tasks of one dispatcher share, and the one place where tasks are made. */
+export type Body<T> = (ctx: TaskContext) => T | PromiseLike<T>;
+export type Sequel<T, U> = (done: Task<T>, ctx: TaskContext) => U | PromiseLike<U>;
+
+/** Makes the tasks that have a body. Those are built on scopes and tasks, which therefore cannot import them. */
+export interface TaskFactory {
+  run<T>(owner: Scope, body: Body<T>, options: TaskOptions | undefined): Task<T>;
+  dispatch<O>(owner: Scope, job: unknown, input: unknown, options: DispatchOptions | undefined): Task<O>;
+  stream<O>(owner: Scope, job: unknown, input: unknown, options: StreamOptions | undefined): AsyncIterable<O>;
+  continueWith<T, U>(task: Task<T>, body: Sequel<T, U>, options: ContinuationOptions | undefined): Task<U>;
+}
+
+interface Startable {
+  begin(): void;
+}
+
+/** What all the scopes and tasks of one dispatcher share. */
 export class Runtime {
   readonly clock: Clock;
   readonly scheduler: Scheduler;
@@ -40,10 +37,11 @@ export class Runtime {
   readonly lanes = new Lanes();
   lastId = 0;
   telemetry: Telemetry | undefined = undefined;
-  private starting: LocalTask<unknown>[] = [];
+  private starting: Startable[] = [];
 
   constructor(
     readonly ports: Ports,
+    readonly tasks: TaskFactory,
     options: PoolOptions & { maxQueue: number },
   ) {
     this.clock = ports.clock;
@@ -61,32 +59,8 @@ export class Runtime {
     return ++this.lastId;
   }
 
-  run<T>(owner: ScopeNode, body: Body<T>, options: TaskOptions | undefined): Task<T> {
-    checkFunction(body, 'body');
-    return new LocalTask(owner, body, readOptions(options, RUN_CHECKS)).submit();
-  }
-
-  dispatch<O>(owner: ScopeNode, job: unknown, input: unknown, given: DispatchOptions | undefined): Task<O> {
-    const definition = readJob(job);
-    const options = readOptions(given, DISPATCH_CHECKS);
-    if (definition.isGenerator) throw new TypeError(`"job" is a generator: use stream() for "${definition.name}".`);
-    if (options.retry && options.transfer?.length) {
-      throw new TypeError('"retry" cannot be combined with "transfer": the first attempt takes the buffers away.');
-    }
-    return new JobTask<O>(owner, definition, options).submitWith(input);
-  }
-
-  stream<O>(owner: ScopeNode, job: unknown, input: unknown, options: StreamOptions | undefined): AsyncIterable<O> {
-    return streamOf(owner, readJob(job), input, readOptions(options, STREAM_CHECKS));
-  }
-
-  continueWith<T, U>(task: TaskNode<T>, body: Sequel<T, U>, options: ContinuationOptions | undefined): Task<U> {
-    checkFunction(body, 'body');
-    return new Continuation(task, body, readOptions(options, CONTINUATION_CHECKS)).submit();
-  }
-
   /** Begins the task once the caller's code has run, after those that were put here before it. */
-  startSoon(task: LocalTask<unknown>): void {
+  startSoon(task: Startable): void {
     if (this.starting.push(task) === 1) this.scheduler.soon(this.startAll);
   }
 

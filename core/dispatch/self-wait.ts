@@ -3,7 +3,7 @@
 // async stack trace follows the chain of awaiters. So a function with a telltale name is made to await
 // each running body, and the waiter looks for those names in its own trace.
 
-import type { ScopeNode } from '../task/scope-node.js';
+import type { ScopeNode } from '../task/task-node.js';
 import { LocalTask } from './local-task.js';
 
 const marks = new WeakMap<ScopeNode, number>();

@@ -1,8 +1,8 @@
 import { Fifo } from '../fifo.js';
 import { cancellationFor } from '../task/errors.js';
+import { Flag } from '../task/flags.js';
 import type { StreamOptions } from '../task/options.js';
-import type { ScopeNode } from '../task/scope-node.js';
-import { Flag } from '../task/task-node.js';
+import type { ScopeNode } from '../task/task-node.js';
 import type { JobDefinition } from '../threads/job.js';
 import { Report } from '../threads/thread.js';
 import { JobTask } from './job-task.js';
@@ -27,7 +27,7 @@ class StreamTask<O> extends JobTask<void> {
   }
 
   take(): O {
-    this.station?.thread.send(this, 1);
+    this.worker?.thread.send(this, 1);
     return this.values.shift() as O;
   }
 }

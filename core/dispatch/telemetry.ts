@@ -1,5 +1,5 @@
 import type { FinalState } from '../task/machine.js';
-import type { TaskNode } from '../task/task-node.js';
+import type { Task } from '../task/task.js';
 
 /** Where work comes from, when that is not the code that starts it here. */
 export interface Origin {
@@ -9,17 +9,17 @@ export interface Origin {
   readonly step?: { readonly workflow: string; readonly run: string; readonly attempt: number };
 }
 
-/** Hears of the work of one dispatcher. A subject is a task or a letter; one that it was not told of is ignored. */
+/** Hears of the work of one dispatcher. A subject is a task or a message; one that it was not told of is ignored. */
 export interface Telemetry {
   /** A task with a body has been asked for. */
-  submitted(task: TaskNode & { readonly attempt: number }): void;
-  posted(letter: object, actor: TaskNode, method: string): void;
-  /** The letter's handler begins. */
-  began(letter: object): void;
-  settled(letter: object, state: FinalState, outcome: unknown): void;
+  submitted(task: Task & { readonly attempt: number }): void;
+  posted(message: object, actor: Task, method: string): void;
+  /** The message's handler begins. */
+  began(message: object): void;
+  settled(message: object, state: FinalState, outcome: unknown): void;
   /** Returns `body`, made to run with the subject's span active. */
   bind<F extends (...args: never[]) => unknown>(subject: object, body: F): F;
-  /** Calls `start`, whose one task or letter has this origin. */
+  /** Calls `start`, whose one task or message has this origin. */
   from<T>(origin: Origin, start: () => T): T;
   /** The W3C `traceparent` of the subject's span. */
   traceparentOf(subject: object): string | undefined;

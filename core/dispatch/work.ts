@@ -1,9 +1,10 @@
 import { backoffDelay } from '../task/backoff.js';
 import { type CancelledError, cancellationFor, DeadlockError, isCancellation, TimeoutError } from '../task/errors.js';
+import { Flag } from '../task/flags.js';
 import type { TaskOptions } from '../task/options.js';
-import type { ScopeNode } from '../task/scope-node.js';
 import { linkSignal, unlinkSignal } from '../task/signal-links.js';
-import { Flag, TaskNode } from '../task/task-node.js';
+import type { ScopeNode } from '../task/task-node.js';
+import { TaskNode } from '../task/task-node.js';
 import type { Deadline } from '../time/clock.js';
 import { Turn } from './lanes.js';
 

@@ -1,6 +1,6 @@
 import type { Scheduler } from '../ports.js';
 import { realScheduler } from '../real-ports.js';
-import type { TaskNode } from '../task/task-node.js';
+import type { Task } from '../task/task.js';
 import { YieldTask } from '../task/waits.js';
 import type { VirtualClock } from './virtual-clock.js';
 
@@ -37,7 +37,7 @@ export class Agenda implements Scheduler {
     };
   }
 
-  turn(callback: () => void, waiter?: TaskNode, isOrphaned?: () => boolean): void {
+  turn(callback: () => void, waiter?: Task, isOrphaned?: () => boolean): void {
     const isStale = (): boolean => !!waiter?.isDone || !!isOrphaned?.();
     const strand = waiter instanceof YieldTask ? waiter.owner : (waiter ?? this);
     this.moves.push({ strand, latest: -Infinity, isStale, make: callback });

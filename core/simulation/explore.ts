@@ -1,4 +1,4 @@
-import { checkFunction, checkLimit, checkOneOf, checkOptions, checkString } from '../arguments.js';
+import * as check from '../check.js';
 import { messageOf } from '../task/errors.js';
 import { ExplorationError } from './errors.js';
 import { type Setting, SIMULATION_CHECKS, type SimulationOptions, settingOf } from './options.js';
@@ -28,9 +28,9 @@ export interface Exploration {
 
 const CHECKS = {
   ...SIMULATION_CHECKS,
-  runs: checkLimit,
-  strategy: checkOneOf('mixed', 'random', 'pct', 'exhaustive'),
-  replay: checkString,
+  runs: check.limit,
+  strategy: check.oneOf('mixed', 'random', 'pct', 'exhaustive'),
+  replay: check.string,
 };
 
 /** Shrinking stops after this many steps in all. A run counts for at least `RUN_COST`. */
@@ -96,8 +96,8 @@ async function search(runWith: Runner, setting: Setting, options: ExploreOptions
 
 /** Runs the scenario under many schedules. Rejects with an `ExplorationError` for the simplest that breaks it. */
 export function explore(scenario: Scenario, options: ExploreOptions = {}): Promise<Exploration> {
-  checkFunction(scenario, 'scenario');
-  checkOptions(options, CHECKS);
+  check.callable(scenario, 'scenario');
+  check.options(options, CHECKS);
   const replay = options.replay === undefined ? undefined : decodeReplay(options.replay);
   const setting = replay?.setting ?? settingOf(options);
   const runWith: Runner = (strategy) => new Simulation(scenario, setting, strategy, options.log).run();

@@ -1,6 +1,6 @@
 import { Work } from '../dispatch/work.js';
-import type { ScopeNode } from '../task/scope-node.js';
-import { Flag, type TaskNode } from '../task/task-node.js';
+import { Flag } from '../task/flags.js';
+import type { ScopeNode, TaskNode } from '../task/task-node.js';
 import type { Setting } from './options.js';
 import type { SimulatedThread } from './simulated-thread.js';
 import { label, type Trace } from './trace.js';
@@ -23,7 +23,7 @@ function cancellable(root: ScopeNode, scenario: TaskNode | undefined): TaskNode[
 }
 
 /** The faults that one run has left. */
-export class Saboteur {
+export class FaultInjector {
   private crashes: number;
   private cancels: number;
 

@@ -1,12 +1,5 @@
-import {
-  type Check,
-  checkCount,
-  checkFunction,
-  checkLimit,
-  checkNumber,
-  checkOptions,
-  checkTime,
-} from '../arguments.js';
+import type { Check } from '../check.js';
+import * as check from '../check.js';
 
 /** The most faults of each kind in one run. The schedule decides whether and where they strike. */
 export interface Faults {
@@ -45,13 +38,13 @@ export interface Setting {
 }
 
 export const SIMULATION_CHECKS: Record<string, Check> = {
-  seed: checkNumber('a whole number', Number.isInteger),
-  threads: checkCount(1),
-  maxQueue: checkLimit,
-  faults: (value, name) => checkOptions(value, { crashes: checkCount(0), cancels: checkCount(0) }, name),
-  longestJob: checkTime,
-  maxSteps: checkCount(1),
-  log: checkFunction,
+  seed: check.number('a whole number', Number.isInteger),
+  threads: check.count(1),
+  maxQueue: check.limit,
+  faults: (value, name) => check.options(value, { crashes: check.count(0), cancels: check.count(0) }, name),
+  longestJob: check.time,
+  maxSteps: check.count(1),
+  log: check.callable,
 };
 
 export function settingOf(options: SimulationOptions): Setting {

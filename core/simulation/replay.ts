@@ -1,7 +1,7 @@
 // A replay string is `1~setting~choices`. The setting lists what differs from the defaults, each as a
 // letter and a number. The choices are in base 36, and `c*n` is n times c.
 
-import { mustBe } from '../arguments.js';
+import { mustBe } from '../show.js';
 import { type Setting, settingOf } from './options.js';
 
 const LETTERS = { t: 'threads', q: 'maxQueue', x: 'crashes', c: 'cancels', j: 'longestJob', s: 'maxSteps' } as const;

@@ -1,4 +1,4 @@
-import { checkFunction, checkOptions, checkThat } from '../arguments.js';
+import * as check from '../check.js';
 import { SIMULATION_CHECKS, type SimulationOptions, settingOf } from './options.js';
 import { isSchedule, type Schedule } from './schedules.js';
 import { type Scenario, Simulation } from './simulation.js';
@@ -11,15 +11,15 @@ export interface SimulateOptions extends SimulationOptions {
   schedule?: Schedule | undefined;
 }
 
-const CHECKS = { ...SIMULATION_CHECKS, schedule: checkThat('a list of choices, as from schedules()', isSchedule) };
+const CHECKS = { ...SIMULATION_CHECKS, schedule: check.that('a list of choices, as from schedules()', isSchedule) };
 
 /** With one run, its length is not known in advance. */
 const HORIZON = 10;
 
 /** Runs the scenario once in virtual time. Resolves with its result, or rejects with what went wrong. */
 export function simulate<T>(scenario: Scenario<T>, options: SimulateOptions = {}): Promise<T> {
-  checkFunction(scenario, 'scenario');
-  checkOptions(options, CHECKS);
+  check.callable(scenario, 'scenario');
+  check.options(options, CHECKS);
   const { seed, schedule, log } = options;
   if (seed !== undefined && schedule) throw new TypeError('"seed" and "schedule" both pick the schedule. Give one.');
   const strategy = seed === undefined ? following(schedule ?? []) : uniform(seeded(seed), HORIZON);

@@ -1,7 +1,7 @@
 import { Fifo } from '../fifo.js';
 import type { Ports, Probe } from '../ports.js';
 import { type CancelledError, ThreadCrashedError } from '../task/errors.js';
-import { copy, type Packed, pack, unpack } from '../threads/codec.js';
+import { copy, type Packed, pack, unpack } from '../threads/codec/codec.js';
 import { type JobHost, JobRun } from '../threads/job-run.js';
 import { type Assignment, Report, type Thread, type ThreadListener, type ThreadPort } from '../threads/thread.js';
 import type { Agenda, Move } from './agenda.js';

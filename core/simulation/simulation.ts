@@ -1,12 +1,13 @@
 import { createRoot } from '../dispatch/create-dispatcher.js';
 import type { Dispatcher, RootScope } from '../dispatch/dispatcher.js';
 import { DeadlockError, NondeterminismError } from '../task/errors.js';
-import type { TaskContext } from '../task/scope.js';
-import { Flag, type TaskNode } from '../task/task-node.js';
+import { Flag } from '../task/flags.js';
+import type { TaskContext } from '../task/task.js';
+import type { TaskNode } from '../task/task-node.js';
 import type { Thread, ThreadListener, ThreadPort } from '../threads/thread.js';
 import { Agenda } from './agenda.js';
 import { StepLimitError } from './errors.js';
-import { Saboteur } from './faults.js';
+import { FaultInjector } from './faults.js';
 import type { Setting } from './options.js';
 import { SimulatedThread, type World } from './simulated-thread.js';
 import { drainReactions, isStepping, type Stepped, stepThrough } from './stepper.js';
@@ -46,7 +47,7 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
   isOver = false;
   failure: Failure | undefined;
   private readonly root: RootScope;
-  private readonly saboteur: Saboteur;
+  private readonly faults: FaultInjector;
   private threads: SimulatedThread[] = [];
   private lastThread = 0;
   private main: TaskNode<T> | undefined;
@@ -67,7 +68,7 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
     this.trace = new Trace(clock, log);
     this.probe = new WaitGraph(this.trace);
     const ports = { clock, scheduler: agenda, threads: this, probe: this.probe, random: () => this.random() };
-    this.saboteur = new Saboteur(setting, this.trace, this.probe.crashables);
+    this.faults = new FaultInjector(setting, this.trace, this.probe.crashables);
     this.root = createRoot(ports, { threads: setting.threads, maxQueue: setting.maxQueue, idleTimeout: Infinity });
     const { events } = this.root.runtime;
     this.trace.follow(events);
@@ -166,12 +167,12 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
     if (this.outwaitPolling()) return true;
     const ordinary = moves.length + (agenda.canWait ? 1 : 0);
     if (ordinary === 0) return false;
-    const faults = this.saboteur.options(this.root, this.main, this.threads);
-    const size = ordinary + faults.length;
+    const strikes = this.faults.options(this.root, this.main, this.threads);
+    const size = ordinary + strikes.length;
     const choice = size === 1 ? 0 : this.record(this.strategy.choose({ moves, ordinary, size }), size);
     if (choice < moves.length) agenda.make(choice);
     else if (choice < ordinary) this.passTime();
-    else faults[choice - ordinary]?.();
+    else strikes[choice - ordinary]?.();
     return true;
   }
 

@@ -40,7 +40,7 @@ function deed(task: TaskNode, state: TaskState): string | undefined {
   }
   if (state === 'faulted') return `faults: ${headline(task.outcome)}`;
   if (state !== 'running') return state === 'completed' ? 'completes' : 'is cancelled';
-  if (task instanceof JobTask) return `starts on thread ${task.station?.thread.id}`;
+  if (task instanceof JobTask) return `starts on thread ${task.worker?.thread.id}`;
   // A task that is settled by hand starts and ends in one go.
   return task.scope ? 'starts' : undefined;
 }

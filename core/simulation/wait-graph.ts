@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Probe } from '../ports.js';
-import type { ScopeNode } from '../task/scope-node.js';
-import { Flag, type TaskNode } from '../task/task-node.js';
+import { Flag } from '../task/flags.js';
+import type { ScopeNode, TaskNode } from '../task/task-node.js';
 import { headline, label, type Trace } from './trace.js';
 import { ThreadClock } from './virtual-clock.js';
 

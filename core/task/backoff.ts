@@ -1,4 +1,5 @@
-import { type Check, checkNumber, checkOptions, checkTime } from '../arguments.js';
+import type { Check } from '../check.js';
+import * as check from '../check.js';
 
 /** A pause before trying again: a fixed number of milliseconds, or one that grows. */
 export type Backoff =
@@ -15,15 +16,15 @@ export type Backoff =
     };
 
 const GROWTH_CHECKS = {
-  initial: checkTime,
-  factor: checkNumber('a finite number, 1 or more', (n) => n >= 1 && n < Infinity),
-  max: checkTime,
-  jitter: checkNumber('a number from 0 to 1', (n) => n >= 0 && n <= 1),
+  initial: check.time,
+  factor: check.number('a finite number, 1 or more', (n) => n >= 1 && n < Infinity),
+  max: check.time,
+  jitter: check.number('a number from 0 to 1', (n) => n >= 0 && n <= 1),
 };
 
 export const checkBackoff: Check = (value, name) => {
-  if (typeof value === 'object') checkOptions(value, GROWTH_CHECKS, name);
-  else checkTime(value, name);
+  if (typeof value === 'object') check.options(value, GROWTH_CHECKS, name);
+  else check.time(value, name);
 };
 
 /** How long to pause after the given number of failures in a row. */

@@ -1,11 +1,11 @@
-import { mustBe } from '../arguments.js';
 import { createSpareScope } from '../dispatch/create-dispatcher.js';
+import { mustBe } from '../show.js';
 import { cascade } from './cascade.js';
 import { type CancelledError, cancellationFor, messageOf } from './errors.js';
-import type { ScopeNode } from './scope-node.js';
+import { Flag } from './flags.js';
 import type { Task } from './task.js';
-import { Flag, TaskNode } from './task-node.js';
-import type { Watcher } from './watchers.js';
+import type { ScopeNode, Watcher } from './task-node.js';
+import { TaskNode } from './task-node.js';
 
 type Results<Tasks extends readonly Task[]> = { -readonly [K in keyof Tasks]: Awaited<Tasks[K]> };
 

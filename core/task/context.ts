@@ -1,9 +1,9 @@
-import type { TaskContext } from './scope.js';
-import { ScopeNode } from './scope-node.js';
+import { BaseScope } from './base-scope.js';
+import type { TaskContext } from './task.js';
 import type { TaskNode } from './task-node.js';
 
 /** The scope of one attempt of a task. */
-export abstract class Context extends ScopeNode implements TaskContext {
+export abstract class Context extends BaseScope implements TaskContext {
   constructor(
     readonly task: TaskNode,
     readonly attempt: number,

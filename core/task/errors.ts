@@ -1,4 +1,4 @@
-import { show } from '../arguments.js';
+import { show } from '../show.js';
 
 /** Marks our errors in every copy of this package, so that they keep their class across threads. */
 export const OWN_ERROR = Symbol.for('callboard.error');

@@ -1,4 +1,4 @@
-import { checkTime } from '../arguments.js';
+import * as check from '../check.js';
 import type { Deadline } from '../time/clock.js';
 import { cancellationFor, TimeoutError } from './errors.js';
 import { checkSignal } from './options.js';
@@ -13,7 +13,7 @@ export interface WaitOptions {
   signal?: AbortSignal | undefined;
 }
 
-export const WAIT_CHECKS = { timeout: checkTime, signal: checkSignal };
+export const WAIT_CHECKS = { timeout: check.time, signal: checkSignal };
 
 /** A task with no body, which a timeout or a signal ends at once. */
 export abstract class LimitedTask<T> extends TaskNode<T> {

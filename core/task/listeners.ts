@@ -1,5 +1,5 @@
-import { checkFunction } from '../arguments.js';
 import { CallerContext } from '../async-context.js';
+import * as check from '../check.js';
 import { eventemitter3 } from '../libraries.js';
 
 /** Whether `await` would wait for the value. */
@@ -14,7 +14,7 @@ export class Listeners<Events extends Record<keyof Events, unknown[]>> {
   constructor(private readonly report: (error: unknown, event: keyof Events) => void) {}
 
   on<E extends keyof Events & string>(event: E, listener: (...values: Events[E]) => unknown): () => void {
-    checkFunction(listener, 'listener');
+    check.callable(listener, 'listener');
     const caller = new CallerContext();
     const report = (error: unknown): void => this.report(error, event);
     const guarded = (...values: Events[E]): void => {

@@ -1,17 +1,6 @@
-import {
-  type Check,
-  checkBoolean,
-  checkCount,
-  checkFunction,
-  checkLimit,
-  checkNumber,
-  checkOneOf,
-  checkOptions,
-  checkString,
-  checkThat,
-  checkTime,
-  mustBe,
-} from '../arguments.js';
+import type { Check } from '../check.js';
+import * as check from '../check.js';
+import { mustBe } from '../show.js';
 import { type Backoff, checkBackoff } from './backoff.js';
 import type { FinalState } from './machine.js';
 
@@ -70,11 +59,11 @@ export interface ContinuationOptions extends Omit<TaskOptions, 'start'> {
 }
 
 export const checkRetry: Check = (value, name) => {
-  checkOptions(value, { attempts: checkLimit, backoff: checkBackoff, when: checkFunction }, name);
-  checkLimit((value as RetryOptions).attempts, `${name}.attempts`);
+  check.options(value, { attempts: check.limit, backoff: checkBackoff, when: check.callable }, name);
+  check.limit((value as RetryOptions).attempts, `${name}.attempts`);
 };
 
-export const checkSignal = checkThat('an AbortSignal', (value) => {
+export const checkSignal = check.that('an AbortSignal', (value) => {
   const signal = value as AbortSignal | null;
   return typeof signal?.aborted === 'boolean' && typeof signal.addEventListener === 'function';
 });
@@ -88,27 +77,27 @@ export const checkTransfer: Check = (value, name) => {
   }
 };
 
-const checkFinalState = checkOneOf('completed', 'faulted', 'cancelled');
+const checkFinalState = check.oneOf('completed', 'faulted', 'cancelled');
 
 const COMMON = {
-  name: checkString,
+  name: check.string,
   signal: checkSignal,
-  timeout: checkTime,
-  grace: checkTime,
-  lane: checkThat('a string, number or symbol', (value) => ['string', 'number', 'symbol'].includes(typeof value)),
-  shield: checkBoolean,
-  daemon: checkBoolean,
+  timeout: check.time,
+  grace: check.time,
+  lane: check.that('a string, number or symbol', (value) => ['string', 'number', 'symbol'].includes(typeof value)),
+  shield: check.boolean,
+  daemon: check.boolean,
 };
 
 const PLACEMENT = {
-  priority: checkNumber('a number', (n) => !Number.isNaN(n)),
+  priority: check.number('a number', (n) => !Number.isNaN(n)),
   transfer: checkTransfer,
-  thread: checkOneOf('dedicated'),
+  thread: check.oneOf('dedicated'),
 };
 
-export const RUN_CHECKS = { ...COMMON, retry: checkRetry, start: checkOneOf('auto', 'manual') };
+export const RUN_CHECKS = { ...COMMON, retry: checkRetry, start: check.oneOf('auto', 'manual') };
 export const DISPATCH_CHECKS = { ...RUN_CHECKS, ...PLACEMENT };
-export const STREAM_CHECKS = { ...COMMON, ...PLACEMENT, buffer: checkCount(1) };
+export const STREAM_CHECKS = { ...COMMON, ...PLACEMENT, buffer: check.count(1) };
 export const CONTINUATION_CHECKS: Record<string, Check> = {
   ...COMMON,
   retry: checkRetry,
@@ -122,7 +111,7 @@ const NO_OPTIONS = Object.freeze({});
 /** Checks the options and copies them, so that the caller may reuse the object. */
 export function readOptions<O extends object>(options: O | undefined, checks: Record<string, Check>): O {
   if (options === undefined) return NO_OPTIONS as O;
-  checkOptions(options, checks);
+  check.options(options, checks);
   const copy: O & DispatchOptions & ContinuationOptions = { ...options };
   const { retry, transfer, on } = copy;
   if (retry)

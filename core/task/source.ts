@@ -1,8 +1,8 @@
-import { checkBoolean, checkOptions, checkString } from '../arguments.js';
-import type { Scope } from './scope.js';
-import { type ScopeNode, scopeNode } from './scope-node.js';
-import type { Task } from './task.js';
-import { Flag, TaskNode } from './task-node.js';
+import * as check from '../check.js';
+import { scopeNode } from './base-scope.js';
+import { Flag } from './flags.js';
+import type { Scope, Task } from './task.js';
+import { type ScopeNode, TaskNode } from './task-node.js';
 
 /** A task and the means to settle it. Each function returns false if the task had already ended. */
 export interface TaskSource<T> {
@@ -40,12 +40,12 @@ export class SourceTask<T> extends TaskNode<T> {
   }
 }
 
-const CHECKS = { name: checkString, shield: checkBoolean, daemon: checkBoolean };
+const CHECKS = { name: check.string, shield: check.boolean, daemon: check.boolean };
 
 /** Makes a task that is settled by hand. Its scope waits for it, and cancels it, like any other. */
 export function createTaskSource<T = void>(scope: Scope, options?: TaskSourceOptions): TaskSource<T> {
   const owner = scopeNode(scope);
-  checkOptions(options, CHECKS);
+  check.options(options, CHECKS);
   const task = new SourceTask<T>(owner, options?.name ?? 'source');
   task.flags |= (options?.shield ? Flag.Shield : 0) | (options?.daemon ? Flag.Daemon : 0);
   owner.admit(task);

@@ -1,35 +1,42 @@
 import { inspect } from 'node:util';
-import { checkFunction, checkOneOf, checkTime } from '../arguments.js';
+import * as check from '../check.js';
+import type { TaskListeners } from '../dispatch/events.js';
+import type { Runtime } from '../dispatch/runtime.js';
 import { cascade } from './cascade.js';
 import { type CancelledError, cancellationFor } from './errors.js';
+import { Flag } from './flags.js';
 import { Listeners } from './listeners.js';
 import type { FinalState, Phase, TaskEvent, TaskState } from './machine.js';
 import type { ContinuationOptions } from './options.js';
-import type { TaskContext } from './scope.js';
-import type { ScopeNode } from './scope-node.js';
+import { isResolver, PromiseWatcher } from './promise-watcher.js';
 import { snapshotOf, tellEnd } from './snapshot.js';
-import type { Task, TaskObserver, TaskSnapshot } from './task.js';
-import { isResolver, PromiseWatcher, type Watcher, waitFor } from './watchers.js';
+import type { Scope, Task, TaskContext, TaskObserver, TaskSnapshot } from './task.js';
 
-export const Flag = {
-  Shield: 1,
-  Daemon: 2,
-  /** Has a place among its owner's children. */
-  Attached: 4,
-  /** Somebody has asked for the outcome. */
-  Observed: 8,
-  /** A combinator answers for the fault, so the owner does not. */
-  Claimed: 16,
-  /** Its watchers have been told of the end. */
-  Announced: 32,
-  /** Ended within the call that made it. */
-  Refused: 64,
-} as const;
+/** Hears of a task's end, once, after its listeners and before its owner. It must not throw. */
+export interface Watcher {
+  taskEnded(task: TaskNode): void;
+}
 
-export type TaskListeners = Listeners<{ state: [TaskState]; progress: [unknown]; phase: [Phase] }>;
+/** A scope, as the tasks of the tree see it. `BaseScope` implements it, and documents each member. */
+export interface ScopeNode extends Scope {
+  readonly runtime: Runtime;
+  readonly task: TaskNode | undefined;
+  readonly cancellation: CancelledError | undefined;
+  readonly childCount: number;
+  readonly hasEnded: boolean;
+  readonly isClosed: boolean;
+  nearestOpen(): ScopeNode;
+  children(): TaskNode[];
+  childAt(index: number): TaskNode | undefined;
+  admit(task: TaskNode): boolean;
+  detach(task: TaskNode): void;
+  noteFault(task: TaskNode): void;
+  forgetFault(task: TaskNode): void;
+  cancelScope(reason: unknown, kill: boolean): void;
+}
 
-const checkEvent = checkOneOf('state', 'progress');
-const checkSentEvent = checkOneOf('start', 'cancel');
+const checkEvent = check.oneOf('state', 'progress');
+const checkSentEvent = check.oneOf('start', 'cancel');
 
 /** What all tasks share: a place in the machine and in the tree. A subclass supplies the work. */
 export abstract class TaskNode<T = unknown> implements Task<T> {
@@ -140,9 +147,23 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
   }
 
   wait(timeout = Infinity): Promise<boolean> {
-    checkTime(timeout, 'timeout');
+    check.time(timeout, 'timeout');
     this.owner.runtime.probe?.awaited(this);
-    return waitFor(this, timeout);
+    return new Promise((resolve) => {
+      const giveUp = (): void => {
+        this.unwatch(watcher);
+        resolve(false);
+      };
+      const deadline =
+        timeout === Infinity || this.isDone ? undefined : this.owner.runtime.clock.after(timeout, giveUp);
+      const watcher: Watcher = {
+        taskEnded() {
+          deadline?.cancel();
+          resolve(true);
+        },
+      };
+      this.watch(watcher);
+    });
   }
 
   waitSync(_timeout: number): boolean {
@@ -155,7 +176,7 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
     body: (done: Task<T>, ctx: TaskContext) => U | PromiseLike<U>,
     options?: ContinuationOptions,
   ): Task<U> {
-    return this.owner.runtime.continueWith(this, body, options);
+    return this.owner.runtime.tasks.continueWith(this, body, options);
   }
 
   on(event: 'state', listener: (state: 'running' | FinalState) => void): () => void;
@@ -176,7 +197,7 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
   }
 
   subscribe(subscriber: TaskObserver<T> | ((snapshot: TaskSnapshot<T>) => void)): { unsubscribe(): void } {
-    if (typeof subscriber !== 'object' || subscriber === null) checkFunction(subscriber, 'observer');
+    if (typeof subscriber !== 'object' || subscriber === null) check.callable(subscriber, 'observer');
     const observer: TaskObserver<T> = typeof subscriber === 'function' ? { next: subscriber } : subscriber;
     const finish = (snapshot: TaskSnapshot<T>): void => {
       if (snapshot.status === 'error' && observer.error) this.mark(Flag.Observed);

@@ -1,6 +1,9 @@
+// A task and a scope as users see them. Each is made from the other, so they are declared together.
+
+import type { Job } from '../threads/job.js';
+import type { BodyContext } from './body-context.js';
 import type { FinalState, TaskState } from './machine.js';
-import type { ContinuationOptions } from './options.js';
-import type { TaskContext } from './scope.js';
+import type { ContinuationOptions, DispatchOptions, StreamOptions, TaskOptions } from './options.js';
 
 /** A task as XState sees an actor. `status` is `'error'` once it is faulted or cancelled. */
 export interface TaskSnapshot<T> {
@@ -57,3 +60,32 @@ export interface Task<T = unknown> extends Promise<T> {
   getSnapshot(): TaskSnapshot<T>;
   subscribe(observer: TaskObserver<T> | ((snapshot: TaskSnapshot<T>) => void)): { unsubscribe(): void };
 }
+
+/** Where work starts. A scope owns the tasks that it starts, and ends after them. */
+export interface Scope {
+  /** Runs `body` on this event loop, never inside this call. */
+  run<T>(body: (ctx: TaskContext) => T | PromiseLike<T>, options?: TaskOptions): Task<T>;
+  /** Runs a job on a worker thread, with a copy of `input` as it is now. */
+  dispatch<I, O>(job: Job<I, O>, input: NoInfer<I>, options?: DispatchOptions): Task<O>;
+  /** Runs a job that takes no input. */
+  dispatch<O>(job: Job<undefined, O>): Task<O>;
+  /** Runs a generator job once the loop over its values begins. Leaving the loop cancels it. */
+  stream<I, O>(
+    job: Job<I, AsyncIterable<O> | Iterable<O>>,
+    input: NoInfer<I>,
+    options?: StreamOptions,
+  ): AsyncIterable<O>;
+  /** Runs a generator job that takes no input. */
+  stream<O>(job: Job<undefined, AsyncIterable<O> | Iterable<O>>): AsyncIterable<O>;
+  /** Completes after `ms` milliseconds, never earlier. */
+  sleep(ms: number): Task<void>;
+  /** Completes once other work has had a turn. */
+  yield(): Task<void>;
+  /** Milliseconds since 1970 as of the process's start, on a clock that never jumps. */
+  now(): number;
+  /** Aborted when this scope is asked to stop. */
+  readonly signal: AbortSignal;
+}
+
+/** A task's own scope. */
+export interface TaskContext extends Scope, BodyContext {}

@@ -1,6 +1,6 @@
-import { checkTime } from '../arguments.js';
+import * as check from '../check.js';
 import type { Deadline } from '../time/clock.js';
-import type { ScopeNode } from './scope-node.js';
+import type { ScopeNode } from './task-node.js';
 import { TaskNode } from './task-node.js';
 
 /** The task of `scope.sleep`. */
@@ -8,7 +8,7 @@ export class SleepTask extends TaskNode<void> {
   private deadline: Deadline | undefined = undefined;
 
   static begin(owner: ScopeNode, ms: number): SleepTask {
-    checkTime(ms, 'ms');
+    check.time(ms, 'ms');
     const task = new SleepTask(owner);
     if (owner.admit(task)) {
       task.deadline = owner.runtime.clock.after(ms, () => task.step('complete'));

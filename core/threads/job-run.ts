@@ -1,11 +1,11 @@
 import { setMaxListeners } from 'node:events';
-import { checkTime } from '../arguments.js';
+import * as check from '../check.js';
 import type { Ports } from '../ports.js';
 import type { CancelledError } from '../task/errors.js';
 import { isThenable } from '../task/listeners.js';
 import { checkTransfer } from '../task/options.js';
-import type { Terms } from './channel.js';
-import { notCloneable } from './codec.js';
+import type { Terms } from './channel/channel.js';
+import { notCloneable } from './codec/codec.js';
 import type { JobContext, JobDefinition } from './job.js';
 import { Report } from './thread.js';
 
@@ -77,7 +77,7 @@ export class JobRun implements JobContext {
   }
 
   sleep(ms: number): Promise<void> {
-    checkTime(ms, 'ms');
+    check.time(ms, 'ms');
     const { signal } = this;
     const sleep = new Promise<void>((resolve, reject) => {
       signal.throwIfAborted();

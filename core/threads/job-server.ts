@@ -1,17 +1,17 @@
 import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers';
 import { parentPort } from 'node:worker_threads';
+import { loadJob } from '../loading/load-job.js';
 import { realLocalPorts, realScheduler } from '../real-ports.js';
 import type { CancelledError } from '../task/errors.js';
-import { type Channel, Order, sharedTime, type Terms } from './channel.js';
-import { notCloneable, pack } from './codec.js';
-import { Doorbell } from './doorbell.js';
+import { type Channel, Order, sharedTime, type Terms } from './channel/channel.js';
+import { PipeReader, PipeWriter } from './channel/pipe.js';
+import { Tickets } from './channel/tickets.js';
+import { Wakeup } from './channel/wakeup.js';
+import { notCloneable, pack } from './codec/codec.js';
 import type { JobDefinition } from './job.js';
 import { type JobHost, JobRun } from './job-run.js';
-import { loadJob } from './load-job.js';
-import { PipeReader, PipeWriter } from './pipe.js';
 import { Report } from './thread.js';
-import { Tickets } from './tickets.js';
 
 /** Jobs run back to back for this many milliseconds, before the thread's event loop gets a turn. */
 const SLICE = 2;
@@ -22,8 +22,8 @@ const LINGER = 10;
 export class JobServer implements JobHost {
   readonly ports = realLocalPorts();
   private readonly tickets: Tickets;
-  private readonly bell: Doorbell;
-  private readonly dispatcherBell: Doorbell;
+  private readonly wakeup: Wakeup;
+  private readonly dispatcherWakeup: Wakeup;
   private readonly offers: PipeReader;
   private readonly control: PipeReader;
   private readonly reports: PipeWriter;
@@ -41,15 +41,15 @@ export class JobServer implements JobHost {
 
   constructor(channel: Channel) {
     this.tickets = new Tickets(channel.tickets);
-    this.bell = new Doorbell(channel.threadBell);
-    this.dispatcherBell = new Doorbell(channel.dispatcherBell);
+    this.wakeup = new Wakeup(channel.threadWakeup);
+    this.dispatcherWakeup = new Wakeup(channel.dispatcherWakeup);
     this.offers = new PipeReader(channel.offers, channel.port);
     this.control = new PipeReader(channel.control, channel.controlPort);
     this.reports = new PipeWriter(channel.reports, channel.port);
   }
 
   start(): void {
-    // Waiting on the doorbell does not keep the thread alive.
+    // Waiting on the wakeup does not keep the thread alive.
     parentPort?.ref();
     this.notify(Report.Ready);
     this.wake();
@@ -57,7 +57,7 @@ export class JobServer implements JobHost {
 
   notify(kind: number, value?: unknown, transfer?: readonly object[]): void {
     this.reports.write(kind, this.ticket, pack(value), transfer);
-    this.dispatcherBell.ring();
+    this.dispatcherWakeup.notify();
   }
 
   report(report: Report, value?: unknown, transfer?: readonly object[]): void {
@@ -104,7 +104,7 @@ export class JobServer implements JobHost {
   private readonly serve = (): void => {
     this.serving = true;
     while (performance.now() < this.sliceEnd) {
-      if (!this.bell.spin(this.hasNews) && this.bell.sleep(this.hasNews, this.wake)) {
+      if (!this.wakeup.spin(this.hasNews) && this.wakeup.sleep(this.hasNews, this.wake)) {
         this.serving = false;
         return;
       }

@@ -1,8 +1,9 @@
 import { isAbsolute } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { isGeneratorFunction } from 'node:util/types';
-import { checkFunction, checkString, mustBe } from '../arguments.js';
-import type { BodyContext } from '../task/scope.js';
+import * as check from '../check.js';
+import { mustBe } from '../show.js';
+import type { BodyContext } from '../task/body-context.js';
 
 /** What a job's body can do on its thread. It cannot dispatch. */
 export interface JobContext extends BodyContext {
@@ -66,8 +67,8 @@ export function defineJob<I = undefined, O = unknown, Context extends JobContext
   body: (input: I, ctx: Context) => O,
 ): Job<I, Awaited<O>, Context> {
   const href = moduleUrl(url);
-  checkString(name, 'name');
-  checkFunction(body, 'body');
+  check.string(name, 'name');
+  check.callable(body, 'body');
   const job = { url: href, name, body, isGenerator: isGeneratorFunction(body), [JOB]: true };
   return Object.freeze(job) as unknown as Job<I, Awaited<O>, Context>;
 }

@@ -6,19 +6,19 @@ import {
   type Worker,
 } from 'node:worker_threads';
 import { type CancelledError, messageOf, ThreadCrashedError } from '../task/errors.js';
-import { Notice, Order, sharedTime, type Terms } from './channel.js';
-import { notCloneable, pack } from './codec.js';
-import { Doorbell } from './doorbell.js';
-import { createPipeMemory, PipeReader, PipeWriter } from './pipe.js';
+import { Notice, Order, sharedTime, type Terms } from './channel/channel.js';
+import { createPipeMemory, PipeReader, PipeWriter } from './channel/pipe.js';
+import { nextTicket, SLOTS, slotOf, Tickets } from './channel/tickets.js';
+import { Wakeup } from './channel/wakeup.js';
+import { notCloneable, pack } from './codec/codec.js';
 import { startWorker } from './start-worker.js';
 import { type Assignment, Report, type Thread, type ThreadListener } from './thread.js';
-import { nextTicket, SLOTS, slotOf, Tickets } from './tickets.js';
 
 const RING_BYTES = 256 * 1024;
 
 /** What a thread needs of those that share its reader. */
 export interface ThreadGroup {
-  readonly bell: Doorbell;
+  readonly wakeup: Wakeup;
   pollSoon(): void;
   remove(thread: RealThread): void;
 }
@@ -28,7 +28,7 @@ export class RealThread implements Thread {
   readonly id: number;
   private readonly worker: Worker;
   private readonly tickets = new Tickets();
-  private readonly bell = new Doorbell();
+  private readonly wakeup = new Wakeup();
   private readonly offers: PipeWriter;
   private readonly control: PipeWriter;
   private readonly reports: PipeReader;
@@ -50,8 +50,8 @@ export class RealThread implements Thread {
     const [main, side, life] = [new MessageChannel(), new MessageChannel(), new MessageChannel()];
     const channel = {
       tickets: this.tickets.memory,
-      threadBell: this.bell.memory,
-      dispatcherBell: group.bell.memory,
+      threadWakeup: this.wakeup.memory,
+      dispatcherWakeup: group.wakeup.memory,
       offers: createPipeMemory(RING_BYTES),
       control: createPipeMemory(RING_BYTES),
       reports: createPipeMemory(RING_BYTES),
@@ -104,12 +104,12 @@ export class RealThread implements Thread {
     // The reason goes first, so that it is there when a busy job sees the word.
     this.control.write(Order.Cancel, ticket, pack(cancellation));
     this.tickets.cancel(ticket);
-    this.bell.ring();
+    this.wakeup.notify();
   }
 
   send({ ticket }: Assignment, value: unknown): void {
     this.control.write(Order.Message, ticket, pack(value));
-    this.bell.ring();
+    this.wakeup.notify();
     this.group.pollSoon();
   }
 
@@ -128,7 +128,7 @@ export class RealThread implements Thread {
   }
 
   flush(): void {
-    if (this.unannounced) this.bell.ring();
+    if (this.unannounced) this.wakeup.notify();
     this.unannounced = false;
   }
 

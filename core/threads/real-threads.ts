@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers';
 import type { ResourceLimits } from 'node:worker_threads';
-import { Doorbell } from './doorbell.js';
+import { Wakeup } from './channel/wakeup.js';
 import { RealThread, type ThreadGroup } from './real-thread.js';
 import type { Thread, ThreadListener, ThreadPort } from './thread.js';
 
@@ -9,12 +9,12 @@ import type { Thread, ThreadListener, ThreadPort } from './thread.js';
 const SLICE = 1;
 /** The most reports read from one thread before the next has its turn. */
 const BATCH = 256;
-/** A thread that runs out of memory rings no bell, so a block looks for dead threads this often. */
+/** A thread that runs out of memory wakes nobody, so a block looks for dead threads this often. */
 const LONGEST_BLOCK = 100;
 
-/** The threads port on worker threads. It listens to all of them through one doorbell. */
+/** The threads port on worker threads. It listens to all of them through one wakeup. */
 export class RealThreads implements ThreadPort, ThreadGroup {
-  readonly bell = new Doorbell();
+  readonly wakeup = new Wakeup();
   private threads: RealThread[] = [];
   private polling = false;
   private checkAt = 0;
@@ -29,7 +29,7 @@ export class RealThreads implements ThreadPort, ThreadGroup {
   remove(thread: RealThread): void {
     this.threads = this.threads.filter((other) => other !== thread);
     // A wait that is never woken would hold the dispatcher in memory.
-    if (this.threads.length === 0) this.bell.ring();
+    if (this.threads.length === 0) this.wakeup.notify();
   }
 
   flush(): void {
@@ -38,7 +38,7 @@ export class RealThreads implements ThreadPort, ThreadGroup {
   }
 
   block(ms: number): void {
-    if (ms > 0) this.bell.block(this.hasNews, Math.min(ms, LONGEST_BLOCK));
+    if (ms > 0) this.wakeup.block(this.hasNews, Math.min(ms, LONGEST_BLOCK));
     this.read();
     if (performance.now() >= this.checkAt) {
       this.checkAt = performance.now() + LONGEST_BLOCK;
@@ -67,8 +67,8 @@ export class RealThreads implements ThreadPort, ThreadGroup {
   private readonly poll = (): void => {
     this.polling = false;
     const expectsNews = this.threads.some((thread) => thread.isBusy);
-    if (expectsNews ? this.bell.spin(this.hasNews) : this.hasNews()) this.read();
-    else if (this.threads.length === 0 || this.bell.sleep(this.hasNews, this.wake)) {
+    if (expectsNews ? this.wakeup.spin(this.hasNews) : this.hasNews()) this.read();
+    else if (this.threads.length === 0 || this.wakeup.sleep(this.hasNews, this.wake)) {
       for (const thread of this.threads) thread.holdProcess();
       return;
     }

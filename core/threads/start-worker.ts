@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { type ResourceLimits, Worker } from 'node:worker_threads';
-import type { Channel } from './channel.js';
+import type { Channel } from './channel/channel.js';
 
 function bootstrap(): string {
   const here = import.meta.url;

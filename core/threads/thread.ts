@@ -1,6 +1,6 @@
 import type { ResourceLimits } from 'node:worker_threads';
 import type { CancelledError, ThreadCrashedError } from '../task/errors.js';
-import type { Packed } from './codec.js';
+import type { Packed } from './codec/codec.js';
 import type { JobDefinition } from './job.js';
 
 /** What a thread tells the dispatcher. */

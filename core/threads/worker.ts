@@ -1,7 +1,7 @@
 // The entry of every worker thread.
 
 import { workerData } from 'node:worker_threads';
-import { type Channel, Notice } from './channel.js';
+import { type Channel, Notice } from './channel/channel.js';
 import { JobServer } from './job-server.js';
 
 const server = new JobServer((workerData as { callboard: Channel }).callboard);

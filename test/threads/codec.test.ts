@@ -2,8 +2,8 @@ import { deepStrictEqual } from 'node:assert';
 import { MessageChannel } from 'node:worker_threads';
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { copy, pack } from '../../core/threads/codec.js';
-import { createPipeMemory, PipeReader, PipeWriter } from '../../core/threads/pipe.js';
+import { createPipeMemory, PipeReader, PipeWriter } from '../../core/threads/channel/pipe.js';
+import { copy, pack } from '../../core/threads/codec/codec.js';
 import { open } from '../support/dispatcher.js';
 import { echo } from './fixtures/jobs.js';
 

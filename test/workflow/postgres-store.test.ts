@@ -1,7 +1,8 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { openPostgres } from '../../actors/workflow/stores/postgres.js';
+import { openPostgres } from '../../actors/durable/store/postgres/postgres.js';
 import { query, usePostgres } from '../support/postgres.js';
-import { newRun, stillClock, storeContract, syncRequest } from './store-contract.js';
+import { stillClock } from '../support/stores.ts';
+import { newRun, storeContract, syncRequest } from './store-contract.js';
 
 const postgres = usePostgres();
 

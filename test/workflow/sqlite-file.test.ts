@@ -3,13 +3,15 @@ import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { defineWorkflow, openEngine } from 'callboard/workflow';
 import { expect, onTestFinished, test } from 'vitest';
-import { openSqlite } from '../../actors/workflow/stores/sqlite.js';
-import { prepareFile } from '../../actors/workflow/stores/sqlite-schema.js';
-import { SqliteTables } from '../../actors/workflow/stores/sqlite-tables.js';
+import { Rules } from '../../actors/durable/store/rules.js';
+import { prepareFile } from '../../actors/durable/store/sqlite/schema.js';
+import { openSqlite } from '../../actors/durable/store/sqlite/sqlite.js';
+import { SqliteTables } from '../../actors/durable/store/sqlite/sqlite-tables.js';
 import { open } from '../support/dispatcher.js';
 import { folder } from '../support/process.js';
+import { stillClock } from '../support/stores.ts';
 import { FIXTURES, linesOf, startNode } from '../support/workflow-node.js';
-import { entry, newRun, park, stillClock, syncRequest } from './store-contract.js';
+import { entry, newRun, park, syncRequest } from './store-contract.js';
 
 const PAGE = 4096;
 const FORMAT_1 = readFileSync(join(FIXTURES, 'format-1.sql'), 'utf8');
@@ -113,18 +115,18 @@ test('nothing that an engine does by itself reads the runs that sleep', () => {
     for (const { detail } of database.prepare(`EXPLAIN QUERY PLAN ${sql}`).all(nulls)) plans.add(detail);
     return database.prepare(sql);
   };
-  const tables = new SqliteTables({ prepare });
-  const partings = [
-    park(0).parting,
+  const tables = new Rules(new SqliteTables({ prepare }), Date.now);
+  const releases = [
+    park(0).release,
     { kind: 'renew', input: '', seed: '' },
     { kind: 'finish', state: 'faulted', outcome: '' },
   ];
   tables.tick({ name: 's', at: 2 ** 50, run: newRun('a') });
-  for (const parting of partings) {
+  for (const release of releases) {
     tables.send({ to: 'a', kind: 'message', type: 't', payload: null });
     const [{ id, epoch, length }] = tables.sync(syncRequest('me')).claims;
     tables.renew({ owner: 'me', lease: 1 });
-    tables.commit({ id, epoch, serial: 1, entries: [entry(length)], consumed: [1], isProgress: true, parting });
+    tables.commit({ id, epoch, serial: 1, entries: [entry(length)], consumed: [1], isProgress: true, release });
   }
   for (const name of ['get', 'settled', 'unblock']) tables[name](['a']);
   tables.mail({ id: 'a', after: 0 });

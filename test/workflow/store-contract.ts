@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { type Call, keyOf, type Store } from '../../actors/workflow/stores/store.js';
+import { type Call, keyOf, type Store } from '../../actors/durable/store/store.js';
 
 export interface Subject {
   /** Makes the calls in one transaction. */
@@ -9,8 +9,6 @@ export interface Subject {
 }
 
 const HOUR = 3_600_000;
-/** It tells the time, and its timers never fire. */
-export const stillClock = { now: Date.now, after: () => ({ cancel() {} }) };
 export const newRun = (id, more = {}) => ({
   id,
   workflow: 'w',
@@ -36,8 +34,8 @@ export const syncRequest = (owner, more = {}) => ({
   limit: 100,
   ...more,
 });
-export const park = (until, more = {}) => ({ parting: { kind: 'park', until, seen: 0, problem: null, ...more } });
-const finish = (state = 'completed') => ({ parting: { kind: 'finish', state, outcome: 'end' } });
+export const park = (until, more = {}) => ({ release: { kind: 'park', until, seen: 0, problem: null, ...more } });
+const finish = (state = 'completed') => ({ release: { kind: 'finish', state, outcome: 'end' } });
 const post = (to, more = {}) => ({ to, kind: 'message', type: 't', payload: 'p', ...more });
 const ids = (runs) => runs.map(({ id }) => id);
 
@@ -268,7 +266,7 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
     expect(await held('plain')).toMatchObject({ trace: null });
     const run = await held('traced', { trace: 'its trace' });
     expect(run.trace).toBe('its trace');
-    await commit(run, 1, { parting: { kind: 'renew', input: 'in 2', seed: 's 2' } });
+    await commit(run, 1, { release: { kind: 'renew', input: 'in 2', seed: 's 2' } });
     expect(await claim()).toMatchObject([{ id: 'traced', trace: 'its trace' }]);
   });
 
@@ -276,7 +274,7 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
     const run = await held();
     await call('send', post('a'));
     await commit(run, 1, { entries: [entry(0)] });
-    await commit(run, 2, { parting: { kind: 'renew', input: 'in 2', seed: 's 2' } });
+    await commit(run, 2, { release: { kind: 'renew', input: 'in 2', seed: 's 2' } });
     const again = { input: 'in 2', seed: 's 2', length: 0, history: [], mail: 1, inbox: [{ number: 1 }] };
     expect(await claim()).toMatchObject([again]);
   });
@@ -325,7 +323,7 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
     const young = await held('a', { seed: 'young' });
     expect(await commit(old, 1, { seed: old.seed, entries: [entry(0)] })).toBe(false);
     expect(await call('history', 'a')).toEqual([]);
-    const renewal = { seed: 'young', parting: { kind: 'renew', input: 'in', seed: 'renewed' } };
+    const renewal = { seed: 'young', release: { kind: 'renew', input: 'in', seed: 'renewed' } };
     expect([await commit(young, 1, renewal), await commit(young, 1, renewal)]).toEqual([true, true]);
     expect(await commit(old, 1, { seed: old.seed })).toBe(false);
   });

@@ -1,15 +1,17 @@
 import { join } from 'node:path';
 import { describe, onTestFinished } from 'vitest';
-import { MemoryTables } from '../../actors/workflow/stores/memory-tables.js';
-import { openSqlite } from '../../actors/workflow/stores/sqlite.js';
-import { perform } from '../../actors/workflow/stores/store.js';
+import { MemoryTables } from '../../actors/durable/store/memory/memory-tables.js';
+import { Rules } from '../../actors/durable/store/rules.js';
+import { openSqlite } from '../../actors/durable/store/sqlite/sqlite.js';
+import { perform } from '../../actors/durable/store/store.js';
 import { folder } from '../support/process.js';
-import { stillClock, storeContract } from './store-contract.js';
+import { stillClock } from '../support/stores.ts';
+import { storeContract } from './store-contract.js';
 
 describe('the memory store', () => {
   const open = () => {
-    const tables = new MemoryTables(stillClock);
-    return { apply: (calls) => calls.map((call) => perform(tables, call)), evict: (owner) => tables.evict(owner) };
+    const rules = new Rules(new MemoryTables(), Date.now);
+    return { apply: (calls) => calls.map((call) => perform(rules, call)), evict: (owner) => rules.evict(owner) };
   };
   storeContract(open, { hasLeases: false });
 });

@@ -7,12 +7,22 @@ import {
   type TaskState,
   ThreadCrashedError,
 } from '../../../core/index.js';
-import type { Picture } from '../feed.js';
-import { type Fate, reportFault } from '../letter.js';
+import type { SnapshotData } from '../feed.js';
+import { type Outcome, reportFault } from '../message.js';
 import { type Frame, Op } from './frame.js';
 import { host } from './host.js';
 import { Link } from './link.js';
-import type { RemoteLife } from './remote-life.js';
+
+/** A life on the thread, as it hears what the thread says of it. */
+export interface HostedLife {
+  readonly cell: { publish(data: SnapshotData): void; reportProgress(value: unknown): void };
+  up(): void;
+  began(number: number): void;
+  settled(number: number, outcome: Outcome, value: unknown): void;
+  flush(receipt: number): void;
+  exited(state: TaskState, outcome: unknown): void;
+  lost(error: Error): void;
+}
 
 /** The pool speaks of the job that hosts the actors, which their user never started. */
 function explain({ message, cause }: Error): ThreadCrashedError {
@@ -22,9 +32,9 @@ function explain({ message, cause }: Error): ThreadCrashedError {
 
 /** The dispatcher's end of a thread that hosts actors. */
 export class ActorThread extends Link {
-  readonly lives = new Map<number, RemoteLife>();
-  /** Who holds each letter that has been sent to a hosted life, by its number. */
-  readonly holders = new Map<number, RemoteLife>();
+  readonly lives = new Map<number, HostedLife>();
+  /** Who holds each message that has been sent to a hosted life, by its number. */
+  readonly holders = new Map<number, HostedLife>();
   private readonly conversation: Conversation;
   private sent = 0;
   private verdict: { error: Error | undefined } | undefined = undefined;
@@ -61,17 +71,17 @@ export class ActorThread extends Link {
     this.conversation.say(packed);
   }
 
-  protected override settled(number: number, fate: Fate, value: unknown): void {
+  protected override settled(number: number, outcome: Outcome, value: unknown): void {
     const life = this.holders.get(number);
-    if (life) life.settled(number, fate, value);
-    else super.settled(number, fate, value);
+    if (life) life.settled(number, outcome, value);
+    else super.settled(number, outcome, value);
   }
 
   protected other([, op, id, first, second, ...rest]: Frame): void {
     const { events } = this.scope.runtime;
     const life = this.lives.get(id);
     if (op === Op.Up) life?.up();
-    else if (op === Op.Picture) life?.cell.pictured(first as Picture);
+    else if (op === Op.Publish) life?.cell.publish(first as SnapshotData);
     else if (op === Op.Progress) life?.cell.reportProgress(first);
     else if (op === Op.Exit) life?.exited(first as TaskState, second);
     else if (op === Op.Flush) life?.flush(first as number);
@@ -85,7 +95,7 @@ export class ActorThread extends Link {
     }
   }
 
-  /** A bare number says that the letter with that number has begun. */
+  /** A bare number says that the message with that number has begun. */
   private hear(value: Frame | number): void {
     if (typeof value === 'number') this.holders.get(value)?.began(value);
     else this.receive(value);

@@ -2,17 +2,17 @@
 // plain data and travel flat, with 0 for a wrapping. In the others, the wrapping is that of a
 // bundle, so that a Buffer or an error arrives as it does for a job.
 
-import { bundle, Format, flattenList, Parcel, unbundle } from '../../../core/index.js';
-import type { Address } from '../letter.js';
+import { codec } from '../../../core/index.js';
+import type { Address, Sealed } from '../message.js';
 import { cloneWithRefs, MARK, refOf } from '../ref.js';
 
 export const Op = {
   /** The descriptions of the refs in the next frame. */
   Refs: 0,
-  /** For the address `id`: the letter's number, its `Receipt`, the method, the arguments. */
+  /** For the address `id`: the message's number, its `Receipt`, the method, the arguments. */
   Post: 1,
   Recall: 2,
-  /** The letter `id` has met its fate, with a value. */
+  /** The message `id` has its outcome, with a value. */
   Settle: 3,
   /** For the address `id`, from whoever holds its ref. */
   Ready: 4,
@@ -30,7 +30,7 @@ export const Op = {
   Halt: 13,
   // From it:
   Up: 14,
-  Picture: 15,
+  Publish: 15,
   Progress: 16,
   Exit: 17,
   /** Asks for a `Settle` behind the mail that waits for the life `id` now. */
@@ -40,38 +40,32 @@ export const Op = {
   DeadLetter: 20,
   Fault: 21,
   Abandoned: 22,
-  /** To it, with telemetry on: the `traceparent` of the letter `id`, which comes next. */
+  /** To it, with telemetry on: the `traceparent` of the message `id`, which comes next. */
   Trace: 23,
 } as const;
 export type Op = (typeof Op)[keyof typeof Op];
 
-/** What the sender of a letter wants to hear. */
-export const Receipt = { None: 0, Fate: 1, Result: 2 } as const;
+/** What the sender of a message wants to hear. */
+export const Receipt = { None: 0, Outcome: 1, Result: 2 } as const;
 
 export type Frame = [wrapping: 0 | number[], op: Op, id: number, ...values: unknown[]];
 export type PostFrame = [Frame[0], Op, id: number, number: number, receipt: number, method: string, ...args: unknown[]];
 
-/** A copy of a frame, ready to cross. */
-export interface Sealed {
-  readonly parcel: Parcel;
-  readonly refs: readonly Address[] | undefined;
-}
-
 /** Throws if a value cannot cross. */
 export function seal(frame: Frame): Sealed {
-  const flat = flattenList(frame);
-  if (flat) return { parcel: new Parcel(Format.Flat, flat), refs: undefined };
-  const [formats, values] = bundle(frame);
+  const parcel = codec.packList(frame);
+  if (parcel) return { parcel, refs: undefined };
+  const [formats, values] = codec.bundle(frame);
   values[0] = formats;
   const [clone, refs] = cloneWithRefs(values);
-  return { parcel: new Parcel(Format.Clone, clone), refs: refs.length > 0 ? refs : undefined };
+  return { parcel: codec.packCloned(clone), refs: refs.length > 0 ? refs : undefined };
 }
 
 /** Gives a frame that has arrived its values back, in place. */
 export function unseal(frame: Frame, refs: readonly Address[] | undefined): void {
   const formats = frame[0];
   if (refs) restore(frame, refs, new Set());
-  if (formats) unbundle([formats, frame]);
+  if (formats) codec.unbundle([formats, frame]);
 }
 
 function restore(value: unknown, refs: readonly Address[], seen: Set<object>): unknown {

@@ -3,28 +3,28 @@
 
 import {
   type CancelledError,
+  codec,
   createThreadScope,
   type DispatcherOptions,
   defineJob,
   Flag,
   follow,
   type JobRun,
-  notCloneable,
   type Packed,
   type Reference,
   Report,
   type ScopeNode,
 } from '../../../core/index.js';
-import { type Blueprint, type Factory, isBlueprint } from '../definition.js';
-import { type Picture, sendPicture } from '../feed.js';
-import { type Address, type Fate, traceparents } from '../letter.js';
+import { type Definition, type Factory, isDefinition } from '../definition.js';
+import { type SnapshotData, sendSnapshot } from '../feed.js';
 import { LocalCell } from '../local-cell.js';
+import { type Address, type Outcome, traceparents } from '../message.js';
 import type { ActorOptions } from '../options.js';
 import { statechartFactory } from '../statechart.js';
-import { FarSender } from './far-sender.js';
 import { type Frame, Op, type PostFrame, Receipt } from './frame.js';
 import { Link } from './link.js';
 import { sendEnd } from './ref-table.js';
+import { RemoteSender } from './remote-sender.js';
 
 /** What a thread needs to begin one life of an actor. */
 export interface Order {
@@ -63,7 +63,7 @@ class HostedCell extends LocalCell {
   }
 
   override serve(): void {
-    // The last handler may have run for long, and the next letter may have been recalled meanwhile.
+    // The last handler may have run for long, and the next message may have been recalled meanwhile.
     this.host.run.host.readControl();
     super.serve();
   }
@@ -72,13 +72,13 @@ class HostedCell extends LocalCell {
     try {
       this.host.send(Op.Progress, this.key, value);
     } catch (error) {
-      throw notCloneable('progress', this.name, error);
+      throw codec.notCloneable('progress', this.name, error);
     }
   }
 }
 
-/** The sender of a letter to a hosted life. The dispatcher keeps each letter until it has begun. */
-class HomeSender extends FarSender {
+/** The sender of a message to a hosted life. The dispatcher keeps each message until it has begun. */
+class HomeSender extends RemoteSender {
   constructor(
     private readonly host: Host,
     private readonly cell: HostedCell,
@@ -90,15 +90,15 @@ class HomeSender extends FarSender {
   override begun(): boolean {
     const { run, scope } = this.host;
     run.emit(Report.Message, 'message', this.number);
-    // In this order: a dispatcher that terminates the thread either hears of the letter, or is seen to have asked.
+    // In this order: a dispatcher that terminates the thread either hears of the message, or is seen to have asked.
     if (scope.runtime.probe || !run.cancelRequested) return super.begun();
-    // No receipt: the dispatcher might still read it, and take the letter for handled.
+    // No receipt: the dispatcher might still read it, and take the message for handled.
     this.host.incoming.delete(this.number);
     return false;
   }
 
-  override settle(fate: Fate, value: unknown): boolean {
-    if (this.hasBegun || !this.cell.isLeaving) return super.settle(fate, value);
+  override settle(outcome: Outcome, value: unknown): boolean {
+    if (this.hasBegun || !this.cell.isLeaving) return super.settle(outcome, value);
     this.host.incoming.delete(this.number);
     return true;
   }
@@ -136,10 +136,10 @@ class Host extends Link {
     const { traceparent } = this;
     this.traceparent = undefined;
     if (cell) {
-      const letter = this.deliver(frame, cell, new HomeSender(this, cell, frame));
-      if (traceparent) traceparents.set(letter, traceparent);
+      const message = this.deliver(frame, cell, new HomeSender(this, cell, frame));
+      if (traceparent) traceparents.set(message, traceparent);
     }
-    // A letter for a life that has ended goes to the next one by itself.
+    // A message for a life that has ended goes to the next one by itself.
     else if (id > 0) super.posted(frame);
   }
 
@@ -175,11 +175,11 @@ class Host extends Link {
   }
 
   private start(id: number, order: Order): void {
-    const publish = (snapshot: Picture): void => sendPicture(snapshot, (data) => this.send(Op.Picture, id, data));
-    const behaviour = ({ factory, machine }: Blueprint): Factory =>
+    const publish = (snapshot: SnapshotData): void => sendSnapshot(snapshot, (data) => this.send(Op.Publish, id, data));
+    const behaviour = ({ factory, machine }: Definition): Factory =>
       machine ? statechartFactory(machine, publish) : (factory as Factory);
     const factory: Factory = async (input, ctx) =>
-      behaviour(await follow(order.definition, this.scope.runtime.probe, 'Actor', isBlueprint))(input, ctx);
+      behaviour(await follow(order.definition, this.scope.runtime.probe, 'Actor', isDefinition))(input, ctx);
     const cell = new HostedCell(this, id, order, factory, this.input);
     this.input = undefined;
     this.cells.set(id, cell);

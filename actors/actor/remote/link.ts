@@ -5,18 +5,16 @@ import {
   type ScopeNode,
   type TaskState,
 } from '../../../core/index.js';
-import { develop, type Picture } from '../feed.js';
-import { type Address, Fate, Letter } from '../letter.js';
-import { FarSender } from './far-sender.js';
-import { type Frame, Op, type PostFrame, Receipt, type Sealed, seal, unseal } from './frame.js';
+import { reviveSnapshot, type SnapshotData } from '../feed.js';
+import { type Address, Message, Outcome, type Sealed } from '../message.js';
+import { type Frame, Op, type PostFrame, Receipt, seal, unseal } from './frame.js';
+import type { Expectation, LinkEnd } from './link-end.js';
 import { type Description, RefTable } from './ref-table.js';
+import { RemoteSender } from './remote-sender.js';
 
-type Expectation = (fate: Fate, value: unknown) => void;
-
-/** One end of the talk between a dispatcher and one of its actor threads. It carries refs and their letters. */
-export abstract class Link {
-  /** Letters from the other end that owe it a receipt, by their number there. */
-  readonly incoming = new Map<number, Letter>();
+/** One end of the talk between a dispatcher and one of its actor threads. It carries refs and their messages. */
+export abstract class Link implements LinkEnd {
+  readonly incoming = new Map<number, Message>();
   isClosed = false;
   private readonly refs: RefTable = new RefTable(this);
   private readonly expected = new Map<number, Expectation>();
@@ -32,7 +30,6 @@ export abstract class Link {
   /** Takes the frames that only this end knows. */
   protected abstract other(frame: Frame): void;
 
-  /** Throws if a value cannot cross. */
   send(op: Op, id: number, ...values: unknown[]): void {
     this.sendSealed(seal([0, op, id, ...values]));
   }
@@ -43,12 +40,10 @@ export abstract class Link {
     else this.write(parcel);
   }
 
-  /** Waits for the receipt of the letter with that number. */
   expect(number: number, expectation: Expectation): void {
     this.expected.set(number, expectation);
   }
 
-  /** Waits for the answer to a request that is no letter, and returns the number that it goes by. */
   expectOwn(expectation: Expectation): number {
     this.expect(--this.lastOwnNumber, expectation);
     return this.lastOwnNumber;
@@ -60,7 +55,7 @@ export abstract class Link {
     const { refs } = this;
     const [, op, id, first, second] = frame;
     if (op === Op.Post) this.posted(frame as PostFrame);
-    else if (op === Op.Settle) this.settled(id, first as Fate, second);
+    else if (op === Op.Settle) this.settled(id, first as Outcome, second);
     else if (op === Op.Refs) this.nextRefs = (first as Description[]).map((description) => refs.resolve(description));
     else if (op === Op.Recall) this.recalled(this.incoming.get(id));
     else if (op === Op.Ready)
@@ -71,7 +66,7 @@ export abstract class Link {
     else if (op === Op.Leave) refs.exports.get(id)?.leave();
     else if (op === Op.Cancel) refs.exports.get(id)?.request(first as CancelledError, second as boolean);
     else if (op === Op.Heed) refs.heed(id, first as boolean);
-    else if (op === Op.Snapshot) refs.imports.get(id)?.feed?.publish(develop(first as Picture, undefined));
+    else if (op === Op.Snapshot) refs.imports.get(id)?.feed?.publish(reviveSnapshot(first as SnapshotData, undefined));
     else if (op === Op.Ended) refs.ended(id, first as TaskState, second);
     else if (op === Op.Forget) refs.exports.delete(id);
     else this.other(frame);
@@ -79,43 +74,43 @@ export abstract class Link {
 
   protected posted(frame: PostFrame): void {
     const [, , id, number, receipt] = frame;
-    const sender = receipt === Receipt.None ? undefined : new FarSender(this, number, receipt === Receipt.Result);
+    const sender = receipt === Receipt.None ? undefined : new RemoteSender(this, number, receipt === Receipt.Result);
     this.deliver(frame, this.refs.exports.get(id) as Address, sender);
   }
 
-  protected deliver(frame: PostFrame, address: Address, sender: FarSender | undefined): Letter {
-    const letter = new Letter(frame[5], frame.slice(6), sender);
-    if (sender) this.incoming.set(frame[3], letter);
+  protected deliver(frame: PostFrame, address: Address, sender: RemoteSender | undefined): Message {
+    const message = new Message(frame[5], frame.slice(6), sender);
+    if (sender) this.incoming.set(frame[3], message);
     const { telemetry } = this.scope.runtime;
-    // Whichever span is active while a thread's frames are read has nothing to do with this letter.
+    // Whichever span is active while a thread's frames are read has nothing to do with this message.
     const refusal = telemetry
-      ? telemetry.from({ traceparent: null }, address.post.bind(address, letter))
-      : address.post(letter);
-    if (refusal) letter.settle(Fate.Undelivered, refusal);
-    return letter;
+      ? telemetry.from({ traceparent: null }, address.post.bind(address, message))
+      : address.post(message);
+    if (refusal) message.settle(Outcome.Undelivered, refusal);
+    return message;
   }
 
-  protected settled(number: number, fate: Fate, value: unknown): void {
+  protected settled(number: number, outcome: Outcome, value: unknown): void {
     const expectation = this.expected.get(number);
     this.expected.delete(number);
-    expectation?.(fate, value);
+    expectation?.(outcome, value);
   }
 
   /** The other end is gone, by `error` if it crashed. */
   protected sever(error: Error | undefined): void {
     this.isClosed = true;
     this.refs.sever(error);
-    for (const letter of this.incoming.values()) if (letter.sender?.wantsResult) letter.address?.recall(letter);
+    for (const message of this.incoming.values()) if (message.sender?.wantsResult) message.address?.recall(message);
     this.incoming.clear();
     for (const number of this.expected.keys()) {
-      this.settled(number, Fate.Undelivered, error ?? new ActorStoppedError("The actor's thread has ended."));
+      this.settled(number, Outcome.Undelivered, error ?? new ActorStoppedError("The actor's thread has ended."));
     }
   }
 
   /** Only an ask is recalled, once it has ended, so the receipt merely frees its number. */
-  private recalled(letter: Letter | undefined): void {
-    if (!letter) return;
-    letter.address?.recall(letter);
-    if (!(letter.sender as FarSender).hasBegun) letter.settle(Fate.Undelivered, undefined);
+  private recalled(message: Message | undefined): void {
+    if (!message) return;
+    message.address?.recall(message);
+    if (!(message.sender as RemoteSender).hasBegun) message.settle(Outcome.Undelivered, undefined);
   }
 }

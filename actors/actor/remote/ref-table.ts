@@ -1,56 +1,56 @@
-import { cancellationFor, Flag, notCloneable, type TaskState } from '../../../core/index.js';
-import { type Picture, sendPicture } from '../feed.js';
-import type { Address } from '../letter.js';
+import { cancellationFor, codec, Flag, type TaskState } from '../../../core/index.js';
+import { type SnapshotData, sendSnapshot } from '../feed.js';
+import type { Address } from '../message.js';
 import { Op } from './frame.js';
-import type { Link } from './link.js';
+import type { LinkEnd } from './link-end.js';
 import { RemoteAddress } from './remote-address.js';
 
 /** A ref on its way: whether its actor is at the sender's end, its id there, its name, and a statechart's snapshot. */
-export type Description = [isSenders: boolean, id: number, name: string, picture: Picture | undefined];
+export type Description = [isSenders: boolean, id: number, name: string, data: SnapshotData | undefined];
 
 /** Tells how a task ended, or that its outcome cannot cross. */
-export function sendEnd(link: Link, op: Op, id: number, { name, state, outcome }: Address): void {
+export function sendEnd(link: LinkEnd, op: Op, id: number, { name, state, outcome }: Address): void {
   try {
     link.send(op, id, state, outcome);
   } catch (error) {
-    link.send(op, id, 'faulted', notCloneable('outcome', name, error));
+    link.send(op, id, 'faulted', codec.notCloneable('outcome', name, error));
   }
 }
 
 /** The refs that have crossed a link, in either direction. Each is known until its actor has ended. */
 export class RefTable {
   readonly imports = new Map<number, RemoteAddress>();
-  /** An actor that has ended stays here until the other end has heard so, since letters may be on their way. */
+  /** An actor that has ended stays here until the other end has heard so, since messages may be on their way. */
   readonly exports = new Map<number, Address>();
   private readonly followed = new Map<Address, { id: number; unfollow(): void }>();
   /** The exports whose faults the other end would observe. */
   private readonly heeded = new Set<number>();
   private lastId = 0;
 
-  constructor(private readonly link: Link) {}
+  constructor(private readonly link: LinkEnd) {}
 
   /** Describes `refs` to the other end, then calls `write` for the frame that holds them. */
   introduce(refs: readonly Address[], write: () => void): void {
     const fresh = new Map<Address, number>();
     const describe = (address: Address): Description => {
       const { name, feed } = address;
-      let picture: Picture | undefined;
+      let snapshot: SnapshotData | undefined;
       // Cloned here, so that refs within it do not cross: they would need descriptions themselves.
-      if (feed) sendPicture(feed.snapshot, (data) => (picture = structuredClone(data)));
+      if (feed) sendSnapshot(feed.snapshot, (data) => (snapshot = structuredClone(data)));
       // The other end forgets an actor that has ended, so then its mirror has to stand for it.
       if (address instanceof RemoteAddress && address.link === this.link && !address.isDone)
-        return [false, address.remoteId, name, picture];
+        return [false, address.remoteId, name, snapshot];
       if (!this.followed.has(address) && !fresh.has(address)) fresh.set(address, ++this.lastId);
-      return [true, this.followed.get(address)?.id ?? (fresh.get(address) as number), name, picture];
+      return [true, this.followed.get(address)?.id ?? (fresh.get(address) as number), name, snapshot];
     };
     this.link.send(Op.Refs, 0, refs.map(describe));
     write();
     for (const [address, id] of fresh) this.follow(address, id);
   }
 
-  resolve([isSenders, id, name, picture]: Description): Address {
+  resolve([isSenders, id, name, data]: Description): Address {
     if (!isSenders) return this.exports.get(id) as Address;
-    if (!this.imports.has(id)) this.imports.set(id, new RemoteAddress(this.link, id, name, picture));
+    if (!this.imports.has(id)) this.imports.set(id, new RemoteAddress(this.link, id, name, data));
     return this.imports.get(id) as RemoteAddress;
   }
 
@@ -83,7 +83,7 @@ export class RefTable {
   private follow(address: Address, id: number): void {
     const { link } = this;
     const subscription = address.feed?.subscribe((next) =>
-      sendPicture(next, (data) => link.send(Op.Snapshot, id, data)),
+      sendSnapshot(next, (data) => link.send(Op.Snapshot, id, data)),
     );
     const watcher = {
       taskEnded: (): void => {

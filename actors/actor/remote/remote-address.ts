@@ -1,26 +1,19 @@
-import {
-  ActorStoppedError,
-  type CancelledError,
-  Flag,
-  notCloneable,
-  TaskNode,
-  type Watcher,
-} from '../../../core/index.js';
-import { develop, Feed, type Picture } from '../feed.js';
-import { type Address, Fate, type Letter } from '../letter.js';
+import { ActorStoppedError, type CancelledError, codec, Flag, TaskNode, type Watcher } from '../../../core/index.js';
+import { Feed, reviveSnapshot, type SnapshotData } from '../feed.js';
+import { type Address, type Message, Outcome, type Sealed } from '../message.js';
 import { Notice } from '../notice.js';
-import { Op, Receipt, type Sealed, seal } from './frame.js';
-import type { Link } from './link.js';
+import { Op, Receipt, seal } from './frame.js';
+import type { LinkEnd } from './link-end.js';
 
-/** Copies a letter for the address `id` at the other end of a link, or returns why it cannot cross. */
-export function sealLetter(letter: Letter, id: number, mustHear: boolean): Error | undefined {
-  const { number, sender, method, args, address } = letter;
-  const receipt = sender?.wantsResult ? Receipt.Result : sender || mustHear ? Receipt.Fate : Receipt.None;
+/** Copies a message for the address `id` at the other end of a link, or returns why it cannot cross. */
+export function sealMessage(message: Message, id: number, mustHear: boolean): Error | undefined {
+  const { number, sender, method, args, address } = message;
+  const receipt = sender?.wantsResult ? Receipt.Result : sender || mustHear ? Receipt.Outcome : Receipt.None;
   try {
-    letter.sealed = seal([0, Op.Post, id, number, receipt, method, ...args]);
+    message.sealed = seal([0, Op.Post, id, number, receipt, method, ...args]);
     return undefined;
   } catch (error) {
-    return notCloneable('message', `${address?.name}.${method}`, error);
+    return codec.notCloneable('message', `${address?.name}.${method}`, error);
   }
 }
 
@@ -31,38 +24,41 @@ export class RemoteAddress extends TaskNode implements Address {
   private notices: Set<Watcher> | undefined = undefined;
 
   constructor(
-    readonly link: Link,
+    readonly link: LinkEnd,
     readonly remoteId: number,
     readonly name: string,
-    first: Picture | undefined,
+    first: SnapshotData | undefined,
   ) {
     super(link.scope);
     this.flags |= Flag.Claimed;
-    this.feed = first && new Feed(this, () => develop(first, undefined));
+    this.feed = first && new Feed(this, () => reviveSnapshot(first, undefined));
     this.step('start');
   }
 
-  get home(): Link['scope'] {
+  get home(): LinkEnd['scope'] {
     return this.owner;
   }
 
-  post(letter: Letter): Error | undefined {
+  post(message: Message): Error | undefined {
     const { link } = this;
-    letter.address = this;
+    message.address = this;
     if (this.isDone) {
-      letter.settle(Fate.Undelivered, new ActorStoppedError(`"${this.name}" has stopped, and takes no more messages.`));
+      message.settle(
+        Outcome.Undelivered,
+        new ActorStoppedError(`"${this.name}" has stopped, and takes no more messages.`),
+      );
       return undefined;
     }
     // What a thread has sent outlives the thread. What it is sent may die with it, and must then be reported.
-    const refusal = sealLetter(letter, this.remoteId, link.isHome);
-    if (refusal || letter.sender?.begun() === false) return refusal;
-    if (letter.sender || link.isHome) link.expect(letter.number, (fate, value) => letter.settle(fate, value));
-    link.sendSealed(letter.sealed as Sealed);
+    const refusal = sealMessage(message, this.remoteId, link.isHome);
+    if (refusal || message.sender?.begun() === false) return refusal;
+    if (message.sender || link.isHome) link.expect(message.number, (outcome, value) => message.settle(outcome, value));
+    link.sendSealed(message.sealed as Sealed);
     return undefined;
   }
 
-  recall(letter: Letter): void {
-    this.link.send(Op.Recall, letter.number);
+  recall(message: Message): void {
+    this.link.send(Op.Recall, message.number);
   }
 
   ready(): Promise<void> {

@@ -1,19 +1,19 @@
-import { notCloneable, referTo, type ScopeNode } from '../../../core/index.js';
-import type { Keeper } from '../../supervision/member.js';
+import { codec, referTo, type ScopeNode } from '../../../core/index.js';
+import type { Parent } from '../../supervision/member.js';
 import { Cell, type Life } from '../cell.js';
-import type { Blueprint } from '../definition.js';
-import { develop, type Picture } from '../feed.js';
-import type { Letter } from '../letter.js';
+import type { Definition } from '../definition.js';
+import { reviveSnapshot, type SnapshotData } from '../feed.js';
+import type { Message, Sealed } from '../message.js';
 import type { ActorOptions } from '../options.js';
 import { refOf } from '../ref.js';
-import { Op, type Sealed, seal } from './frame.js';
+import { Op, seal } from './frame.js';
 import type { Order } from './host.js';
 import { Placement } from './placement.js';
-import { sealLetter } from './remote-address.js';
-import { RemoteLife } from './remote-life.js';
+import { sealMessage } from './remote-address.js';
+import { RemoteLife, type RemoteOwner } from './remote-life.js';
 
 /** An actor whose lives are on a thread. Its mailbox stays here, and so survives that thread. */
-export class RemoteCell extends Cell {
+export class RemoteCell extends Cell implements RemoteOwner {
   /** Names it on the link. It is negative, to keep clear of the ids of refs. */
   readonly key = -this.id;
   declare protected current: RemoteLife | undefined;
@@ -22,22 +22,22 @@ export class RemoteCell extends Cell {
 
   constructor(
     owner: ScopeNode,
-    keeper: Keeper | undefined,
+    parent: Parent | undefined,
     options: ActorOptions,
-    private readonly blueprint: Blueprint,
+    private readonly definition: Definition,
   ) {
-    super(owner, keeper, options, options.name ?? blueprint.name);
+    super(owner, parent, options, options.name ?? definition.name);
   }
 
   /** What a thread needs to begin the current life. */
   get order(): Order {
-    const { blueprint, name, lives, grace } = this;
+    const { definition, name, lives, grace } = this;
     return {
-      definition: referTo(blueprint, this.owner.runtime.probe),
+      definition: referTo(definition, this.owner.runtime.probe),
       name,
       options: { grace, onError: this.options.onError, mailbox: Infinity },
       attempt: lives,
-      self: blueprint.machine ? undefined : (refOf(this) as Order['self']),
+      self: definition.machine ? undefined : (refOf(this) as Order['self']),
     };
   }
 
@@ -46,7 +46,7 @@ export class RemoteCell extends Cell {
     try {
       this.input = seal([0, Op.Input, this.key, input]);
     } catch (error) {
-      this.refuse('fault', notCloneable('input', this.name, error));
+      this.refuse('fault', codec.notCloneable('input', this.name, error));
       return this;
     }
     if (this.submit().isDone) return this;
@@ -56,8 +56,8 @@ export class RemoteCell extends Cell {
     return this;
   }
 
-  pictured(picture: Picture): void {
-    this.feed?.publish(develop(picture, this.blueprint.machine));
+  publish(data: SnapshotData): void {
+    this.feed?.publish(reviveSnapshot(data, this.definition.machine));
   }
 
   override changed(): void {
@@ -69,8 +69,8 @@ export class RemoteCell extends Cell {
     return new RemoteLife(this, (this.placement as Placement).open());
   }
 
-  protected override prepare(letter: Letter): Error | undefined {
-    return sealLetter(letter, this.key, true);
+  protected override prepare(message: Message): Error | undefined {
+    return sealMessage(message, this.key, true);
   }
 
   protected override release(): void {

@@ -8,46 +8,56 @@ import {
   type TimeoutError,
 } from '../../../core/index.js';
 import type { Exit } from '../../supervision/member.js';
-import type { Life } from '../cell.js';
-import { Fate, type Letter, latestNumber, reportFault } from '../letter.js';
-import type { ActorThread } from './actor-thread.js';
-import { Op, type Sealed } from './frame.js';
-import type { RemoteCell } from './remote-cell.js';
+import type { Cell, Life } from '../cell.js';
+import type { SnapshotData } from '../feed.js';
+import { latestNumber, type Message, Outcome, reportFault, type Sealed } from '../message.js';
+import type { ActorThread, HostedLife } from './actor-thread.js';
+import { Op } from './frame.js';
+import type { Order } from './host.js';
 
-/** The most letters that are at the thread at once. */
+/** What a life on a thread needs of its cell. */
+export interface RemoteOwner extends Cell {
+  readonly key: number;
+  readonly input: Sealed | undefined;
+  readonly order: Order;
+  readonly placement: { readonly tenants: number } | undefined;
+  publish(data: SnapshotData): void;
+}
+
+/** The most messages that are at the thread at once. */
 const WINDOW = 512;
 /** How long a thread has to confirm a forced stop, before it is taken to be stuck. Longer, if others would suffer. */
 const ALLOWANCE = { alone: 250, shared: 1_000 };
 
-/** One life of an actor on a thread. It keeps each letter until it has settled, for a next life to have. */
-export class RemoteLife implements Life {
+/** One life of an actor on a thread. It keeps each message until it has settled, for a next life to have. */
+export class RemoteLife implements Life, HostedLife {
   readonly scope = undefined;
-  private readonly letters = new Map<number, Letter>();
-  private current: Letter | undefined = undefined;
-  /** The thread's requests to hear when the letters up to `last` have left the mailbox. */
+  private readonly messages = new Map<number, Message>();
+  private current: Message | undefined = undefined;
+  /** The thread's requests to hear when the messages up to `last` have left the mailbox. */
   private readonly flushes: { receipt: number; last: number }[] = [];
   private isOpen = false;
   private isHalting = false;
   private deadline: Deadline | undefined = undefined;
   /** How this life ends if its thread is terminated for its sake. */
-  private sentence: Exit | undefined = undefined;
+  private forcedExit: Exit | undefined = undefined;
 
   constructor(
-    readonly cell: RemoteCell,
+    readonly cell: RemoteOwner,
     private readonly thread: ActorThread,
   ) {}
 
   get hasRoom(): boolean {
     // What has left cannot be dropped any more.
-    return this.isOpen && this.letters.size < (this.cell.options.overflow === 'drop-oldest' ? 1 : WINDOW);
+    return this.isOpen && this.messages.size < (this.cell.options.overflow === 'drop-oldest' ? 1 : WINDOW);
   }
 
   get held(): number {
-    return this.letters.size;
+    return this.messages.size;
   }
 
   get waiting(): number {
-    return this.letters.size - (this.current ? 1 : 0);
+    return this.messages.size - (this.current ? 1 : 0);
   }
 
   start(): void {
@@ -64,18 +74,18 @@ export class RemoteLife implements Life {
   }
 
   serve(): void {
-    const { cell, thread, letters } = this;
+    const { cell, thread, messages } = this;
     while (this.hasRoom && cell.mailbox.size > 0) {
-      const letter = cell.mailbox.peek() as Letter;
-      // This tells listeners, who may take the letter back or stop the actor.
-      letter.sender?.begun();
-      if (!this.isOpen || !cell.mailbox.remove(letter)) continue;
-      if (letters.size === 0) cell.guard(letter);
-      letters.set(letter.number, letter);
-      thread.holders.set(letter.number, this);
-      const traceparent = cell.owner.runtime.telemetry?.traceparentOf(letter);
-      if (traceparent) thread.send(Op.Trace, letter.number, traceparent);
-      thread.sendSealed(letter.sealed as Sealed);
+      const message = cell.mailbox.peek() as Message;
+      // This tells listeners, who may take the message back or stop the actor.
+      message.sender?.begun();
+      if (!this.isOpen || !cell.mailbox.remove(message)) continue;
+      if (messages.size === 0) cell.guard(message);
+      messages.set(message.number, message);
+      thread.holders.set(message.number, this);
+      const traceparent = cell.owner.runtime.telemetry?.traceparentOf(message);
+      if (traceparent) thread.send(Op.Trace, message.number, traceparent);
+      thread.sendSealed(message.sealed as Sealed);
     }
   }
 
@@ -84,40 +94,41 @@ export class RemoteLife implements Life {
     this.answerFlushes();
   }
 
-  /** Answers the flushes whose letters have left; with `oldest` at `Infinity`, all. */
+  /** Answers the flushes whose messages have left; with `oldest` at `Infinity`, all. */
   answerFlushes(oldest = this.cell.mailbox.peek()?.number ?? Infinity): void {
     const { flushes } = this;
     while (flushes[0] && flushes[0].last < oldest) this.thread.send(Op.Settle, flushes.shift()?.receipt as number);
   }
 
   began(number: number): void {
-    this.current = this.letters.get(number);
+    this.current = this.messages.get(number);
     if (this.current) this.cell.owner.runtime.telemetry?.began(this.current);
     this.cell.guard(this.current);
     this.cell.changed();
   }
 
-  settled(number: number, fate: Fate, value: unknown): void {
-    const { cell, letters } = this;
-    const letter = letters.get(number) as Letter;
-    const isProgress = this.current === letter || !this.current;
-    if (this.current === letter) this.current = undefined;
-    letters.delete(number);
+  settled(number: number, outcome: Outcome, value: unknown): void {
+    const { cell, messages } = this;
+    const message = messages.get(number) as Message;
+    const isProgress = this.current === message || !this.current;
+    if (this.current === message) this.current = undefined;
+    messages.delete(number);
     this.thread.holders.delete(number);
-    if (isProgress && cell.options.watchdog) cell.guard(letters.values().next().value);
-    if (!letter.sealed && fate === Fate.Undelivered) cell.owner.runtime.telemetry?.settled(letter, 'cancelled', value);
-    const isHeard = letter.settle(fate, value);
-    if (fate === Fate.Threw && cell.options.onError !== 'resume') cell.toldFault ||= isHeard;
-    else if (fate === Fate.Threw && !isHeard && letter.sender?.wantsResult) {
-      reportFault(cell.owner, `${cell.name}.${letter.method}`, value);
+    if (isProgress && cell.options.watchdog) cell.guard(messages.values().next().value);
+    if (!message.sealed && outcome === Outcome.Undelivered)
+      cell.owner.runtime.telemetry?.settled(message, 'cancelled', value);
+    const isHeard = message.settle(outcome, value);
+    if (outcome === Outcome.Threw && cell.options.onError !== 'resume') cell.toldFault ||= isHeard;
+    else if (outcome === Outcome.Threw && !isHeard && message.sender?.wantsResult) {
+      reportFault(cell.owner, `${cell.name}.${message.method}`, value);
     }
     cell.changed();
   }
 
-  recall(letter: Letter): void {
-    if (!this.letters.has(letter.number)) return;
-    letter.sealed = undefined;
-    this.thread.send(Op.Recall, letter.number);
+  recall(message: Message): void {
+    if (!this.messages.has(message.number)) return;
+    message.sealed = undefined;
+    this.thread.send(Op.Recall, message.number);
   }
 
   halt(cancellation: CancelledError | undefined, kill: boolean): void {
@@ -147,13 +158,13 @@ export class RemoteLife implements Life {
   /** Its thread is gone. */
   lost(error: Error): void {
     const { cell, current } = this;
-    const exit = this.sentence ?? { state: 'faulted', outcome: error };
+    const exit = this.forcedExit ?? { state: 'faulted', outcome: error };
     this.isOpen = false;
     if (current) {
       const forced = (): Error =>
         new ActorStoppedError(`"${cell.name}" was stopped by force while it handled "${current.method}".`);
-      this.letters.delete(current.number);
-      cell.toldFault ||= current.settle(Fate.Undelivered, exit.state === 'faulted' ? exit.outcome : forced());
+      this.messages.delete(current.number);
+      cell.toldFault ||= current.settle(Outcome.Undelivered, exit.state === 'faulted' ? exit.outcome : forced());
     }
     this.exited(exit.state, exit.outcome);
   }
@@ -164,18 +175,18 @@ export class RemoteLife implements Life {
     this.deadline?.cancel();
     thread.lives.delete(cell.key);
     this.answerFlushes(Infinity);
-    for (const letter of this.letters.values()) {
-      thread.holders.delete(letter.number);
-      if (letter.sealed) cell.mailbox.add(letter);
-      else cell.owner.runtime.telemetry?.settled(letter, 'cancelled', undefined);
+    for (const message of this.messages.values()) {
+      thread.holders.delete(message.number);
+      if (message.sealed) cell.mailbox.add(message);
+      else cell.owner.runtime.telemetry?.settled(message, 'cancelled', undefined);
     }
-    this.letters.clear();
+    this.messages.clear();
     cell.exited({ state: state as FinalState, outcome });
   }
 
-  private terminate(sentence: Exit, why: string): void {
-    this.sentence = sentence;
+  private terminate(forcedExit: Exit, why: string): void {
+    this.forcedExit = forcedExit;
     const message = `The actor's thread was terminated, because "${this.cell.name}" ${why}.`;
-    this.thread.terminate(new ThreadCrashedError(message, { cause: sentence.outcome }));
+    this.thread.terminate(new ThreadCrashedError(message, { cause: forcedExit.outcome }));
   }
 }

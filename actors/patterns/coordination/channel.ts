@@ -1,13 +1,4 @@
-import {
-  ClosedError,
-  checkCount,
-  checkOptions,
-  Fifo,
-  type Scope,
-  scopeNode,
-  type Task,
-  type WaitOptions,
-} from '../../../core/index.js';
+import { ClosedError, check, Fifo, type Scope, scopeNode, type Task, type WaitOptions } from '../../../core/index.js';
 import { Line, NAME_CHECKS, type Named, titleOf, type Waiter } from './waiter.js';
 
 /** A bounded queue between tasks. An item has been sent if and only if its `send` completed. */
@@ -125,11 +116,11 @@ class BoundedChannel<T> implements Channel<T> {
   }
 }
 
-const checkCapacity = checkCount(0);
+const checkCapacity = check.count(0);
 
 /** Makes a channel for the tasks of one event loop. With a capacity of 0, each sender waits for a receiver. */
 export function createChannel<T>(capacity: number, options?: Named): Channel<T> {
   if (capacity !== Infinity) checkCapacity(capacity, 'capacity');
-  checkOptions(options, NAME_CHECKS);
+  check.options(options, NAME_CHECKS);
   return new BoundedChannel(capacity, titleOf('channel', options));
 }

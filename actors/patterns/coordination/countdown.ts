@@ -1,4 +1,4 @@
-import { checkCount, checkOptions, mustBe, type Scope, type Task, type WaitOptions } from '../../../core/index.js';
+import { check, mustBe, type Scope, type Task, type WaitOptions } from '../../../core/index.js';
 import { Line, NAME_CHECKS, type Named, titleOf } from './waiter.js';
 
 /** Lets tasks wait until something has been signalled a number of times. */
@@ -12,13 +12,13 @@ export interface Countdown {
   wait(scope: Scope, options?: WaitOptions): Task<void>;
 }
 
-const checkStart = checkCount(0);
-const checkStep = checkCount(1);
+const checkStart = check.count(0);
+const checkStep = check.count(1);
 
 /** Makes a countdown for the tasks of one event loop. */
 export function createCountdown(from: number, options?: Named): Countdown {
   checkStart(from, 'from');
-  checkOptions(options, NAME_CHECKS);
+  check.options(options, NAME_CHECKS);
   let remaining = from;
   const line = new Line<void>(titleOf('countdown', options), () => `is still at ${remaining}`);
   const serve = (): void => {

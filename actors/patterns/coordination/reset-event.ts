@@ -1,4 +1,4 @@
-import { checkBoolean, checkOptions, type Scope, type Task, type WaitOptions } from '../../../core/index.js';
+import { check, type Scope, type Task, type WaitOptions } from '../../../core/index.js';
 import { Line, NAME_CHECKS, type Named, titleOf } from './waiter.js';
 
 /** A flag that tasks wait for. */
@@ -16,10 +16,10 @@ export interface ResetEventOptions extends Named {
   set?: boolean | undefined;
 }
 
-const CHECKS = { ...NAME_CHECKS, set: checkBoolean };
+const CHECKS = { ...NAME_CHECKS, set: check.boolean };
 
 function createEvent(isAuto: boolean, options: ResetEventOptions | undefined): ResetEvent {
-  checkOptions(options, CHECKS);
+  check.options(options, CHECKS);
   const line = new Line<void>(titleOf('event', options), () => 'is never set');
   let isSet = options?.set ?? false;
   const serve = (): void => {

@@ -1,7 +1,5 @@
 import {
-  checkCount,
-  checkFunction,
-  checkOptions,
+  check,
   Flag,
   RUN_CHECKS,
   type Scope,
@@ -60,8 +58,8 @@ class Permits implements Semaphore {
   }
 
   run<T>(scope: Scope, body: (ctx: TaskContext) => T | PromiseLike<T>, options?: Omit<TaskOptions, 'start'>): Task<T> {
-    checkFunction(body, 'body');
-    checkOptions(options, BODY_CHECKS);
+    check.callable(body, 'body');
+    check.options(options, BODY_CHECKS);
     const waiter = this.line.join(scope, undefined, undefined, options);
     if (waiter.isDone) {
       // The scope takes no work. It refuses the body in the same way, and one error is enough.
@@ -110,17 +108,17 @@ class Permits implements Semaphore {
   }
 }
 
-const checkPermits = checkCount(1);
+const checkPermits = check.count(1);
 
 /** Makes a semaphore for the tasks of one event loop. */
 export function createSemaphore(permits: number, options?: Named): Semaphore {
   checkPermits(permits, 'permits');
-  checkOptions(options, NAME_CHECKS);
+  check.options(options, NAME_CHECKS);
   return new Permits(permits, titleOf('semaphore', options));
 }
 
 /** Makes a lock for the tasks of one event loop. It is not re-entrant. */
 export function createMutex(options?: Named): Semaphore {
-  checkOptions(options, NAME_CHECKS);
+  check.options(options, NAME_CHECKS);
   return new Permits(1, titleOf('mutex', options));
 }

@@ -1,7 +1,6 @@
 import {
   type CancelledError,
-  checkOptions,
-  checkString,
+  check,
   Flag,
   LimitedTask,
   NOWHERE,
@@ -22,7 +21,7 @@ export interface Named {
   name?: string | undefined;
 }
 
-export const NAME_CHECKS = { name: checkString };
+export const NAME_CHECKS = { name: check.string };
 
 /** `kind`, and the name if there is one. */
 export function titleOf(kind: string, options: Named | undefined): string {
@@ -44,7 +43,7 @@ export class Line<T, Cargo = undefined> extends OrderedQueue<Waiter<T, Cargo>> {
   /** Makes a task of `scope` and puts it last. The caller then serves the line. */
   join(scope: Scope, options: WaitOptions | undefined, cargo: Cargo, role?: TaskOptions): Waiter<T, Cargo> {
     const owner = scopeNode(scope);
-    checkOptions(options, WAIT_CHECKS);
+    check.options(options, WAIT_CHECKS);
     const waiter = new Waiter(owner, this, cargo);
     waiter.flags |= (role?.shield ? Flag.Shield : 0) | (role?.daemon ? Flag.Daemon : 0);
     return waiter.enter(options);

@@ -1,8 +1,8 @@
-import { isThenable, type JobDefinition, type JobRun, unbundle } from '../../../core/index.js';
+import { codec, isThenable, type JobDefinition, type JobRun } from '../../../core/index.js';
 import type { Chunk, LoopContext } from './chunk.js';
 import { ALERT, Alert, Control, POSITION } from './control.js';
+import { reduceRange, runRange } from './inner-loop.js';
 import type { Combine } from './reduction.js';
-import { sprint, sprintReducing } from './sprint.js';
 
 /** One run of a chunk, and the context that its iterations get. */
 export class Iterations implements LoopContext<unknown> {
@@ -25,8 +25,8 @@ export class Iterations implements LoopContext<unknown> {
   ) {
     this.control = new Control(chunk.plan.control);
     this.line = this.control.lineOf(chunk.slot);
-    this.items = chunk.items && unbundle(chunk.items);
-    [this.data] = unbundle(chunk.plan.data);
+    this.items = chunk.items && codec.unbundle(chunk.items);
+    [this.data] = codec.unbundle(chunk.plan.data);
     this.control.begin(chunk.slot);
     this.count = Math.min(chunk.count, this.control.limit - chunk.start);
   }
@@ -102,10 +102,10 @@ export class Iterations implements LoopContext<unknown> {
     line[POSITION] = done;
     try {
       if (items) return body(items[done], this);
-      if (!combine) return sprint(body, this, line, start, last, into?.[0], start - (into?.[1] ?? 0));
+      if (!combine) return runRange(body, this, line, start, last, into?.[0], start - (into?.[1] ?? 0));
       if (into || typeof reduce !== 'string' || typeof values[0] !== 'number') return body(start + done, this);
       const total = Float64Array.of(values[0]);
-      const value = sprintReducing(body, this, line, start, last, combine, total);
+      const value = reduceRange(body, this, line, start, last, combine, total);
       values[0] = total[0];
       return value;
     } finally {

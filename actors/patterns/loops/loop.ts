@@ -1,7 +1,7 @@
 import {
   type Bundle,
-  bundle,
   type CancelledError,
+  codec,
   createTaskSource,
   type Deadline,
   type DispatchOptions,
@@ -13,7 +13,6 @@ import {
   type TaskContext,
   type TaskNode,
   type TaskSource,
-  unbundle,
 } from '../../../core/index.js';
 import type { Chunk, ChunkResult, Plan } from './chunk.js';
 import { Alert, Control } from './control.js';
@@ -170,7 +169,7 @@ export class Loop {
       slot,
       start: span.start,
       count: span.count,
-      items: span.items && bundle(span.items),
+      items: span.items && codec.bundle(span.items),
     };
     const task = ctx.dispatch(runChunk, chunk, this.options) as TaskNode<ChunkResult>;
     // Reading and copying the items blocks the event loop, so it counts towards the chunk's time.
@@ -178,7 +177,7 @@ export class Loop {
     let values: unknown[] = [];
     this.running.set(slot, task);
     task.mark(Flag.Observed);
-    task.on('progress', (bundled: Bundle) => (values = unbundle(bundled)));
+    task.on('progress', (bundled: Bundle) => (values = codec.unbundle(bundled)));
     const taskEnded = (): void => {
       if (task.cancelRequested) this.heedCancel(task);
       if (task.state === 'completed') this.gather(span, task.result, values, preparing);
@@ -210,7 +209,7 @@ export class Loop {
   }
 
   private gather(span: Span, { done, elapsed, faults }: ChunkResult, values: unknown[], preparing: number): void {
-    for (const [index, error] of faults) this.fault(index, unbundle(error)[0]);
+    for (const [index, error] of faults) this.fault(index, codec.unbundle(error)[0]);
     this.giveBack(span, done);
     if (done === 0) return;
     this.resize(done, elapsed + preparing);

@@ -1,12 +1,7 @@
 import { isSharedArrayBuffer, isTypedArray } from 'node:util/types';
 import {
-  checkFunction,
-  checkLimit,
-  checkNumber,
-  checkOptions,
-  checkThat,
+  check,
   DISPATCH_CHECKS,
-  type DispatchOptions,
   type Job,
   type JobDefinition,
   mustBe,
@@ -17,22 +12,12 @@ import {
   type Task,
 } from '../../../core/index.js';
 import type { LoopContext, Plan } from './chunk.js';
-import type { Loop, LoopProgress } from './loop.js';
+import type { Loop } from './loop.js';
+import type { LoopOptions } from './options.js';
 import { checkReducer, combinerOf, type ReducerName, Total } from './reduction.js';
 import { ItemSource, type Items, RangeSource } from './source.js';
 import { startLoop } from './start.js';
 import { streamLoop } from './stream.js';
-
-/** The options of every loop. `timeout` limits the whole loop. */
-export interface LoopOptions<Data = undefined>
-  extends Pick<DispatchOptions, 'name' | 'signal' | 'timeout' | 'grace' | 'priority'> {
-  /** The most iterations that run at once. Default: the dispatcher's `threads`. */
-  concurrency?: number | undefined;
-  /** What each iteration finds as `ctx.data`. It is copied at the call and for each chunk, so share what is large. */
-  data?: Data | undefined;
-  /** Hears the task's progress. */
-  onProgress?: ((progress: LoopProgress) => void) | undefined;
-}
 
 /** The options of `parallelFor`. */
 export interface ForOptions<O, Data = undefined> extends LoopOptions<Data> {
@@ -61,19 +46,19 @@ const CHECKS = {
   timeout,
   grace,
   priority,
-  concurrency: checkLimit,
+  concurrency: check.limit,
   data() {},
-  onProgress: checkFunction,
+  onProgress: check.callable,
 };
 const FOR_CHECKS = {
   ...CHECKS,
-  into: checkThat(
+  into: check.that(
     'a typed array on a SharedArrayBuffer',
     (value) => isTypedArray(value) && isSharedArrayBuffer(value.buffer),
   ),
   reduce: checkReducer,
 };
-const checkIndex = checkNumber('a whole number', Number.isSafeInteger);
+const checkIndex = check.number('a whole number', Number.isSafeInteger);
 
 function readBody(job: unknown): JobDefinition {
   const definition = readJob(job);
@@ -96,7 +81,7 @@ export function parallelFor<O, Data = undefined>(
 ): Task<LoopResult<O>> {
   checkIndex(from, 'from');
   checkIndex(to, 'to');
-  checkOptions(options, FOR_CHECKS);
+  check.options(options, FOR_CHECKS);
   const { into, reduce } = options;
   if (into && into.length < to - from)
     throw new RangeError(mustBe('into.length', `at least ${to - from}`, into.length));
@@ -118,7 +103,7 @@ export function parallelForEach<I, Data = undefined>(
   job: Body<I, unknown, Data>,
   options: LoopOptions<Data> = {},
 ): Task<LoopResult> {
-  checkOptions(options, CHECKS);
+  check.options(options, CHECKS);
   return startLoop(scope, new ItemSource(items), readBody(job), options, {}, (loop) => resultOf<undefined>(loop));
 }
 
@@ -129,7 +114,7 @@ export function parallelMap<I, O, Data = undefined>(
   job: Body<I, O, Data>,
   options: LoopOptions<Data> = {},
 ): Task<O[]> {
-  checkOptions(options, CHECKS);
+  check.options(options, CHECKS);
   const results: O[] = [];
   const sink = { accept: (values: unknown[]) => void results.push(...(values as O[])) };
   return startLoop(scope, new ItemSource(items), readBody(job), options, { collects: true, sink }, () => results);
@@ -143,6 +128,6 @@ export function parallelStream<I, O, Data = undefined>(
   options: LoopOptions<Data> = {},
 ): AsyncIterable<O> {
   scopeNode(scope);
-  checkOptions(options, CHECKS);
+  check.options(options, CHECKS);
   return streamLoop(scope, new ItemSource(items), readBody(job), options);
 }

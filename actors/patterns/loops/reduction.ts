@@ -1,5 +1,5 @@
 import { isAsyncFunction } from 'node:util/types';
-import { checkThat, isJob, type JobContext, type JobDefinition } from '../../../core/index.js';
+import { check, isJob, type JobContext, type JobDefinition } from '../../../core/index.js';
 
 export type Combine = (a: unknown, b: unknown) => unknown;
 
@@ -11,7 +11,7 @@ const REDUCERS = {
 
 export type ReducerName = keyof typeof REDUCERS;
 
-export const checkReducer = checkThat("'sum', 'min', 'max' or a synchronous job", (value) =>
+export const checkReducer = check.that("'sum', 'min', 'max' or a synchronous job", (value) =>
   isJob(value)
     ? !value.isGenerator && !isAsyncFunction(value.body)
     : typeof value === 'string' && Object.hasOwn(REDUCERS, value),

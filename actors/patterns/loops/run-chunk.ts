@@ -1,13 +1,4 @@
-import {
-  bundle,
-  defineJob,
-  follow,
-  isJob,
-  isThenable,
-  type JobDefinition,
-  type JobRun,
-  notCloneable,
-} from '../../../core/index.js';
+import { codec, defineJob, follow, isJob, isThenable, type JobDefinition, type JobRun } from '../../../core/index.js';
 import type { Chunk, ChunkResult } from './chunk.js';
 import { Control } from './control.js';
 import { Iterations } from './iterations.js';
@@ -15,7 +6,7 @@ import { combinerOf } from './reduction.js';
 
 function canCross(value: unknown): boolean {
   try {
-    structuredClone(bundle([value]));
+    structuredClone(codec.bundle([value]));
     return true;
   } catch {
     return false;
@@ -37,23 +28,23 @@ export const runChunk = defineJob(import.meta.url, 'chunk', async (chunk: Chunk,
   const faults: ChunkResult['faults'] = [];
   const fault = (error: unknown): void => {
     new Control(control).stop();
-    faults.push([chunk.start + iterations.done, bundle([error])]);
+    faults.push([chunk.start + iterations.done, codec.bundle([error])]);
   };
   const began = clock.now();
   try {
     for (let pending = iterations.advance(); pending; pending = iterations.advance()) iterations.keep(await pending);
   } catch (error) {
-    fault(canCross(error) ? error : notCloneable('thrown value', job.name, error));
+    fault(canCross(error) ? error : codec.notCloneable('thrown value', job.name, error));
   }
   const { values, buffers } = iterations;
   try {
     // The values go ahead of the result, so that one that cannot cross is found here, with its index.
-    if (values.length > 0) run.progress(run.transfer(bundle(values), buffers));
+    if (values.length > 0) run.progress(run.transfer(codec.bundle(values), buffers));
   } catch (error) {
     const culprit = values.findIndex((value) => !canCross(value));
     iterations.done = Math.max(culprit, 0);
-    if (culprit > 0) run.progress(bundle(values.slice(0, culprit)));
-    fault(notCloneable('result', job.name, (error as Error).cause));
+    if (culprit > 0) run.progress(codec.bundle(values.slice(0, culprit)));
+    fault(codec.notCloneable('result', job.name, (error as Error).cause));
   }
   return { done: iterations.done, elapsed: clock.now() - began, faults };
 });

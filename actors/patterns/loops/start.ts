@@ -1,8 +1,7 @@
 import {
   type Bundle,
-  bundle,
+  codec,
   type JobDefinition,
-  notCloneable,
   referTo,
   type Scope,
   scopeNode,
@@ -11,7 +10,7 @@ import {
 } from '../../../core/index.js';
 import type { Plan } from './chunk.js';
 import { Loop, type Sink } from './loop.js';
-import type { LoopOptions } from './parallel.js';
+import type { LoopOptions } from './options.js';
 import type { Source } from './source.js';
 
 /** What sets one kind of loop apart. */
@@ -23,11 +22,11 @@ type Extras = Partial<Pick<Plan, 'collects' | 'into' | 'reduce'>> & {
 /** Copies the data now. If it cannot cross, the function throws, so that the task faults and not the call. */
 function keepData(data: unknown, name: string): () => Bundle {
   try {
-    const copy = structuredClone(bundle([data]));
+    const copy = structuredClone(codec.bundle([data]));
     return () => copy;
   } catch (error) {
     return () => {
-      throw notCloneable('data', name, error);
+      throw codec.notCloneable('data', name, error);
     };
   }
 }

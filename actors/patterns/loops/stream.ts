@@ -1,6 +1,6 @@
 import { cancellationFor, Fifo, Flag, type JobDefinition, type Scope, type TaskNode } from '../../../core/index.js';
 import type { Loop } from './loop.js';
-import type { LoopOptions } from './parallel.js';
+import type { LoopOptions } from './options.js';
 import type { Source } from './source.js';
 import { startLoop } from './start.js';
 

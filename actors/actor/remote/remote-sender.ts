@@ -1,0 +1,42 @@
+import { codec } from '../../../core/index.js';
+import { Outcome, type Sender } from '../message.js';
+import { Op } from './frame.js';
+import type { LinkEnd } from './link-end.js';
+
+/** Stands for a sender at the other end of a link. */
+export class RemoteSender implements Sender {
+  hasBegun = false;
+
+  constructor(
+    protected readonly link: LinkEnd,
+    /** The message's number over there. */
+    protected readonly number: number,
+    readonly wantsResult: boolean,
+  ) {}
+
+  begun(): boolean {
+    this.hasBegun = true;
+    return true;
+  }
+
+  settle(outcome: Outcome, value: unknown): boolean {
+    const { link, number } = this;
+    const message = link.incoming.get(number);
+    if (!message) return false;
+    link.incoming.delete(number);
+    const isWanted = this.wantsResult || outcome === Outcome.Undelivered;
+    try {
+      if (isWanted && value !== undefined) link.send(Op.Settle, number, outcome, value);
+      else link.send(Op.Settle, number, outcome);
+    } catch (cause) {
+      const part = outcome === Outcome.Answered ? 'result' : 'thrown value';
+      link.send(
+        Op.Settle,
+        number,
+        Outcome.Undelivered,
+        codec.notCloneable(part, `${message.address?.name}.${message.method}`, cause),
+      );
+    }
+    return isWanted;
+  }
+}

@@ -1,0 +1,245 @@
+import type { AnyEventObject, AnyStateMachine, StateValue } from 'xstate';
+import { NondeterminismError, type TaskNode } from '../../../core/index.js';
+import { decode, encode, encodeThrown } from '../../encoding/values.js';
+import type { Claim, NewEntry } from '../engine/claim.js';
+import { judge, type StepEnd, startAttempt } from '../engine/step.js';
+import type { Message } from '../store/store.js';
+import { AT_ONCE, type ChartState, Interpreter, type Invocation, STEP_ENDED, type Stimulus } from './interpreter.js';
+
+/**
+ * A run's `snapshot`. Actions are closures and cannot be stored, so until they have run, `redo` holds
+ * the state and the stimulus from which they follow.
+ */
+interface Stored {
+  readonly state: string;
+  readonly redo?: { readonly state: string | undefined; readonly stimulus: string };
+}
+
+/** Something that the chart could take next, and when it came about. */
+interface News {
+  readonly time: number;
+  readonly entry: NewEntry;
+  readonly message?: Message;
+  take(): Stimulus;
+}
+
+/** The state value and the context in a run's snapshot. */
+export function readChart(snapshot: string): { value: StateValue; context: unknown } {
+  const { value, context } = Object((decode((JSON.parse(snapshot) as Stored).state) as ChartState).snapshot);
+  return { value, context };
+}
+
+function eventOf({ type, payload: text }: Message): AnyEventObject {
+  const payload = decode(text);
+  const isPlain =
+    typeof payload === 'object' && payload !== null && Object.getPrototypeOf(payload) === Object.prototype;
+  return { ...(payload !== undefined && { payload }), ...(isPlain && payload), type };
+}
+
+/** Takes a claimed run of a statechart to its next long wait, or to its end. Each event is one commit, ahead of its effects. */
+export class ChartDriver {
+  private chart!: Interpreter;
+  private state: string | undefined;
+  private readonly attempts = new Map<number, TaskNode>();
+  private readonly finished = new Map<number, News>();
+  /** Set if the chart cannot go on. What led to that is not committed, so that a retry meets it again. */
+  private failure: { error: unknown } | undefined;
+
+  constructor(
+    private readonly claim: Claim,
+    private readonly machine: AnyStateMachine,
+  ) {}
+
+  async drive(): Promise<void> {
+    const { claim } = this;
+    const retry = claim.inbox.findLast(({ kind }) => kind === 'retry');
+    if (retry) await claim.takeRetry(retry, []);
+    await this.restore();
+    while (!this.failure && this.chart.snapshot.status === 'active') {
+      await claim.refresh();
+      const cancel = claim.inbox.find(({ kind }) => kind === 'cancel');
+      if (cancel) return this.cancel(cancel);
+      this.launch();
+      const news = this.nextNews();
+      if (news) await this.take(news);
+      else if (!(await claim.idle(this.chart.nextTimer?.at ?? Infinity, this.attempts.size > 0))) return;
+    }
+    await this.stopAttempts('its run has ended.');
+    try {
+      if (this.failure) throw this.failure.error;
+      const value = encode(this.chart.snapshot.output, claim.host.maxValueSize, `The output of run "${claim.run.id}"`);
+      return claim.finish({ state: 'completed', value }, []);
+    } catch (error) {
+      return claim.finish({ state: 'faulted', error }, []);
+    }
+  }
+
+  private interpret(state: string | undefined): Interpreter {
+    const { run, host } = this.claim;
+    const chart = new Interpreter(
+      run.workflow,
+      this.machine,
+      decode(run.input),
+      decode(state ?? null) as ChartState | undefined,
+      host.now(),
+      (stimulus) => {
+        this.chart.post(stimulus);
+        this.claim.wake();
+      },
+    );
+    if (!chart.misfit) return chart;
+    const advice = 'The run is kept. Restore the machine, and put the change in a new version.';
+    throw new NondeterminismError(
+      `Run "${run.id}" does not fit the machine of "${run.workflow}": ${chart.misfit}. ${advice}`,
+    );
+  }
+
+  private async restore(): Promise<void> {
+    const { snapshot } = this.claim.run;
+    const { state, redo }: Partial<Stored> = snapshot === null ? {} : JSON.parse(snapshot);
+    this.chart = this.interpret(state);
+    this.state = state;
+    if (redo) {
+      const before = this.interpret(redo.state);
+      const stimulus = decode(redo.stimulus) as Stimulus | undefined;
+      if (stimulus) before.send(stimulus);
+      this.act(before.takeActions());
+    }
+    if (redo || state === undefined) await this.settle([], undefined, undefined);
+  }
+
+  private async take({ entry, message, take }: News): Promise<void> {
+    const stimulus = take();
+    this.chart.time = this.claim.host.now();
+    this.chart.send(stimulus);
+    await this.settle([entry], message && [message.number], stimulus);
+  }
+
+  /** Commits the state, runs the actions that led to it, and commits that they have run. */
+  private async settle(
+    entries: NewEntry[],
+    consumed: number[] | undefined,
+    stimulus: Stimulus | undefined,
+  ): Promise<void> {
+    const { claim, chart } = this;
+    const actions = chart.takeActions();
+    let stored: Stored;
+    try {
+      if (this.failure) return;
+      if (chart.snapshot.status === 'error') throw chart.snapshot.error;
+      const state = encode(chart.save(), claim.host.maxValueSize, `The state of run "${claim.run.id}"`);
+      stored =
+        actions.length > 0
+          ? { state, redo: { state: this.state, stimulus: encode(stimulus, Infinity, 'An event') } }
+          : { state };
+    } catch (error) {
+      this.failure = { error };
+      return;
+    }
+    await claim.commit(
+      entries.map((entry) => claim.entry(entry)),
+      { snapshot: JSON.stringify(stored), ...(consumed && { consumed }) },
+    );
+    this.state = stored.state;
+    if (actions.length === 0) return;
+    this.act(actions);
+    await this.settle([], undefined, undefined);
+  }
+
+  private act(actions: (() => unknown)[]): void {
+    const { runtime } = this.claim.host;
+    try {
+      if (this.claim.takeoverError) throw this.claim.takeoverError;
+      for (const action of actions) {
+        const returned = action();
+        if (returned instanceof Promise) returned.catch((error) => runtime.events.report(error, this.claim.task));
+      }
+    } catch (error) {
+      this.failure = { error };
+    }
+  }
+
+  /** Makes the running steps those that the chart has invoked. */
+  private launch(): void {
+    const { claim, attempts, finished } = this;
+    const wanted = new Map(this.chart.invocations.map((invocation) => [invocation.key, invocation]));
+    for (const key of [...attempts.keys(), ...finished.keys()].filter((key) => !wanted.has(key))) {
+      attempts.get(key)?.cancel('the state that invoked it was left.');
+      attempts.delete(key);
+      finished.delete(key);
+    }
+    for (const invocation of wanted.values()) {
+      if (attempts.has(invocation.key) || finished.has(invocation.key) || claim.isLeaving) continue;
+      if (claim.takeoverError)
+        this.ended(
+          invocation,
+          { state: 'faulted', value: encodeThrown(claim.takeoverError, Infinity) },
+          claim.host.now(),
+        );
+      else this.attempt(invocation);
+    }
+  }
+
+  private attempt(invocation: Invocation): void {
+    const { claim, attempts } = this;
+    const { key, name, work } = invocation;
+    const since = claim.host.now();
+    const task = startAttempt(claim, work, { name }, 1, `${claim.run.seed}-0-${key}`);
+    attempts.set(key, task);
+    const taskEnded = (): void => {
+      const isCutShort = claim.ctx.cancelRequested && task.state !== 'completed';
+      if (attempts.delete(key) && !isCutShort)
+        this.ended(invocation, judge(task, undefined, 1, claim.host.maxValueSize), since);
+      claim.wake();
+    };
+    task.watch({ taskEnded });
+  }
+
+  private ended({ key, name, path }: Invocation, { state, value }: StepEnd, since: number): void {
+    const take = (): Stimulus => ({ to: path, event: { type: STEP_ENDED, state, outcome: decode(value) } });
+    this.finished.set(key, {
+      time: this.claim.host.now(),
+      entry: { kind: 'step', key, name, state, value, since },
+      take,
+    });
+  }
+
+  private nextNews(): News | undefined {
+    const { chart, claim } = this;
+    const news = [...this.finished.values()];
+    const message = claim.inbox.find(({ kind }) => kind === 'message');
+    const timer = chart.nextTimer;
+    if (message && !claim.isLeaving) {
+      const entry = {
+        kind: 'receive',
+        name: message.type,
+        state: 'completed',
+        value: message.payload,
+        detail: message.number,
+      } as const;
+      news.push({ time: message.at, entry, message, take: () => ({ to: [], event: eventOf(message) }) });
+    }
+    if (timer && timer.at <= claim.host.now() && !claim.isLeaving) {
+      news.push({
+        time: timer.at,
+        entry: { kind: timer.at === AT_ONCE ? 'receive' : 'sleep', name: timer.event.type, state: 'completed' },
+        take: () => chart.takeTimer(timer),
+      });
+    }
+    return news.sort((a, b) => a.time - b.time)[0];
+  }
+
+  private async cancel({ number, payload }: Message): Promise<void> {
+    const { claim } = this;
+    const error = decode(payload);
+    await this.stopAttempts(error);
+    const entry = claim.entry({ kind: 'cancel', name: '', state: 'completed', value: payload });
+    await claim.finish({ state: 'cancelled', error }, [entry], { consumed: [number] });
+  }
+
+  private async stopAttempts(reason: unknown): Promise<void> {
+    const tasks = [...this.attempts.values()];
+    for (const task of tasks) task.cancel(reason);
+    await Promise.all(tasks.map((task) => task.wait()));
+  }
+}

@@ -1,0 +1,43 @@
+import type { AnyStateMachine, InputFrom, OutputFrom } from 'xstate';
+import { check, mustBe } from '../../core/index.js';
+import { isMachine } from '../actor/definition.js';
+import { ChartDriver } from './chart/chart-driver.js';
+import { checkDurable } from './chart/durability.js';
+import { catalog, checkName, Definition, type Driver, type Workflow } from './engine/definition.js';
+import { BodyDriver } from './workflow/body-driver.js';
+import type { Body, WorkflowContext } from './workflow/workflow-context.js';
+
+/** The options of `defineWorkflow`. */
+export interface WorkflowOptions {
+  /** Raise it for a change that old runs' histories would not fit, and keep the old definition for them. Default: 1. */
+  version?: number | undefined;
+}
+
+function driverOf(name: string, code: unknown): Driver {
+  if (isMachine(code)) {
+    checkDurable(name, code);
+    return { drive: (claim) => new ChartDriver(claim, code).drive() };
+  }
+  if (typeof code !== 'function') throw new TypeError(mustBe('body', 'a function or an XState machine', code));
+  return { drive: (claim, learn) => new BodyDriver(claim, code as Body, learn).drive() };
+}
+
+/** Makes an XState machine durable. Throws if it has a part that cannot be. */
+export function defineWorkflow<Machine extends AnyStateMachine>(
+  name: string,
+  machine: Machine,
+  options?: WorkflowOptions,
+): Workflow<InputFrom<Machine>, OutputFrom<Machine>>;
+/** Describes a workflow. `body` is replayed, so it must be deterministic, and await only what `wf` gives. */
+export function defineWorkflow<I = undefined, O = unknown>(
+  name: string,
+  body: (input: I, wf: WorkflowContext) => O,
+  options?: WorkflowOptions,
+): Workflow<I, Awaited<O>>;
+export function defineWorkflow(name: string, code: unknown, options?: WorkflowOptions): object {
+  checkName(name, 'name');
+  check.options(options, { version: check.count(1) });
+  const definition = Object.freeze(new Definition(name, options?.version ?? 1, driverOf(name, code)));
+  catalog.set(definition.key, definition);
+  return definition;
+}

@@ -1,0 +1,177 @@
+import { type Deadline, scopeNode, type TaskContext, type TaskNode } from '../../../core/index.js';
+import { decode } from '../../encoding/values.js';
+import { createMutex } from '../../patterns/coordination/semaphore.js';
+import { type ClaimedRun, keyOf, type SyncResult } from '../store/store.js';
+import { Claim, type Host, LOST } from './claim.js';
+import { catalog, type Definition } from './definition.js';
+import { admit } from './takeovers.js';
+
+/** What a claimer needs of its engine. */
+export interface ClaimerHost extends Host {
+  readonly lease: number;
+  readonly concurrency: number;
+  /** The store's clock read `time` between those two moments of ours. */
+  setClock(time: number, sentAt: number, answeredAt: number): void;
+}
+
+/** The most runs in one claim, so that reading their histories does not hold up the commits of others. */
+const LARGEST_CLAIM = 256;
+
+/** Claims the runs that are due, and gives each a task. It keeps the engine's view in step with the store's. */
+export class Claimer {
+  owner: string;
+  /** The workflows that the engine was opened with, and those that its runs have started as children. */
+  readonly listed: Map<string, Definition>;
+  private readonly learned = new Map<string, Definition>();
+  private readonly active = new Map<string, Claim>();
+  private readonly quarantine = createMutex({ name: 'runs that keep being taken over' });
+  private syncing: Promise<void> | undefined;
+  private isStale = false;
+  private isStopped = false;
+  private alarm: Deadline | undefined;
+
+  constructor(
+    private readonly host: ClaimerHost,
+    private readonly ctx: TaskContext,
+    workflows: readonly Definition[],
+  ) {
+    this.owner = host.token();
+    this.listed = new Map(workflows.map((definition) => [definition.key, definition]));
+  }
+
+  get room(): number {
+    return this.host.concurrency - this.active.size;
+  }
+
+  /** Looks at the store again, once more if it is looking now. */
+  readonly kick = (): void => {
+    this.isStale = true;
+    if (!this.isStopped) this.syncing ??= this.keepSyncing();
+  };
+
+  async sync(limit: number): Promise<void> {
+    const { host, owner, listed } = this;
+    const { clock } = host.runtime;
+    const children = listed.size > 0 ? [...catalog.keys()] : [];
+    const sentAt = clock.now();
+    const result = await host.store.call('sync', {
+      owner,
+      lease: host.lease,
+      workflows: [...listed.keys()],
+      children,
+      limit,
+    });
+    host.setClock(result.now, sentAt, clock.now());
+    if (owner === this.owner) await this.reconcile(result);
+  }
+
+  /** Aborts every run's steps. Those that turn out to be still ours are handed back, and claimed afresh. */
+  lapse(): void {
+    for (const claim of [...this.active.values()]) claim.lose('its lease could not be renewed.', false);
+  }
+
+  /** Forgets every run at once, as the death of the process would. */
+  crash(): void {
+    this.owner = this.host.token();
+    for (const claim of [...this.active.values()]) claim.lose('its engine crashed.', true);
+    this.active.clear();
+    this.kick();
+  }
+
+  /** Hands every run back: at once if it is not in a step, else when that has ended or has had `grace` to. */
+  async stop(grace: number): Promise<void> {
+    const tasks = [...this.active.values()].map((claim) => claim.task as TaskNode);
+    const deadline = this.host.runtime.clock.after(grace, () => {
+      for (const task of tasks) task.cancel('its engine is closing.');
+    });
+    for (const claim of this.active.values()) claim.wake();
+    await Promise.all(tasks.map((task) => task.wait()));
+    deadline.cancel();
+    this.isStopped = true;
+    this.alarm?.cancel();
+    await this.syncing;
+    // If this fails, the leases lapse by themselves.
+    await this.sync(0).catch(() => {});
+  }
+
+  private async keepSyncing(): Promise<void> {
+    const { host } = this;
+    // After the caller's own calls, and as one look for all that happens in this turn.
+    await new Promise<void>((resolve) => host.runtime.scheduler.drained(resolve));
+    for (let failures = 1; this.isStale && !this.isStopped; ) {
+      this.isStale = false;
+      try {
+        await this.sync(host.isClosing ? 0 : Math.min(Math.max(this.room, 0), LARGEST_CLAIM));
+        failures = 1;
+      } catch (error) {
+        this.isStale = !host.isClosing;
+        if (this.isStale) await host.backOff(error, failures++);
+      }
+    }
+    this.syncing = undefined;
+  }
+
+  private async reconcile({ claims, held, next }: SyncResult): Promise<void> {
+    const { host, active } = this;
+    const confirmed = new Set<Claim>();
+    // Runs that are ours with nobody to drive them: the answer to their claim was lost, or the engine is closing.
+    const orphans: { id: string; epoch: number }[] = host.isClosing ? [...claims] : [];
+    for (const [id, epoch, mail] of held) {
+      const claim = active.get(id);
+      if (claim?.run.epoch === epoch) confirmed.add(claim);
+      else orphans.push({ id, epoch });
+      claim?.announce(mail);
+    }
+    for (const claim of active.values()) {
+      if (!confirmed.has(claim) && !claim.isReleased) claim.lose('another engine has taken its run over.', false);
+    }
+    if (!host.isClosing) for (const run of claims) this.begin(run);
+    this.isStale ||= claims.length === LARGEST_CLAIM;
+    this.alarm?.cancel();
+    if (next !== null && !host.isClosing && this.listed.size > 0)
+      this.alarm = host.runtime.clock.after(Math.max(next - host.now(), 0), this.kick);
+    const release = { kind: 'park', until: host.now(), seen: 0, problem: null } as const;
+    await Promise.all(
+      orphans.map(({ id, epoch }) =>
+        host.store.call('commit', { id, epoch, serial: -1, entries: [], isProgress: false, release }),
+      ),
+    );
+    this.isStale ||= orphans.length > 0;
+  }
+
+  private begin(run: ClaimedRun): void {
+    const { id, workflow, version } = run;
+    const key = keyOf(workflow, version);
+    const definition = (this.listed.get(key) ?? this.learned.get(key) ?? catalog.get(key)) as Definition;
+    const claim = new Claim(this.host, run);
+    this.active.set(id, claim);
+    // Its steps have the grace. It must itself live to hand the run back.
+    const options = { name: `${workflow} ${id}`, daemon: true, grace: Infinity };
+    claim.task = this.ctx.run((ctx) => this.drive(claim, definition, ctx), options) as TaskNode;
+    const taskEnded = (): void => {
+      claim.onProgress?.();
+      if (this.active.get(id) === claim) this.active.delete(id);
+      this.kick();
+    };
+    claim.task.watch({ taskEnded });
+  }
+
+  private async drive(claim: Claim, { driver }: Definition, ctx: TaskContext): Promise<void> {
+    claim.ctx = ctx;
+    const { run } = claim;
+    const cancel =
+      run.length === 0 && run.snapshot === null && run.epoch === 1 && run.inbox.find(({ kind }) => kind === 'cancel');
+    try {
+      // Like a task, a run that is cancelled before it has begun never runs its body.
+      if (cancel) await claim.finish({ state: 'cancelled', error: decode(cancel.payload) }, []);
+      else if (await admit(claim, this.quarantine, this.host.lease)) {
+        await driver.drive(claim, (child) => this.learned.set(child.key, child));
+      }
+    } catch (error) {
+      if (error !== LOST && !ctx.cancelRequested) await claim.block(error).catch(() => {});
+    } finally {
+      if (scopeNode(ctx).children().length > 0)
+        scopeNode(ctx).cancelScope('its engine no longer holds the run.', false);
+    }
+  }
+}

@@ -1,0 +1,58 @@
+import { check, mustBe } from '../../../core/index.js';
+import { keyOf } from '../store/store.js';
+import type { Claim } from './claim.js';
+
+declare const signature: unique symbol;
+
+/** Code that runs durably. A run keeps the name and version that it began with. */
+export interface Workflow<I = never, O = unknown> {
+  readonly name: string;
+  readonly version: number;
+  /** Exists for the type checker only. */
+  readonly [signature]: (input: I) => O;
+}
+
+/** A workflow that only another engine has. A `Workflow` is none, so that its input is always checked. */
+export interface WorkflowName {
+  readonly name: string;
+  readonly version: number;
+  readonly [signature]?: never;
+}
+
+/** All that the engine knows of a kind of run. */
+export interface Driver {
+  /** Takes a claimed run to its next long wait, or to its end. `learn` hears of each workflow that it starts as a child. */
+  drive(claim: Claim, learn: (child: Definition) => void): Promise<void>;
+}
+
+/** A workflow as the engine sees it. */
+export class Definition {
+  readonly key: string;
+
+  constructor(
+    readonly name: string,
+    readonly version: number,
+    readonly driver: Driver,
+  ) {
+    this.key = keyOf(name, version);
+  }
+}
+
+/**
+ * Every workflow defined so far. A parent that waits for its child is not replayed, so after a
+ * restart nothing else could tell an engine of a child's workflow that it was not opened with.
+ */
+export const catalog = new Map<string, Definition>();
+
+const LONGEST_NAME = 512;
+
+/** For ids, names and types. Half a surrogate pair is no Unicode, and no database would keep it. */
+export const checkName = check.that(
+  `a string of 1 to ${LONGEST_NAME} characters, in well-formed Unicode`,
+  (value) => typeof value === 'string' && value !== '' && value.length <= LONGEST_NAME && value.isWellFormed(),
+);
+
+export function readWorkflow(workflow: unknown, name = 'workflow'): Definition {
+  if (workflow instanceof Definition) return workflow;
+  throw new TypeError(mustBe(name, 'made by defineWorkflow', workflow));
+}

@@ -1,0 +1,193 @@
+import {
+  backoffDelay,
+  ClosedError,
+  createShadowScope,
+  createTaskSource,
+  NondeterminismError,
+  type Runtime,
+  type ScopeNode,
+  type Task,
+  type TaskContext,
+  type TaskState,
+} from '../../../core/index.js';
+import { isMemory, MemoryStore } from '../store/memory/memory-store.js';
+import type { Commit, Post, Store } from '../store/store.js';
+import { ThreadStore } from '../store/thread-store.js';
+import { Claimer, type ClaimerHost } from './claimer.js';
+import type { Definition } from './definition.js';
+import { Results, unknownRun } from './results.js';
+import type { Ticker } from './schedule.js';
+
+/** An engine's options, checked and with the defaults filled in. */
+export interface Settings {
+  readonly store: string;
+  readonly create: boolean;
+  readonly workflows: readonly Definition[];
+  readonly tickers: readonly Ticker[];
+  readonly lease: number;
+  readonly concurrency: number;
+  readonly maxValueSize: number;
+  readonly grace: number;
+}
+
+const STORE_BACKOFF = { initial: 50, max: 2_000 };
+
+/** An engine's life: it opens the store, serves runs until it is closed or cancelled, and hands them back. */
+export class EngineCore implements ClaimerHost {
+  readonly runtime: Runtime;
+  readonly shadow: Runtime;
+  readonly store: Store;
+  readonly results: Results;
+  readonly lease: number;
+  readonly concurrency: number;
+  readonly maxValueSize: number;
+  readonly task: Task<void>;
+  /** Resolves once it serves. If it cannot open, `task` faults instead. */
+  readonly opened: Promise<void>;
+  isClosing = false;
+  private claimer: Claimer | undefined;
+  private requestClose: (() => void) | undefined;
+  /** The store's clock minus ours. */
+  private offset = 0;
+  private isFailing = false;
+  private readonly pauses = new Set<() => void>();
+
+  constructor(
+    scope: ScopeNode,
+    readonly settings: Settings,
+  ) {
+    this.runtime = scope.runtime;
+    this.shadow = createShadowScope(scope.runtime).runtime;
+    ({ lease: this.lease, concurrency: this.concurrency, maxValueSize: this.maxValueSize } = settings);
+    this.store = this.openStore(scope, settings.store);
+    this.results = new Results(this.store, (error, failures) => this.backOff(error, failures));
+    let open: () => void;
+    this.opened = new Promise((resolve) => (open = resolve));
+    // Its steps have the grace. It must itself live to hand their runs back.
+    this.task = scope.run((ctx) => this.serve(ctx, open), { name: 'engine', daemon: true, grace: Infinity });
+  }
+
+  get hasRoom(): boolean {
+    return (this.claimer?.room ?? 0) > 0;
+  }
+
+  now(): number {
+    return this.runtime.clock.now() + this.offset;
+  }
+
+  /** Moves our idea of the store's clock no more than it must, so that a slow answer does not shift it. */
+  setClock(time: number, sentAt: number, answeredAt: number): void {
+    // The store's clock may count in whole milliseconds.
+    this.offset = Math.min(Math.max(this.offset, time - answeredAt), time + 1 - sentAt);
+  }
+
+  /** 128 random bits. They come through the port, so that a simulation repeats them. */
+  token(): string {
+    const word = (): string =>
+      Math.floor(this.runtime.random() * 2 ** 32)
+        .toString(16)
+        .padStart(8, '0');
+    return word() + word() + word() + word();
+  }
+
+  backOff(error: unknown, failures: number): Promise<void> {
+    if (!this.isFailing) this.runtime.events.report(error, this.task);
+    this.isFailing = true;
+    return new Promise((resolve) => {
+      const resume = (): void => {
+        deadline.cancel();
+        this.pauses.delete(resume);
+        resolve();
+      };
+      const deadline = this.runtime.clock.after(backoffDelay(STORE_BACKOFF, failures, this.runtime.random), resume);
+      this.pauses.add(resume);
+    });
+  }
+
+  committed(commit: Commit): void {
+    this.isFailing = false;
+    this.results.committed(commit);
+    if (commit.creates?.length || commit.sends?.length) this.claimer?.kick();
+  }
+
+  mustBeOpen(): void {
+    if (this.isClosing) throw new ClosedError('The engine is closed. Open another on the same store.');
+  }
+
+  /** A call of the user's. */
+  readonly call: Store['call'] = async (name, argument) => {
+    this.mustBeOpen();
+    const result = this.store.call(name, argument);
+    if (name === 'create' || name === 'send') this.claimer?.kick();
+    return result;
+  };
+
+  /** Gives the state that the run was in. */
+  async post(post: Post): Promise<TaskState> {
+    const state = await this.call('send', post);
+    if (state === null) throw unknownRun(post.to);
+    return state;
+  }
+
+  crash(): void {
+    if (!(this.store instanceof MemoryStore))
+      throw new TypeError("crash() is for an engine on a ':memory:' store. Kill the process of any other.");
+    this.mustBeOpen();
+    this.store.evict((this.claimer as Claimer).owner);
+    this.claimer?.crash();
+  }
+
+  async close(): Promise<void> {
+    this.isClosing = true;
+    this.requestClose?.();
+    await this.task.wait();
+  }
+
+  private openStore(scope: ScopeNode, location: string): Store {
+    const onChange = (hasLapsed?: boolean): void => {
+      if (hasLapsed) this.claimer?.lapse();
+      this.claimer?.kick();
+      void this.results.look();
+    };
+    if (isMemory(location)) return new MemoryStore(this.runtime, location, onChange);
+    if (this.runtime.probe)
+      throw new NondeterminismError("A simulation cannot schedule real I/O. Open the engine with store: ':memory:'.");
+    return new ThreadStore(scope, location, this.settings.create, onChange);
+  }
+
+  private async serve(ctx: TaskContext, open: () => void): Promise<void> {
+    const { store, settings } = this;
+    const closing = createTaskSource(ctx, { name: 'close of the engine' });
+    const claimer = new Claimer(this, ctx, settings.workflows);
+    this.requestClose = closing.complete;
+    ctx.signal.addEventListener('abort', () => (this.isClosing = true));
+    let forget: (() => void) | undefined;
+    try {
+      await claimer.sync(0);
+      if (settings.concurrency > 0) await store.call('unblock', [...claimer.listed.keys()]);
+      const cursors = await Promise.all(settings.tickers.map(({ name }) => store.call('cursor', name)));
+      const tickers = settings.tickers.map((ticker, index) =>
+        ctx.run((inner) => ticker.keep(inner, this, cursors[index] as number, claimer.kick), {
+          name: `schedule ${ticker.name}`,
+          daemon: true,
+        }),
+      );
+      this.claimer = claimer;
+      claimer.kick();
+      forget = this.runtime.probe?.crashable('an engine', () => this.crash());
+      open();
+      await closing.task.wait();
+      forget?.();
+      store.hurry?.();
+      for (const ticker of tickers) ticker.cancel();
+      await claimer.stop(settings.grace);
+    } finally {
+      this.isClosing = true;
+      closing.complete();
+      this.results.close(new ClosedError('The engine closed before the run ended. The run is kept.'));
+      for (const resume of this.pauses) resume();
+      await store.close();
+    }
+    ctx.throwIfCancelled();
+  }
+}

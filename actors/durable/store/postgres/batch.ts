@@ -1,0 +1,48 @@
+import type { Call, Commit } from '../store.js';
+
+/** A call as the server takes it. Neighbouring commits that only add entries are one, which costs it far less. */
+type Group = Call | ['entries', Commit[]];
+
+const addsOnlyEntries = ({ consumed, restored, snapshot, creates, sends, release }: Commit): boolean =>
+  !(consumed?.length || restored?.length || creates?.length || sends?.length || release) && snapshot === undefined;
+
+/** The stored functions know a commit's `release` by another key. */
+const inFormat1 = ({ release, ...commit }: Commit): Commit => Object.assign(commit, { parting: release });
+
+export function groupsOf(calls: readonly Call[]): Group[] {
+  const groups: Group[] = [];
+  // One statement changes a row once, so a run's second commit begins a group of its own.
+  let ids = new Set<string>();
+  for (const call of calls) {
+    const last = groups.at(-1);
+    if (call[0] !== 'commit') groups.push(call);
+    else if (!addsOnlyEntries(call[1])) groups.push(['commit', inFormat1(call[1])]);
+    else if (last?.[0] === 'entries' && !ids.has(call[1].id)) {
+      last[1].push(call[1]);
+      ids.add(call[1].id);
+    } else {
+      groups.push(['entries', [call[1]]]);
+      ids = new Set([call[1].id]);
+    }
+  }
+  return groups;
+}
+
+/** One result for each call again. */
+export const ungroup = (groups: readonly Group[], results: unknown[]): unknown[] =>
+  results.flatMap((result, index) => (groups[index]?.[0] === 'entries' ? result : [result]));
+
+/** The runs that a call may wait for. An insert does too, if it meets a row that another node is changing. */
+export function locksOf([name, argument]: Call): string[] {
+  if (name === 'send') return [argument.to];
+  if (name === 'create') return [argument.id];
+  if (name !== 'commit') return [];
+  const { id, sends = [], creates = [] } = argument;
+  return [id, ...sends.map(({ to }) => to), ...creates.map((child) => child.id)];
+}
+
+/** Whether other nodes should look at once after this call. */
+export function isNews([name, argument]: Call): boolean {
+  if (name === 'commit') return !!(argument.release || argument.creates?.length || argument.sends?.length);
+  return ['create', 'send', 'tick', 'unblock', 'load'].includes(name);
+}

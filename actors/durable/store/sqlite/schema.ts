@@ -1,0 +1,91 @@
+import { StoreError } from '../../../encoding/errors.js';
+import type { Database } from './library.js';
+
+/** "Clbd". It marks a file as ours. */
+const APPLICATION_ID = 0x436c_6264;
+
+/** Entry n takes a file from format n to format n + 1. Never change one that has been released. */
+const MIGRATIONS = [
+  `CREATE TABLE runs (
+    number INTEGER PRIMARY KEY,
+    id TEXT NOT NULL UNIQUE,
+    workflow TEXT NOT NULL,
+    version INTEGER NOT NULL,
+    parent TEXT,
+    state TEXT NOT NULL DEFAULT 'pending',
+    seed TEXT NOT NULL,
+    created_at REAL NOT NULL,
+    started_at REAL,
+    ended_at REAL,
+    available_at REAL,
+    owner TEXT,
+    epoch INTEGER NOT NULL DEFAULT 0,
+    serial INTEGER NOT NULL DEFAULT 0,
+    takeovers INTEGER NOT NULL DEFAULT 0,
+    mail INTEGER NOT NULL DEFAULT 0,
+    problem TEXT,
+    trace TEXT
+  ) STRICT;
+  CREATE INDEX runs_due ON runs (available_at) WHERE available_at IS NOT NULL;
+  CREATE INDEX runs_held ON runs (owner) WHERE owner IS NOT NULL;
+  CREATE INDEX runs_created ON runs (created_at, id);
+  CREATE INDEX runs_ended ON runs (ended_at) WHERE ended_at IS NOT NULL;
+  CREATE INDEX runs_blocked ON runs (number) WHERE problem IS NOT NULL;
+  CREATE INDEX runs_children ON runs (parent) WHERE parent IS NOT NULL;
+  -- Apart from runs, since SQLite writes a whole row to change any of it.
+  CREATE TABLE payloads (run INTEGER PRIMARY KEY, input TEXT NOT NULL, outcome TEXT, snapshot TEXT) STRICT;
+  CREATE TABLE entries (
+    run INTEGER NOT NULL,
+    seq INTEGER NOT NULL,
+    kind TEXT NOT NULL,
+    key INTEGER NOT NULL,
+    name TEXT NOT NULL,
+    state TEXT NOT NULL,
+    detail REAL,
+    since REAL NOT NULL,
+    at REAL NOT NULL,
+    value TEXT,
+    PRIMARY KEY (run, seq)
+  ) STRICT;
+  CREATE TABLE messages (
+    run INTEGER NOT NULL,
+    number INTEGER NOT NULL,
+    at REAL NOT NULL,
+    kind TEXT NOT NULL,
+    type TEXT NOT NULL,
+    payload TEXT,
+    PRIMARY KEY (run, number)
+  ) STRICT;
+  CREATE TABLE schedules (name TEXT PRIMARY KEY, last REAL NOT NULL) STRICT;`,
+];
+
+/** The file's format, or 0 if it is empty. Throws for one that this release must leave alone. */
+export function formatOf(database: Database, path: string): number {
+  const { id, format, tables } = database
+    .prepare(
+      `SELECT application_id AS id, user_version AS format, (SELECT count(*) FROM sqlite_master) AS tables
+       FROM pragma_application_id, pragma_user_version`,
+    )
+    .get() as { id: number; format: number; tables: number };
+  if (id !== APPLICATION_ID && (id !== 0 || format !== 0 || tables > 0)) {
+    throw new StoreError(
+      `${path} is a database of another application. It was not changed. Give Callboard a file of its own.`,
+    );
+  }
+  if (format > MIGRATIONS.length) {
+    throw new StoreError(
+      `${path} has format ${format}, from a newer Callboard; this one reads up to ${MIGRATIONS.length}. It was not changed. Upgrade Callboard.`,
+    );
+  }
+  return format;
+}
+
+/** Makes an open file ready for use. Several processes may do this at once. */
+export function prepareFile(database: Database, path: string): void {
+  const format = formatOf(database, path);
+  database.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON');
+  if (format === MIGRATIONS.length) return;
+  database.exec('BEGIN IMMEDIATE');
+  for (const migration of MIGRATIONS.slice(formatOf(database, path))) database.exec(migration);
+  database.exec(`PRAGMA application_id = ${APPLICATION_ID}; PRAGMA user_version = ${MIGRATIONS.length}; COMMIT`);
+}

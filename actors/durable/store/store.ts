@@ -1,0 +1,238 @@
+// What the engine asks of a store. A store knows nothing of workflows: values are text to it, and all
+// times are its own clock's, in milliseconds since 1970.
+//
+// One column, `availableAt`, says when a run may next be claimed. For a new run or one with mail that
+// is now, for a sleeping one its deadline, and for a claimed one the end of its lease. It is null if
+// only mail can wake the run, or the run has ended.
+
+import type { FinalState, TaskState } from '../../../core/index.js';
+
+export interface NewRun {
+  readonly id: string;
+  readonly workflow: string;
+  readonly version: number;
+  readonly input: string;
+  /** Random text, from which the run derives its randomness and its keys. */
+  readonly seed: string;
+  readonly parent: string | null;
+  /** The W3C `traceparent` that its steps' spans descend from. */
+  readonly trace: string | null;
+}
+
+export interface RunSummary {
+  readonly id: string;
+  readonly workflow: string;
+  readonly version: number;
+  readonly state: TaskState;
+  readonly parent: string | null;
+  readonly createdAt: number;
+  readonly endedAt: number | null;
+  /** When a run that nobody holds is due. */
+  readonly wakeAt: number | null;
+}
+
+export interface RunRecord extends RunSummary {
+  readonly input: string;
+  readonly outcome: string | null;
+  /** Why it cannot go on with the code that last tried. */
+  readonly problem: string | null;
+  readonly snapshot: string | null;
+}
+
+/** One thing that happened in a run. */
+export interface Entry {
+  /** From 0, with no gaps. */
+  readonly seq: number;
+  readonly kind: 'step' | 'undo' | 'sleep' | 'receive' | 'child' | 'cancel' | 'fault' | 'retry' | 'takeover';
+  /** Which of the run's operations, counted in call order; else -1. */
+  readonly key: number;
+  readonly name: string;
+  readonly state: FinalState | 'started' | 'retrying';
+  readonly value: string | null;
+  /** The number of a message, or the time of the next attempt. */
+  readonly detail: number | null;
+  /** When the operation, or this attempt of it, began. */
+  readonly since: number;
+  readonly at: number;
+}
+
+/** Whatever reaches a run from outside. The kinds from `completed` on tell of the child whose id is `type`. */
+export interface Post {
+  readonly to: string;
+  readonly kind: 'message' | 'cancel' | 'retry' | FinalState | 'conflict';
+  readonly type: string;
+  readonly payload: string | null;
+}
+
+export interface Message extends Omit<Post, 'to'> {
+  /** From 1, rising in the order in which they were sent to this run. */
+  readonly number: number;
+  readonly at: number;
+}
+
+export interface ClaimedRun extends NewRun {
+  /** Rises with each claim. */
+  readonly epoch: number;
+  /** When this generation of the run was first claimed. */
+  readonly startedAt: number;
+  /** How many leases in a row have lapsed with no progress. */
+  readonly takeovers: number;
+  readonly snapshot: string | null;
+  /** How many entries it has, and how many messages it has ever been sent. */
+  readonly length: number;
+  readonly mail: number;
+  /** Empty if it has a snapshot. */
+  readonly history: Entry[];
+  readonly inbox: Message[];
+}
+
+/** How an owner lets go of a run. */
+export type Release =
+  /** Due at `until`, or now if there is mail beyond number `seen`. */
+  | { readonly kind: 'park'; readonly until: number | null; readonly seen: number; readonly problem: string | null }
+  | { readonly kind: 'finish'; readonly state: FinalState; readonly outcome: string }
+  /** Begins again, due now, with no history and its inbox kept. */
+  | { readonly kind: 'renew'; readonly input: string; readonly seed: string };
+
+/** All or nothing. */
+export interface Commit {
+  readonly id: string;
+  readonly epoch: number;
+  /** The claim's. It tells the run from a later one with the same id, whose epochs begin again. */
+  readonly seed?: string;
+  /** From 1 within an epoch. The same commit again changes nothing and succeeds, since its answer may have been lost. */
+  readonly serial: number;
+  readonly entries: readonly Entry[];
+  /** Whether it resets `takeovers`. */
+  readonly isProgress: boolean;
+  /** Messages that leave the inbox, and that return to it. */
+  readonly consumed?: readonly number[];
+  readonly restored?: readonly Message[];
+  readonly snapshot?: string;
+  /** Children. For an id that is taken, this run is sent a `conflict` instead. */
+  readonly creates?: readonly NewRun[];
+  /** As by `send`. */
+  readonly sends?: readonly Post[];
+  readonly release?: Release;
+}
+
+export interface Lease {
+  readonly owner: string;
+  readonly lease: number;
+}
+
+export interface SyncRequest extends Lease {
+  /** The workflows to claim, as by `keyOf`; and those to claim only as somebody's child. */
+  readonly workflows: readonly string[];
+  readonly children: readonly string[];
+  readonly limit: number;
+}
+
+export interface SyncResult {
+  readonly now: number;
+  /** The longest overdue first, but none that the owner already holds. A claim makes a run `running`, and clears its problem. */
+  readonly claims: ClaimedRun[];
+  /** What the owner held before these claims. */
+  readonly held: [id: string, epoch: number, mail: number][];
+  /** The earliest `availableAt` after `now` of any run that the owner does not hold; or `now`, if the store has cut the claims short. */
+  readonly next: number | null;
+}
+
+export interface ListFilter {
+  readonly workflow?: string | undefined;
+  readonly state?: TaskState | undefined;
+  readonly parent?: string | undefined;
+  /** The last run of the page before. */
+  readonly after?: { readonly id: string; readonly createdAt: number } | undefined;
+  readonly limit: number;
+}
+
+/** Each operation is atomic, and durable once it has answered. */
+export interface Operations {
+  /** Gives null, or the workflow of the run that already has this id. */
+  create(run: NewRun): string | null;
+  /** Gives the run's state before, or null. Only a faulted run takes a `retry`, and only an unfinished one the rest. */
+  send(post: Post): TaskState | null;
+  /** Gives false, with nothing written, unless the run is still held under that epoch. */
+  commit(commit: Commit): boolean;
+  sync(request: SyncRequest): SyncResult;
+  /** Extends every lease of the owner. */
+  renew(lease: Lease): null;
+  mail(request: { readonly id: string; readonly after: number }): Message[];
+  get(ids: readonly string[]): RunRecord[];
+  /** Those of the ids whose runs have ended, have a problem, or do not exist. */
+  settled(ids: readonly string[]): string[];
+  /** The newest first, and among equals the highest id. */
+  list(filter: ListFilter): RunSummary[];
+  history(id: string): Entry[];
+  /** Deletes up to `limit` runs that ended at least `age` ago, and gives how many. */
+  prune(request: { readonly age: number; readonly limit: number }): number;
+  /** Makes the runs of these workflows that have a problem due, and clears it. */
+  unblock(workflows: readonly string[]): null;
+  /** The last tick of a schedule, which for a new one is now. */
+  cursor(name: string): number;
+  /** Moves a schedule's last tick forward to `at` and creates the run, unless it is there already. */
+  tick(request: { readonly name: string; readonly at: number; readonly run: NewRun }): boolean;
+}
+
+/** One run, whole. `run` has the columns of its rows, by their names. */
+export interface RunDump {
+  readonly run: { readonly id: string };
+  readonly history: Entry[];
+  readonly inbox: Message[];
+}
+
+export interface Cursor {
+  readonly name: string;
+  readonly last: number;
+}
+
+/** Some runs of a file. The last page has the schedules. */
+export interface Dump {
+  readonly runs: RunDump[];
+  readonly cursors: Cursor[];
+  /** What to ask for next, if there is more. */
+  readonly next: number | null;
+  /** Whether any run has a live lease. */
+  readonly isInUse: boolean;
+}
+
+/** The operations that move a store: a file has the first, and PostgreSQL the others. */
+export interface Transfer {
+  dump(after: number): Dump;
+  load(run: RunDump): 'copied' | 'present' | 'conflict';
+  loadCursor(cursor: Cursor): null;
+}
+
+export type Calls = Operations & Transfer;
+export type Name = keyof Calls;
+export type Call = { [N in Name]: [name: N, argument: Parameters<Calls[N]>[0]] }[Name];
+
+/** The engine's end of a store. Calls take effect, and answer, in order. */
+export interface Store {
+  call<N extends Name>(name: N, argument: Parameters<Calls[N]>[0]): Promise<ReturnType<Calls[N]>>;
+  /** Says that it will soon be closed, so a server that does not answer is not worth a long wait. */
+  hurry?(): void;
+  /** Waits for the calls that have been made. */
+  close(): Promise<void>;
+}
+
+/** A database, on the store's own thread. */
+export interface Backend {
+  /** Whether other nodes can go on using it while this one cannot. */
+  readonly isRemote?: boolean;
+  /** Makes the calls in one transaction, or in several if their answers are too large for one. */
+  apply(calls: readonly Call[]): unknown[] | Promise<unknown[]>;
+  close(): unknown;
+}
+
+export const keyOf = (workflow: string, version: number): string => `${version}:${workflow}`;
+export const isActive = (state: TaskState): boolean => state === 'pending' || state === 'running';
+
+/** A sync claims no more once it has this many characters, since its answer must fit in one string. */
+export const LARGEST_SYNC = 16 * 2 ** 20;
+
+/** Makes a call on a store whose operations are synchronous. */
+export function perform(operations: Operations, [name, argument]: Call): unknown {
+  return operations[name as keyof Operations](argument as never);
+}

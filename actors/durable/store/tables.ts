@@ -1,0 +1,72 @@
+import type { TaskState } from '../../../core/index.js';
+import type { Entry, ListFilter, Message, NewRun } from './store.js';
+
+/** A run's row, as it was when it was read or last updated. */
+export interface RunRow extends Omit<NewRun, 'input'> {
+  /** Rises in the order in which runs were made. */
+  readonly number: number;
+  readonly state: TaskState;
+  readonly createdAt: number;
+  readonly startedAt: number | null;
+  readonly endedAt: number | null;
+  readonly availableAt: number | null;
+  readonly owner: string | null;
+  readonly epoch: number;
+  readonly serial: number;
+  readonly takeovers: number;
+  readonly mail: number;
+  readonly problem: string | null;
+}
+
+/** A run's large values. They are kept apart from its row, which changes with every commit. */
+export interface Payloads {
+  readonly input: string;
+  readonly outcome: string | null;
+  readonly snapshot: string | null;
+}
+
+/** Which runs an owner may claim. `workflows` and `children` are as in a `SyncRequest`. */
+export interface DueFilter {
+  readonly now: number;
+  readonly owner: string;
+  readonly workflows: readonly string[];
+  readonly children: readonly string[];
+  readonly limit: number;
+}
+
+/** Rows and the ways to find them, with no rule of its own. The caller supplies the transaction. */
+export interface Tables {
+  /** Adds a pending run that is due at `now`. */
+  insert(run: NewRun, now: number): void;
+  /** Writes the changes, to `row` too. */
+  update(row: RunRow, changes: Partial<RunRow>): void;
+  /** With all that belongs to it. */
+  delete(row: RunRow): void;
+
+  find(id: string): RunRow | undefined;
+  heldBy(owner: string): RunRow[];
+  /** The longest overdue first, and among equals the oldest; but none that the owner holds. */
+  due(filter: DueFilter): RunRow[];
+  /** The earliest `availableAt` after `now`, of any run that the owner does not hold. */
+  nextDue(now: number, owner: string): number | null;
+  withProblem(): RunRow[];
+  endedBy(time: number, limit: number): RunRow[];
+  /** The newest first, and among equals the highest id. */
+  list(filter: ListFilter): RunRow[];
+
+  payloads(row: RunRow): Payloads;
+  setPayload(row: RunRow, name: keyof Payloads, text: string | null): void;
+
+  entries(row: RunRow): Entry[];
+  countEntries(row: RunRow): number;
+  addEntry(row: RunRow, entry: Entry): void;
+  clearEntries(row: RunRow): void;
+
+  /** Those with a number above `after`, in order. */
+  messages(row: RunRow, after: number): Message[];
+  addMessage(row: RunRow, message: Message): void;
+  removeMessage(row: RunRow, number: number): void;
+
+  cursor(name: string): number | undefined;
+  setCursor(name: string, last: number): void;
+}

@@ -1,0 +1,75 @@
+import { check, DISPATCH_CHECKS, type Job, readJob, type Task } from '../../../core/index.js';
+import { decode, encode } from '../../encoding/values.js';
+import { checkName, type Definition, readWorkflow, type Workflow } from '../engine/definition.js';
+import type { StepWork } from '../engine/step.js';
+import type { Execution } from './execution.js';
+import type { Body, OperationOptions, StepOptions, WorkflowContext } from './workflow-context.js';
+
+const { shield, retry, timeout, grace, priority, thread } = DISPATCH_CHECKS;
+const STEP_CHECKS = { shield, retry, timeout, grace, undo: check.callable };
+const JOB_CHECKS = { ...STEP_CHECKS, name: checkName, priority, thread };
+const CHILD_CHECKS = { shield, id: checkName, undo: check.callable };
+
+/** Calls a workflow's body with its `wf`. `learn` hears of each workflow that it starts as a child. */
+export function callBody(body: Body, execution: Execution, maxSize: number, learn: (child: Definition) => void): void {
+  const { id, input } = execution.claimed;
+  const step = <T>(name: string, work: StepWork, options: object | undefined): Task<T> =>
+    execution.start(name, { kind: 'step', work }, { ...options }) as Task<T>;
+  const wf: WorkflowContext = {
+    id,
+    get cancelRequested() {
+      return execution.cancellation !== undefined;
+    },
+    step(name, work, options) {
+      execution.mustBeOpen('step');
+      checkName(name, 'name');
+      check.callable(work, 'body');
+      check.options(options, STEP_CHECKS);
+      return step(name, work, options);
+    },
+    dispatch<I, O>(job: Job<I, O>, jobInput: I, options?: StepOptions<O> & { name?: string | undefined }) {
+      execution.mustBeOpen('dispatch');
+      const definition = readJob(job);
+      if (definition.isGenerator) throw new TypeError(`"job" is a generator, which "${job.name}" cannot be as a step.`);
+      check.options(options, JOB_CHECKS);
+      return step<O>(options?.name ?? job.name, { job: definition, input: jobInput }, options);
+    },
+    sleep(ms, options) {
+      execution.mustBeOpen('sleep');
+      check.time(ms, 'ms');
+      check.options(options, { shield });
+      return execution.start('sleep', { kind: 'sleep', ms }, { ...options }) as Task<void>;
+    },
+    receive<T>(type: string, options?: OperationOptions & { timeout?: number | undefined }) {
+      execution.mustBeOpen('receive');
+      checkName(type, 'type');
+      check.options(options, { shield, timeout });
+      return execution.start(type, { kind: 'receive', ms: options?.timeout ?? Infinity }, { ...options }) as Task<T>;
+    },
+    child<I, O>(workflow: Workflow<I, O>, childInput: I, options?: { id?: string | undefined }) {
+      execution.mustBeOpen('child');
+      const definition = readWorkflow(workflow);
+      check.options(options, CHILD_CHECKS);
+      const stored = encode(childInput, maxSize, `The input of "${definition.name}"`);
+      learn(definition);
+      return execution.start(
+        definition.name,
+        { kind: 'child', definition, input: stored, id: options?.id },
+        { ...(options as object) },
+      ) as Task<O>;
+    },
+    now: () => execution.time,
+    random: () => execution.random(),
+    continueAsNew(next) {
+      execution.mustBeOpen('continueAsNew');
+      execution.end({ state: 'renewed', value: encode(next, maxSize, `The next input of run "${id}"`) });
+      return new Promise(() => {});
+    },
+  };
+  const given = decode(input);
+  const settle = async (): Promise<void> => {
+    const result = await body(given, wf);
+    execution.end({ state: 'completed', value: encode(result, maxSize, `The result of run "${id}"`) });
+  };
+  settle().catch((error) => execution.threw(error));
+}

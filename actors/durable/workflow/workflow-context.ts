@@ -1,0 +1,49 @@
+import type { DispatchOptions, Job, Task, TaskOptions } from '../../../core/index.js';
+import type { Workflow } from '../engine/definition.js';
+import type { StepContext } from '../engine/step.js';
+
+/** The option of everything that a workflow can start. */
+export interface OperationOptions {
+  /** Not cancelled with the run, and may start after that. Default: false. */
+  shield?: boolean | undefined;
+}
+
+/** The options of `wf.step`. `retry` and `timeout` apply to its `undo` too. */
+export interface StepOptions<T> extends OperationOptions, Pick<TaskOptions, 'retry' | 'timeout' | 'grace'> {
+  /** Compensates for the step if it has completed and the run then faults or is cancelled. */
+  undo?: ((result: T, ctx: StepContext) => unknown) | undefined;
+}
+
+/** What a workflow's body can do. Each task is durable, and works with `all`, `race` and their kin. */
+export interface WorkflowContext {
+  /** The run's id. */
+  readonly id: string;
+  /** Whether the run has been asked to cancel. */
+  readonly cancelRequested: boolean;
+  /** Runs `body` on this event loop and records how it ended. Once that is recorded, it never runs again. */
+  step<T>(name: string, body: (ctx: StepContext) => T | PromiseLike<T>, options?: StepOptions<T>): Task<T>;
+  /** A step on a worker thread. */
+  dispatch<I, O>(
+    job: Job<I, O>,
+    input: NoInfer<I>,
+    options?: StepOptions<NoInfer<O>> & Pick<DispatchOptions, 'name' | 'priority' | 'thread'>,
+  ): Task<O>;
+  /** Completes `ms` after `now()`, whatever restarts come between. */
+  sleep(ms: number, options?: OperationOptions): Task<void>;
+  /** Takes the oldest message of that type. Faults with `ERR_TIMEOUT` if none was sent within `timeout`. */
+  receive<T = unknown>(type: string, options?: OperationOptions & { timeout?: number | undefined }): Task<T>;
+  /** Runs another workflow as a run of its own, which is cancelled with this one. */
+  child<I, O>(
+    workflow: Workflow<I, O>,
+    input: NoInfer<I>,
+    options?: OperationOptions & { id?: string | undefined; undo?: StepOptions<NoInfer<O>>['undo'] },
+  ): Task<O>;
+  /** When the latest thing that the body has heard of was recorded, in milliseconds since 1970. */
+  now(): number;
+  /** A number from 0 up to 1, which is the same on replay. */
+  random(): number;
+  /** Begins the run again with this input and an empty history. Its id and its waiting messages stay. */
+  continueAsNew(input: unknown): Promise<never>;
+}
+
+export type Body = (input: unknown, wf: WorkflowContext) => unknown;

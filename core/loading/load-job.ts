@@ -1,0 +1,39 @@
+import { JobLoadError, messageOf } from '../task/errors.js';
+import { isJob, type JobDefinition } from '../threads/job.js';
+import { importModule } from './import-module.js';
+
+/** The names and values that a module exports. */
+export async function importExports(url: string): Promise<[string, unknown][]> {
+  const module = await importModule(url);
+  const named = Object.entries(module).filter(([key]) => key !== 'module.exports');
+  // Node cannot always tell a CommonJS module's names, but `default` has them all.
+  const { default: whole } = module;
+  return typeof whole === 'object' && whole !== null && !isJob(whole) ? [...named, ...Object.entries(whole)] : named;
+}
+
+/** Imports a module and picks from its exports the definition of that name. `kind` is for messages. */
+export async function loadDefinition<D extends { name: string }>(
+  kind: 'Job' | 'Actor',
+  url: string,
+  name: string,
+  isDefinition: (value: unknown) => value is D,
+): Promise<D> {
+  let exported: [string, unknown][];
+  try {
+    exported = await importExports(url);
+  } catch (cause) {
+    throw new JobLoadError(`${kind} "${name}" could not be loaded from ${url}: ${messageOf(cause)}`, { cause });
+  }
+  const values = exported.map(([, value]) => value);
+  const found = new Set(values.filter((value): value is D => isDefinition(value) && value.name === name));
+  if (found.size === 1) return [...found][0] as D;
+  if (found.size > 1) throw new JobLoadError(`${url} exports ${found.size} definitions named "${name}". Rename one.`);
+  const names = [...new Set(exported.map(([key]) => key))].join(', ') || 'nothing';
+  throw new JobLoadError(
+    `${kind} "${name}" is not exported by ${url} (it exports: ${names}). Export the value that define${kind} returns.`,
+  );
+}
+
+export function loadJob(url: string, name: string): Promise<JobDefinition> {
+  return loadDefinition('Job', url, name, isJob);
+}

@@ -1,0 +1,15 @@
+/** The bits of a task's `flags`. */
+export const Flag = {
+  Shield: 1,
+  Daemon: 2,
+  /** Has a place among its owner's children. */
+  Attached: 4,
+  /** Somebody has asked for the outcome. */
+  Observed: 8,
+  /** A combinator answers for the fault, so the owner does not. */
+  Claimed: 16,
+  /** Its watchers have been told of the end. */
+  Announced: 32,
+  /** Ended within the call that made it. */
+  Refused: 64,
+} as const;

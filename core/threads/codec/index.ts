@@ -1,0 +1,5 @@
+// The codec, as what is built on the core uses it: `codec.keep(…)`.
+
+export { bundle, unbundle } from './bundle.js';
+export { keep, notCloneable, packCloned, packList } from './codec.js';
+export { describeError, isError, reviveError } from './error-codec.js';
