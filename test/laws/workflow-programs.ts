@@ -1,8 +1,5 @@
-import { all, race } from 'callboard';
-import { simulate } from 'callboard/testing';
-import { defineWorkflow } from 'callboard/workflow';
 import fc from 'fast-check';
-import { engineOf } from '../support/workflows.ts';
+import { all, defineWorkflow, engineOf, race, simulate } from './kit/durable.ts';
 
 /** On both sides of the longest wait through which a run keeps its slot. */
 const times = fc.constantFrom(0, 10, 700, 5_000);
@@ -73,7 +70,7 @@ export function mayGive(node, value) {
  * Runs a trial on two engines, and gives all that was seen. Each go of a body over its history is a pass.
  * A run that faults is retried up to `retries` times, the last with its steps mended.
  */
-export function perform({ parts, events, cancelAt, seed }, retries = 0) {
+export function perform({ parts, events, cancelAt, seed }, mount, retries = 0) {
   const root = named({ kind: 'sequence', parts }, 'n');
   const seen = { root, passes: [], attempts: [], undos: [], sent: [], runs: [], overlaps: [] };
   let isMended = false;
@@ -133,6 +130,7 @@ export function perform({ parts, events, cancelAt, seed }, retries = 0) {
   const workflow = defineWorkflow('generated', body);
 
   const scenario = async (scope) => {
+    mount(scope);
     const open = () => engineOf(scope, [workflow], { grace: 100 });
     reader = await engineOf(scope, []);
     const engines = [await open(), await open()];

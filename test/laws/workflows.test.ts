@@ -1,21 +1,26 @@
-import { explore } from 'callboard/testing';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
-import { PROPERTY_TIMEOUT, runs } from '../support/runs.ts';
-import { begin, engineOf, linesOf } from '../support/workflows.ts';
+import { expect } from 'vitest';
+import { linesOf } from '../support/workflows.ts';
+import { defineWorkflow, engineOf, explore, useStores } from './kit/durable.ts';
 import { mayFault, mayGive, perform, trials } from './workflow-programs.ts';
+
+const onEveryStore = useStores();
+/** The laws meet the same trials, so each is run once. */
+const performed = new Map();
 
 /** A law holds in every trial, and each situation that it is about comes up at least three times. */
 function law(title, situations, check, retries = 0) {
-  const body = async () => {
+  onEveryStore(title, async ({ name, mount, runs }) => {
     const met = [];
-    const property = fc.asyncProperty(trials, async (trial) =>
-      check(await perform(trial, retries), (name) => met.push(name), trial),
-    );
+    const property = fc.asyncProperty(trials, async (trial) => {
+      const key = JSON.stringify([name, retries, trial]);
+      const seen = performed.get(key) ?? (await perform(trial, mount, retries));
+      if (performed.size < 1_000) performed.set(key, seen);
+      check(seen, (situation) => met.push(situation), trial);
+    });
     await fc.assert(property, { seed: 1, numRuns: runs(200) });
-    expect(situations.filter((name) => met.filter((other) => other === name).length < 3)).toEqual([]);
-  };
-  test(title, body, PROPERTY_TIMEOUT);
+    expect(situations.filter((situation) => met.filter((other) => other === situation).length < 3)).toEqual([]);
+  });
 }
 
 const passesOf = ({ passes }, id) => passes.filter((pass) => pass.id === id).map(({ heard }) => heard);
@@ -120,14 +125,17 @@ law(
   },
 );
 
-test(
+onEveryStore(
   'D4: a commit that is still on its way when another engine takes the run is refused',
-  async () => {
+  async ({ mount, runs }) => {
     const names = [...'abcd'];
     const scenario = async (scope) => {
-      const { engine, workflow, run } = await begin(scope, async (_, wf) => {
+      mount(scope);
+      const workflow = defineWorkflow('flow', async (_, wf) => {
         for (const name of names) await wf.step(name, () => {});
       });
+      const engine = await engineOf(scope, [workflow]);
+      const run = await engine.start(workflow, undefined, { id: 'run' });
       await engineOf(scope, [workflow]);
       // These calls keep the first engine's store busy, so that its commits have to queue.
       while ((await engine.list({ state: 'completed' })).length === 0);
@@ -135,7 +143,6 @@ test(
     };
     await explore(scenario, { runs: runs(200), faults: { crashes: 3 } });
   },
-  PROPERTY_TIMEOUT,
 );
 
 law(

@@ -1,0 +1,177 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { keyOf, perform } from '../../actors/durable/store/store.ts';
+import { usePostgres } from '../support/postgres.ts';
+import { PROPERTY_TIMEOUT, runs } from '../support/runs.ts';
+import { emptyMemory, emptySqlite, usePostgresStore } from '../support/stores.ts';
+import { entry, newRun } from './store-contract.ts';
+
+const postgresStore = usePostgresStore(usePostgres());
+
+const IDS = ['a', 'b', 'c', 'd'];
+const KEYS = [keyOf('w', 1), keyOf('w', 2), keyOf('x', 1)];
+const id = fc.constantFrom(...IDS);
+const owner = fc.constantFrom('me', 'you');
+const text = fc.constantFrom('', 'p', '"\\u0000', '👩‍👩‍👧');
+const maybe = (value) => fc.option(value, { nil: undefined, freq: 2 });
+const run = fc
+  .record({ id, workflow: fc.constantFrom('w', 'w', 'x'), version: fc.constantFrom(1, 1, 1, 2), input: text })
+  .map(({ id, ...more }) => newRun(id, more));
+const post = fc.record({
+  to: id,
+  kind: fc.constantFrom('message', 'message', 'cancel', 'retry', 'retry', 'completed'),
+  type: text,
+  payload: fc.option(text),
+});
+const release = fc.oneof(
+  fc.record({ kind: fc.constant('park'), until: fc.option(fc.nat(40)), seen: fc.nat(3), problem: maybe(text) }),
+  fc.record({ kind: fc.constant('finish'), state: fc.constantFrom('completed', 'faulted', 'faulted'), outcome: text }),
+  fc.record({ kind: fc.constant('renew'), input: text, seed: fc.constantFrom('s', 't') }),
+);
+const plainCommit = {
+  claim: fc.constantFrom(0, 0, 0, 1, 2, 3),
+  serial: fc.constantFrom('next', 'next', 'next', 'next', 'same', 'older', 'orphan'),
+  entries: fc.nat(2),
+  isProgress: fc.boolean(),
+};
+const commit = fc.oneof(
+  fc.record(plainCommit),
+  fc.record({
+    ...plainCommit,
+    consumed: maybe(fc.uniqueArray(fc.nat(4), { maxLength: 2 })),
+    restores: fc.boolean(),
+    snapshot: fc.option(text, { nil: undefined, freq: 1 }),
+    creates: maybe(fc.array(run, { maxLength: 2 })),
+    sends: maybe(fc.array(post, { maxLength: 2 })),
+    release: maybe(release),
+  }),
+);
+const lease = fc.constantFrom(5, 5, 1_000);
+const sync = fc.record({
+  owner,
+  lease,
+  workflows: fc.oneof(fc.constant(KEYS), fc.subarray(KEYS)),
+  children: fc.subarray(KEYS),
+  limit: fc.constantFrom(0, 1, 100, 100),
+});
+const filter = fc.record({
+  workflow: maybe(fc.constantFrom('w', 'x')),
+  state: fc.option(fc.constantFrom('pending', 'running', 'faulted'), { nil: undefined, freq: 1 }),
+  after: maybe(fc.record({ id, createdAt: fc.nat(30) })),
+  limit: fc.constantFrom(1, 100),
+});
+const of = (name, argument, weight = 1) => ({ weight, arbitrary: fc.tuple(fc.constant(name), argument) });
+const call = fc.oneof(
+  of('create', run, 4),
+  of('send', post, 4),
+  of('sync', sync, 6),
+  of('commit', commit, 10),
+  of('renew', fc.record({ owner, lease })),
+  of('mail', fc.record({ id, after: fc.nat(2) })),
+  of('settled', fc.subarray(IDS)),
+  of('list', filter),
+  of('prune', fc.record({ age: fc.nat(3), limit: fc.constant(100) })),
+  of('unblock', fc.subarray(KEYS)),
+  of('cursor', text),
+  of('tick', fc.record({ name: text, at: fc.nat(60), run })),
+);
+const plans = fc.array(fc.record({ pause: fc.nat(3), calls: fc.array(call, { minLength: 1, maxLength: 4 }) }), {
+  minLength: 5,
+  maxLength: 30,
+  size: 'max',
+});
+const LAST_LOOK = [['get', IDS], ...IDS.map((id) => ['history', id]), ...IDS.map((id) => ['mail', { id, after: 0 }])];
+
+/** Turns a plan into calls that a store could get, from owners that may be stale or repeat themselves. */
+class Caller {
+  claims = [];
+  /** Numbers the messages that commits put back, apart from any that was sent. */
+  restored = 0;
+
+  constructor(readonly store) {}
+
+  /** Makes the call on the first store. Gives nothing if it has no meaning now. */
+  make([name, planned]) {
+    const argument = name === 'commit' ? this.commit(planned) : name === 'sync' ? this.sync(planned) : planned;
+    if (argument === undefined) return [];
+    const answer = structuredClone(perform(this.store, [name, argument]));
+    if (name === 'sync') this.claims.unshift(...answer.claims.map((claim) => ({ ...claim, serial: 0 })));
+    return [{ call: [name, argument], answer }];
+  }
+
+  /** Which of two runs that are due at one instant a limit leaves out is up to the store. */
+  sync(request) {
+    const [first, second] = this.store.tables.due({ ...request, now: this.store.now(), limit: 2 });
+    return second?.availableAt === first?.availableAt && request.limit === 1 ? { ...request, limit: 100 } : request;
+  }
+
+  commit({ claim: index, serial: which, entries: count, restores, release, creates, ...rest }) {
+    const claim = this.claims[index];
+    if (!claim) return undefined;
+    const { id, epoch, seed } = claim;
+    const serial = {
+      next: claim.serial + 1,
+      same: claim.serial || 1,
+      older: Math.max(claim.serial - 1, 1),
+      orphan: -1,
+    }[which];
+    claim.serial = Math.max(claim.serial, serial);
+    const length = this.store.history(id).length;
+    if (which === 'orphan') {
+      const park = { kind: 'park', until: 0, seen: 0, problem: null };
+      return { id, epoch, serial, entries: [], isProgress: false, release: park };
+    }
+    return JSON.parse(
+      JSON.stringify({
+        ...{ id, epoch, seed, serial, ...rest },
+        entries: Array.from({ length: count }, (_, n) => entry(length + n)),
+        restored: restores
+          ? [{ number: 100 + this.restored++, at: 1, kind: 'message', type: 't', payload: null }]
+          : undefined,
+        creates: creates?.map((child) => ({ ...child, parent: id })),
+        release: release?.kind === 'park' ? { ...release, problem: release.problem ?? null } : release,
+      }),
+    );
+  }
+}
+
+/** The order of `held`, and of claims that were due at one instant, is up to the store. */
+const comparable = (answer) =>
+  answer?.claims
+    ? { ...answer, claims: answer.claims.toSorted((a, b) => (a.id < b.id ? -1 : 1)), held: answer.held.toSorted() }
+    : answer;
+
+const batching = (store) => ({ apply: (calls) => calls.map((call) => perform(store, call)) });
+const OTHERS = {
+  SQLite: async () => (now) => batching(emptySqlite(now)),
+  PostgreSQL: postgresStore,
+};
+
+test.for(Object.keys(OTHERS))(
+  '%s gives the same answer as memory to every call, in any sequence',
+  { timeout: PROPERTY_TIMEOUT },
+  async (name) => {
+    const empty = await OTHERS[name]();
+    const met = new Set();
+    const agree = async (plan) => {
+      let time = 0;
+      const caller = new Caller(emptyMemory(() => time));
+      const other = empty(() => time);
+      for (const { pause, calls } of [...plan, { pause: 0, calls: LAST_LOOK }]) {
+        time += pause;
+        const made = calls.flatMap((call) => caller.make(call));
+        const answers = await other.apply(made.map(({ call }) => call));
+        expect(answers.map(comparable)).toEqual(made.map(({ answer }) => comparable(answer)));
+        for (const { call, answer } of made) {
+          if (call[0] === 'commit') met.add(`${call[1].release?.kind ?? 'commit'} ${answer}`);
+          if (call[0] === 'send' && call[1].kind === 'retry' && answer === 'faulted') met.add('retry');
+          if (call[0] === 'prune' && answer > 0) met.add('prune');
+          if (answer?.claims?.some(({ takeovers }) => takeovers > 0)) met.add('takeover');
+        }
+      }
+    };
+    await fc.assert(fc.asyncProperty(plans, agree), { seed: 1, numRuns: runs(300) });
+    const commits = ['commit', 'park', 'finish', 'renew'].flatMap((kind) => [`${kind} true`, `${kind} false`]);
+    expect([...met].sort()).toEqual([...commits, 'retry', 'prune', 'takeover'].sort());
+  },
+);
