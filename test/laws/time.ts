@@ -125,6 +125,31 @@ function checkNoStrayTicks({ late, spans }) {
   }
 }
 
+const stallPlans = fc.array(fc.record({ after: fc.nat(6), lasts: fc.integer({ min: 1, max: 6 }) }), {
+  minLength: 1,
+  maxLength: 3,
+});
+
+/** Lets virtual time pass while nothing runs, as a blocked event loop does. No simulated tick is late without that. */
+async function stall(ctx, plan) {
+  const stalls = [];
+  for (const { after, lasts } of plan) {
+    await ctx.sleep(after);
+    stalls.push({ from: ctx.now(), to: ctx.now() + lasts });
+    ctx.runtime.clock.advanceTo(ctx.now() + lasts);
+  }
+  return stalls;
+}
+
+/** Outside the stalls, a timer ticks just as if there had been none. Gives how many such ticks followed a late one. */
+function checkNoDrift({ first, period, ticks, end }, stalls) {
+  const isClear = (time) => time < end && stalls.every(({ from, to }) => time < from || time > to);
+  const places = Array.from({ length: Math.ceil((end - first) / period) }, (_, n) => first + n * period);
+  deepEqual(ticks.filter(isClear), places.filter(isClear), `the ticks at ${ticks} have drifted`);
+  const late = ticks.find((time) => (time - first) % period !== 0) ?? Infinity;
+  return ticks.filter((time) => isClear(time) && time > late).length;
+}
+
 property('T4: a periodic timer does not drift, and its old schedule never fires after stop() or change()', async () => {
   let ticked = 0;
   const holds = fc.asyncProperty(timerPlans, schedules(), async (plan, schedule) => {
@@ -141,6 +166,17 @@ property('T4: a periodic timer does not drift, and its old schedule never fires 
   });
   await fc.assert(holds, { seed: SEED, numRuns: runs(250) });
   ok(ticked >= runs(100));
+
+  let afterLate = 0;
+  const holdsWhenLate = fc.asyncProperty(timerPlans, stallPlans, schedules(), async (plan, stallPlan, schedule) => {
+    const scenario = (scope) =>
+      Promise.all([runTimer(scope, { ...plan, busy: 0 }), scope.run((ctx) => stall(ctx, stallPlan))]);
+    const [outcome, stalls] = await simulate(scenario, { schedule });
+    checkNoStrayTicks(outcome);
+    for (const span of outcome.spans) afterLate += checkNoDrift(span, stalls);
+  });
+  await fc.assert(holdsWhenLate, { seed: SEED, numRuns: runs(250) });
+  ok(afterLate >= runs(25), `only ${afterLate} ticks followed a late one`);
 
   const dispatcher = open();
   for (const plan of fc.sample(timerPlans, { seed: SEED, numRuns: runs(10) })) {
