@@ -1,18 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { expect, test } from 'vitest';
+import { useRedis } from '../support/redis.ts';
 import { clusterContract } from './contract.ts';
 
-const server = process.env.CALLBOARD_TEST_REDIS;
+const redis = useRedis();
 
-if (server) {
-  clusterContract(async () => {
-    const url = new URL(server);
-    url.searchParams.set('schema', `test_${randomBytes(8).toString('hex')}`);
-    return url.href;
-  });
-} else {
-  process.stderr.write('The cluster suite leaves Redis out. To include it, set CALLBOARD_TEST_REDIS to a URL.\n');
-  test('Redis is left out only outside .ci/run', () => {
-    expect(process.env.CALLBOARD_TEST_ALL).toBeUndefined();
-  });
-}
+clusterContract(async () => `${redis.url()}?schema=test_${randomBytes(8).toString('hex')}`);

@@ -1,34 +1,20 @@
-import { existsSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { failure, next } from '../support/dispatcher.ts';
 import { spin } from '../support/jobs.js';
+import { useProgram } from '../support/optional.ts';
 import { idle, inspect, inspectRuns } from './client.ts';
 
-const NAMES = ['chromium', 'chromium-browser', 'google-chrome'];
-const candidates = (process.env.PATH ?? '')
-  .split(delimiter)
-  .flatMap((folder) => NAMES.map((name) => join(folder, name)));
-const executablePath = process.env.CALLBOARD_TEST_CHROMIUM || candidates.find((path) => existsSync(path));
 const FLAGS = ['gpu', 'quic', 'background-networking', 'component-update', 'sync'].map((name) => `--disable-${name}`);
 
-if (!executablePath) {
-  process.stderr.write(
-    "\nLeft out: the tests of the inspector's page. They need Chromium, on PATH or in CALLBOARD_TEST_CHROMIUM.\n\n",
+describe('in Chromium', () => {
+  const browser = useProgram('Chromium', (executablePath) =>
+    chromium.launch({ executablePath, args: [...FLAGS, '--no-first-run'] }),
   );
-}
-
-describe.runIf(executablePath)('in Chromium', () => {
-  let browser;
-  beforeAll(async () => {
-    browser = await chromium.launch({ executablePath, args: [...FLAGS, '--no-first-run'] });
-  });
-  afterAll(() => browser?.close());
 
   /** A script's error, or a breach of the page's own policy, fails the test. */
   async function visit(url, options = {}) {
-    const page = await browser.newPage(options);
+    const page = await browser().newPage(options);
     const problems = [];
     page.setDefaultTimeout(60_000);
     page.on('pageerror', (error) => problems.push(error));

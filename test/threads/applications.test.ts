@@ -1,7 +1,8 @@
 import { buildSync } from 'esbuild';
 import { expect, test } from 'vitest';
 import { open } from '../support/dispatcher.js';
-import { application, node } from '../support/process.js';
+import { need } from '../support/optional.js';
+import { application, node, run } from '../support/process.js';
 import { double } from './fixtures/typed-jobs.js';
 
 const IMPORT = "import { createDispatcher, defineJob } from 'callboard';";
@@ -91,8 +92,8 @@ test('a TypeScript job works under Vitest without tsx', async () => {
   expect(ended).toMatchObject({ code: 0, stdout: expect.stringContaining('42') });
 });
 
-test.runIf(process.features.typescript)("a TypeScript job works under Node's type stripping", async () => {
-  expect(await node(application(typed), 'main.ts')).toMatchObject(ANSWER);
+test("a TypeScript job works under Node's type stripping", async () => {
+  expect(await run(await need('a newer Node'), ['main.ts'], { cwd: application(typed) })).toMatchObject(ANSWER);
 });
 
 test('a TypeScript job with no loader gives an error that names the fix', async () => {

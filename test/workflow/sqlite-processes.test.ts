@@ -1,7 +1,8 @@
-import { execFileSync, spawnSync } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { application, folder, node } from '../support/process.js';
+import { need } from '../support/optional.js';
+import { application, folder, run } from '../support/process.js';
 import { audit, FIXTURES, isAnswered, startNode } from '../support/workflow-node.js';
 import { nodeContract } from './node-contract.js';
 
@@ -28,11 +29,10 @@ test.for(['before', 'after'])('a run completes if its process is killed %s each 
   expect(write).toBeGreaterThan(6);
 });
 
-const hasPrlimit = spawnSync('prlimit', ['--version']).status === 0;
-
-test.runIf(hasPrlimit)('a full disk is reported and loses nothing, and runs go on once there is room', async () => {
+test('a full disk is reported and loses nothing, and runs go on once there is room', async () => {
+  const prlimit = await need('prlimit');
   const node = startNode(place());
-  const limit = (bytes) => execFileSync('prlimit', [`--pid=${node.pid}`, `--fsize=${bytes}:`]);
+  const limit = (bytes) => execFileSync(prlimit, [`--pid=${node.pid}`, `--fsize=${bytes}:`]);
   await node.ask('start', 'steps', 'run', { count: 3, gated: 1 });
   await node.said('ran', 2);
   limit(1);
@@ -55,8 +55,10 @@ const refuse = (...names) => `
     throw new Error('Not installed.');
   };`;
 
-const withoutDrivers = (names, main) =>
-  node(application({ 'refuse.cjs': refuse(...names), 'main.js': main }), '--require', './refuse.cjs', 'main.js');
+function withoutDrivers(names, main, node = process.execPath) {
+  const cwd = application({ 'refuse.cjs': refuse(...names), 'main.js': main });
+  return run(node, ['--require', './refuse.cjs', 'main.js'], { cwd });
+}
 
 const program = (store) => `
   import { createDispatcher } from 'callboard';
@@ -80,7 +82,7 @@ test('with no driver, opening a file says what to install', async () => {
   expect(exit).toMatchObject({ code: 0, stdout: expect.stringMatching(/ERR_STORE .*npm install better-sqlite3/) });
 });
 
-test.runIf(process.getBuiltinModule('node:sqlite'))("without better-sqlite3, Node's own SQLite is used", async () => {
-  const exit = await withoutDrivers(['better-sqlite3'], program('runs.db'));
+test("without better-sqlite3, Node's own SQLite is used", async () => {
+  const exit = await withoutDrivers(['better-sqlite3'], program('runs.db'), await need('a newer Node'));
   expect(exit).toMatchObject({ code: 0, stdout: 'asked for better-sqlite3\n42\n' });
 });
