@@ -5,6 +5,8 @@ function skippedByNote(modules: readonly TestModule[]) {
   const skipped = new Map<string, string[]>();
   for (const module of modules) {
     for (const test of module.children.allTests('skipped')) {
+      // A failed beforeAll skips its tests, and has been reported as the failure that it is.
+      if (!test.result().note && !module.ok()) continue;
       const note = test.result().note ?? 'No reason was given.';
       skipped.set(note, [...(skipped.get(note) ?? []), module.relativeModuleId]);
     }
