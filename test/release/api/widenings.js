@@ -1,0 +1,9 @@
+// The lines of released.txt that have since changed, in ways that break no program written for the release.
+
+/**
+ * `was` is the whole line in released.txt, and `now` the whole line that stands for it in current.txt. `why` says why
+ * every program that worked with the one works with the other.
+ *
+ * @type {{ was: string, now: string, why: string }[]}
+ */
+export const WIDENINGS = [];
