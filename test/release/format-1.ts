@@ -1,7 +1,7 @@
 // The stores that the first release wrote, for any test that needs one of format 1. It needs no running test.
 
 import { readFileSync } from 'node:fs';
-import Database from 'better-sqlite3';
+import { createRequire, isBuiltin } from 'node:module';
 import { query } from '../support/postgres.ts';
 
 export const FORMAT_1 = new URL('fixtures/format-1/', import.meta.url);
@@ -9,9 +9,22 @@ export const FORMAT_1 = new URL('fixtures/format-1/', import.meta.url);
 const read = (name) => readFileSync(new URL(name, FORMAT_1), 'utf8');
 const readLines = (name) => JSON.parse(`[${read(name).trim().replaceAll('\n', ',')}]`);
 
+/** With either driver, like the engine: better-sqlite3 loads only on the Node that it was built for. */
+function openFile(path: string) {
+  const require = createRequire(import.meta.url);
+  try {
+    return new (require('better-sqlite3'))(path);
+  } catch (error) {
+    if (!isBuiltin('node:sqlite')) throw error;
+    return new (require('node:sqlite').DatabaseSync)(path);
+  }
+}
+
 /** Makes a new file at that path, and gives the path. */
 export function restoreSqlite(path: string) {
-  new Database(path).exec(read('sqlite.sql')).close();
+  const database = openFile(path);
+  database.exec(read('sqlite.sql'));
+  database.close();
   return path;
 }
 
