@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createDispatcher, TimeoutError } from 'callboard';
 import { openEngine } from 'callboard/workflow';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeEach, describe, expect, test } from 'vitest';
 import { failure } from '../support/dispatcher.ts';
 import { usePostgres } from '../support/postgres.ts';
 import { FORMAT_1, recordOf, restorePostgres, restoreSqlite } from './format-1.ts';
@@ -29,9 +29,12 @@ function resumes(kind, restore) {
   let engine;
   let found;
 
-  beforeAll(async () => {
+  // Not in beforeAll, where the lack of a server could not skip the tests.
+  beforeEach(async () => {
+    if (engine) return;
     const store = await restore();
     calls.length = 0;
+    await dispatcher?.close({ cancel: true });
     dispatcher = createDispatcher({ threads: 2 });
     dispatcher.on('unhandledFault', (error) => faults.push(error));
     const client = await openEngine(dispatcher, { store, create: false });
