@@ -65,7 +65,10 @@ export class DeclarationFile {
       for (const { local, imported } of specifiers)
         this.#imported.set(local.name, () => this.findImport(source, imported ? nameOf(imported) : '*'));
     } else if (type === 'ExportAllDeclaration' && !statement.exported) this.#stars.push(source);
-    else if (type === 'ExportNamedDeclaration') {
+    else if (type === 'ExportAllDeclaration') {
+      // A namespace matters only if a public type leads to it.
+      this.#exported.set(nameOf(statement.exported), () => this.#refuse(statement));
+    } else if (type === 'ExportNamedDeclaration') {
       for (const name of declaration ? this.#declare(declaration) : [])
         this.#exported.set(name, () => this.findLocal(name));
       for (const { local, exported } of specifiers) {
@@ -75,9 +78,13 @@ export class DeclarationFile {
     } else this.#declare(statement);
   }
 
+  #refuse({ type }) {
+    throw new Error(`The report cannot read the ${type} in ${this.path}. Teach it to.`);
+  }
+
   #declare(statement) {
     return (statement.declarations ?? [statement]).map((node) => {
-      if (!node.id) throw new Error(`The report cannot read the ${node.type} in ${this.path}. Teach it to.`);
+      if (!node.id) this.#refuse(node);
       const { name } = node.id;
       if (!this.#declared.has(name)) this.#declared.set(name, { file: this, nodes: [] });
       this.#declared.get(name).nodes.push(node);
