@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect } from 'vitest';
+import { runs } from '../support/runs.ts';
 import { linesOf } from '../support/workflows.ts';
 import { defineWorkflow, engineOf, explore, useStores } from './kit/durable.ts';
 import { mayFault, mayGive, perform, trials } from './workflow-programs.ts';
@@ -10,7 +11,7 @@ const performed = new Map();
 
 /** A law holds in every trial, and each situation that it is about comes up at least three times. */
 function law(title, situations, check, retries = 0) {
-  onEveryStore(title, async ({ name, mount, runs }) => {
+  onEveryStore(title, async ({ name, mount }) => {
     const met = [];
     const property = fc.asyncProperty(trials, async (trial) => {
       const key = JSON.stringify([name, retries, trial]);
@@ -127,7 +128,7 @@ law(
 
 onEveryStore(
   'D4: a commit that is still on its way when another engine takes the run is refused',
-  async ({ mount, runs }) => {
+  async ({ mount }) => {
     const names = [...'abcd'];
     const scenario = async (scope) => {
       mount(scope);

@@ -5,7 +5,7 @@ import { test } from 'vitest';
 import { openEngine } from '../../../actors/durable/index.ts';
 import { mountStore } from '../../../actors/durable/store/memory/memory-store.ts';
 import { usePostgres } from '../../support/postgres.ts';
-import { PROPERTY_TIMEOUT, runs } from '../../support/runs.ts';
+import { PROPERTY_TIMEOUT } from '../../support/runs.ts';
 import { emptyMemory, emptySqlite, usePostgresStore } from '../../support/stores.ts';
 
 export { defineWorkflow } from '../../../actors/durable/index.ts';
@@ -19,17 +19,17 @@ export const engineOf = (scope, workflows, options = {}) =>
   openEngine(scope, { store: LOCATION, workflows, ...options });
 
 /**
- * Gives a function that declares a test for each store. Its body gets the store's `name`, `mount(scope)` to call at the
- * start of each scenario, and `runs(n)`, which is fewer on a server.
+ * Gives a function that declares a test for each store. Its body gets the store's `name`, and `mount(scope)` to call at
+ * the start of each scenario.
  */
 export function useStores() {
   const stores = [
-    { name: 'memory', share: 1, prepare: () => emptyMemory },
-    { name: 'SQLite', share: 1, prepare: () => emptySqlite },
-    { name: 'PostgreSQL', share: 0.5, prepare: usePostgresStore(usePostgres()) },
+    { name: 'memory', prepare: () => emptyMemory },
+    { name: 'SQLite', prepare: () => emptySqlite },
+    { name: 'PostgreSQL', prepare: usePostgresStore(usePostgres()) },
   ];
   return (title, body) => {
-    for (const { name, share, prepare } of stores) {
+    for (const { name, prepare } of stores) {
       const check = async () => {
         const empty = await prepare();
         const mount = (scope) =>
@@ -38,7 +38,7 @@ export function useStores() {
             LOCATION,
             empty(() => scope.now()),
           );
-        await body({ name, mount, runs: (usual) => runs(usual * share) });
+        await body({ name, mount });
       };
       test(`${title} (${name})`, check, PROPERTY_TIMEOUT);
     }
