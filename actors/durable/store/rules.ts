@@ -21,7 +21,7 @@ import {
   type SyncRequest,
   type SyncResult,
 } from './store.js';
-import type { RunRow, Tables } from './tables.js';
+import type { ClaimRow, RunRow, Tables } from './tables.js';
 
 const accepts = (state: TaskState, { kind }: Post): boolean =>
   kind === 'retry' ? state === 'faulted' : isActive(state);
@@ -74,7 +74,7 @@ export class Rules implements Operations {
   commit(commit: Commit): boolean {
     const { tables } = this;
     const { id, epoch, serial, entries, isProgress, consumed, restored, snapshot, creates, sends, release } = commit;
-    const row = tables.find(id);
+    const row = tables.findClaim(id);
     if (row?.epoch !== epoch || !isFor(commit, row.seed)) return false;
     if (row.serial === serial) return true;
     if (!row.owner || (serial >= 0 && serial < row.serial)) return false;
@@ -88,7 +88,7 @@ export class Rules implements Operations {
     }
     for (const post of sends ?? []) this.send(post);
     // Read again if those may have sent it mail.
-    if (release) this.release(creates?.length || sends?.length ? (tables.find(id) as RunRow) : row, release);
+    if (release) this.release(creates?.length || sends?.length ? (tables.findClaim(id) as ClaimRow) : row, release);
     return true;
   }
 
@@ -188,7 +188,7 @@ export class Rules implements Operations {
     return { ...run, epoch, startedAt, takeovers, snapshot, mail, length, history, inbox };
   }
 
-  private release(row: RunRow, release: Release): void {
+  private release(row: ClaimRow, release: Release): void {
     const { tables } = this;
     const now = this.now();
     if (release.kind === 'park') {

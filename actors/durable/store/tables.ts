@@ -25,6 +25,12 @@ export interface Payloads {
   readonly snapshot: string | null;
 }
 
+export type RowKey = Pick<RunRow, 'number'>;
+
+// A column costs SQLite about as much as a look-up, so what is read most often has only the columns that it needs.
+export type ClaimRow = Pick<RunRow, 'number' | 'epoch' | 'seed' | 'serial' | 'owner' | 'takeovers' | 'mail'>;
+export type HeldRow = Pick<RunRow, 'number' | 'id' | 'epoch' | 'mail' | 'takeovers'>;
+
 /** Which runs an owner may claim. `workflows` and `children` are as in a `SyncRequest`. */
 export interface DueFilter {
   readonly now: number;
@@ -39,12 +45,13 @@ export interface Tables {
   /** Adds a pending run that is due at `now`. */
   insert(run: NewRun, now: number): void;
   /** Writes the changes, to `row` too. */
-  update(row: RunRow, changes: Partial<RunRow>): void;
+  update(row: RowKey, changes: Partial<RunRow>): void;
   /** With all that belongs to it. */
-  delete(row: RunRow): void;
+  delete(row: RowKey): void;
 
   find(id: string): RunRow | undefined;
-  heldBy(owner: string): RunRow[];
+  findClaim(id: string): ClaimRow | undefined;
+  heldBy(owner: string): HeldRow[];
   /** The longest overdue first, and among equals the oldest; but none that the owner holds. */
   due(filter: DueFilter): RunRow[];
   /** The earliest `availableAt` after `now`, of any run that the owner does not hold. */
@@ -54,18 +61,18 @@ export interface Tables {
   /** The newest first, and among equals the highest id. */
   list(filter: ListFilter): RunRow[];
 
-  payloads(row: RunRow): Payloads;
-  setPayload(row: RunRow, name: keyof Payloads, text: string | null): void;
+  payloads(row: RowKey): Payloads;
+  setPayload(row: RowKey, name: keyof Payloads, text: string | null): void;
 
-  entries(row: RunRow): Entry[];
-  countEntries(row: RunRow): number;
-  addEntry(row: RunRow, entry: Entry): void;
-  clearEntries(row: RunRow): void;
+  entries(row: RowKey): Entry[];
+  countEntries(row: RowKey): number;
+  addEntry(row: RowKey, entry: Entry): void;
+  clearEntries(row: RowKey): void;
 
   /** Those with a number above `after`, in order. */
-  messages(row: RunRow, after: number): Message[];
-  addMessage(row: RunRow, message: Message): void;
-  removeMessage(row: RunRow, number: number): void;
+  messages(row: RowKey, after: number): Message[];
+  addMessage(row: RowKey, message: Message): void;
+  removeMessage(row: RowKey, number: number): void;
 
   cursor(name: string): number | undefined;
   setCursor(name: string, last: number): void;

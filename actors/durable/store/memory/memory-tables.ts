@@ -65,6 +65,8 @@ export class MemoryTables implements Tables {
     return this.rows.get(id);
   }
 
+  readonly findClaim = this.find;
+
   heldBy(owner: string): Row[] {
     return [...this.held].filter((row) => row.owner === owner);
   }

@@ -1,5 +1,5 @@
 import type { Entry, ListFilter, Message, NewRun } from '../store.js';
-import type { DueFilter, Payloads, RunRow, Tables } from '../tables.js';
+import type { ClaimRow, DueFilter, HeldRow, Payloads, RowKey, RunRow, Tables } from '../tables.js';
 import type { Database, Statement } from './library.js';
 
 const RUNS = `SELECT number, id, workflow, version, parent, state, seed, created_at AS createdAt, started_at AS startedAt,
@@ -9,7 +9,6 @@ const IS_AMONG = "version || ':' || workflow IN (SELECT value FROM json_each(?))
 const LIMIT = 'LIMIT CAST(? AS INTEGER)';
 
 const FIND = `${RUNS} WHERE id = ?`;
-const HELD = `${RUNS} WHERE owner = ?`;
 const DUE = `${RUNS} INDEXED BY runs_due WHERE available_at <= ? AND owner IS NOT ?
   AND (${IS_AMONG} OR (parent IS NOT NULL AND ${IS_AMONG})) ORDER BY available_at ${LIMIT}`;
 
@@ -31,7 +30,7 @@ export class SqliteTables implements Tables {
     this.write('INSERT INTO payloads (run, input) VALUES (last_insert_rowid(), ?)', input);
   }
 
-  update(row: RunRow, changes: Partial<RunRow>): void {
+  update(row: RowKey, changes: Partial<RunRow>): void {
     const fields = Object.keys(changes);
     const key = fields.join();
     if (!this.updates.has(key)) {
@@ -42,7 +41,7 @@ export class SqliteTables implements Tables {
     Object.assign(row, changes);
   }
 
-  delete({ number }: RunRow): void {
+  delete({ number }: RowKey): void {
     for (const table of ['entries', 'messages', 'payloads']) this.write(`DELETE FROM ${table} WHERE run = ?`, number);
     this.write('DELETE FROM runs WHERE number = ?', number);
   }
@@ -51,8 +50,12 @@ export class SqliteTables implements Tables {
     return this.one(FIND, id);
   }
 
-  heldBy(owner: string): RunRow[] {
-    return this.all(HELD, owner);
+  findClaim(id: string): ClaimRow | undefined {
+    return this.one('SELECT number, epoch, seed, serial, owner, takeovers, mail FROM runs WHERE id = ?', id);
+  }
+
+  heldBy(owner: string): HeldRow[] {
+    return this.all('SELECT number, id, epoch, mail, takeovers FROM runs WHERE owner = ?', owner);
   }
 
   due({ now, owner, workflows, children, limit }: DueFilter): RunRow[] {
@@ -86,45 +89,45 @@ export class SqliteTables implements Tables {
     );
   }
 
-  payloads({ number }: RunRow): Payloads {
+  payloads({ number }: RowKey): Payloads {
     return this.one('SELECT input, outcome, snapshot FROM payloads WHERE run = ?', number) as Payloads;
   }
 
-  setPayload({ number }: RunRow, name: keyof Payloads, text: string | null): void {
+  setPayload({ number }: RowKey, name: keyof Payloads, text: string | null): void {
     this.write(`UPDATE payloads SET ${name} = ? WHERE run = ?`, text, number);
   }
 
-  entries({ number }: RunRow): Entry[] {
+  entries({ number }: RowKey): Entry[] {
     const sql = 'SELECT seq, kind, key, name, state, value, detail, since, at FROM entries WHERE run = ? ORDER BY seq';
     return this.all(sql, number);
   }
 
-  countEntries({ number }: RunRow): number {
+  countEntries({ number }: RowKey): number {
     const sql = 'SELECT ifnull(max(seq) + 1, 0) AS count FROM entries WHERE run = ?';
     return (this.one(sql, number) as { count: number }).count;
   }
 
-  addEntry({ number }: RunRow, { seq, kind, key, name, state, detail, since, at, value }: Entry): void {
+  addEntry({ number }: RowKey, { seq, kind, key, name, state, detail, since, at, value }: Entry): void {
     this.write(
       'INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)',
       ...[number, seq, kind, key, name, state, detail, since, at, value],
     );
   }
 
-  clearEntries({ number }: RunRow): void {
+  clearEntries({ number }: RowKey): void {
     this.write('DELETE FROM entries WHERE run = ?', number);
   }
 
-  messages({ number }: RunRow, after: number): Message[] {
+  messages({ number }: RowKey, after: number): Message[] {
     const sql = 'SELECT number, at, kind, type, payload FROM messages WHERE run = ? AND number > ? ORDER BY number';
     return this.all(sql, number, after);
   }
 
-  addMessage(row: RunRow, { number, at, kind, type, payload }: Message): void {
+  addMessage(row: RowKey, { number, at, kind, type, payload }: Message): void {
     this.write('INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?)', row.number, number, at, kind, type, payload);
   }
 
-  removeMessage(row: RunRow, number: number): void {
+  removeMessage(row: RowKey, number: number): void {
     this.write('DELETE FROM messages WHERE run = ? AND number = ?', row.number, number);
   }
 
