@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect } from 'vitest';
 import { runs } from '../support/runs.ts';
 import { linesOf } from '../support/workflows.ts';
-import { defineWorkflow, engineOf, explore, useStores } from './kit/durable.ts';
+import { defineWorkflow, engineOf, explore, simulate, useStores } from './kit/durable.ts';
 import { mayFault, mayGive, perform, trials } from './workflow-programs.ts';
 
 const onEveryStore = useStores();
@@ -145,6 +145,49 @@ onEveryStore(
     await explore(scenario, { runs: runs(200), faults: { crashes: 3 } });
   },
 );
+
+onEveryStore('D4: an engine that has not heard of losing its run records nothing', async ({ mount }) => {
+  const names = [...'abc'];
+  const check = (frozenAt, lengths, seed) => {
+    const scenario = async (scope) => {
+      let [frozen, held, freeze] = [];
+      // To the frozen engine, every sync says what the last did. So it goes on, as after a long pause.
+      mount(scope, (store) => {
+        const sync = (request) => {
+          if (request.owner === frozen) return { now: scope.now(), claims: [], held, next: null };
+          const answer = store.sync(request);
+          for (const { id, epoch } of frozen ? [] : answer.claims) {
+            held = [[id, epoch, 0]];
+            freeze = () => store.evict((frozen = request.owner));
+          }
+          return answer;
+        };
+        // Until a commit is refused.
+        const commit = (argument) => store.commit(argument) || !(held = []);
+        const own = { sync, commit };
+        return new Proxy({}, { get: (_, name) => own[name] ?? ((argument) => store[name](argument)) });
+      });
+      const flowOf = (engine) =>
+        defineWorkflow('flow', async (_, wf) => {
+          for (const name of names) await wf.step(name, (ctx) => ctx.sleep(lengths[engine]).then(() => engine));
+        });
+      const first = flowOf(0);
+      await (await engineOf(scope, [first])).start(first, undefined, { id: 'run' });
+      await scope.sleep((frozenAt + 0.5) * lengths[0]);
+      freeze();
+      const run = await (await engineOf(scope, [flowOf(1)])).get('run');
+      await scope.sleep(1_000);
+      const recorded = (await run.history()).map(({ name, value }) => [name, value]);
+      expect(recorded).toEqual(names.map((name, index) => [name, index < frozenAt ? 0 : 1]));
+    };
+    return simulate(scenario, { seed });
+  };
+  const length = fc.constantFrom(10, 30, 100);
+  await fc.assert(fc.asyncProperty(fc.nat(2), fc.tuple(length, length), fc.nat(), check), {
+    seed: 1,
+    numRuns: runs(30),
+  });
+});
 
 law(
   'D5: a run that faults or is cancelled undoes each finished step, the last first',

@@ -19,8 +19,8 @@ export const engineOf = (scope, workflows, options = {}) =>
   openEngine(scope, { store: LOCATION, workflows, ...options });
 
 /**
- * Gives a function that declares a test for each store. Its body gets the store's `name`, and `mount(scope)` to call at
- * the start of each scenario.
+ * Gives a function that declares a test for each store. Its body gets the store's `name`, and `mount(scope, wrap?)` to
+ * call at the start of each scenario.
  */
 export function useStores() {
   const stores = [
@@ -32,12 +32,8 @@ export function useStores() {
     for (const { name, prepare } of stores) {
       const check = async () => {
         const empty = await prepare();
-        const mount = (scope) =>
-          mountStore(
-            scope.runtime,
-            LOCATION,
-            empty(() => scope.now()),
-          );
+        const mount = (scope, wrap = (store) => store) =>
+          mountStore(scope.runtime, LOCATION, wrap(empty(() => scope.now())));
         await body({ name, mount });
       };
       test(`${title} (${name})`, check, PROPERTY_TIMEOUT);
