@@ -10,6 +10,7 @@ export { cancellationFor, isCancellation, messageOf } from './task/errors.js';
 export { WAIT_CHECKS } from './task/limited-task.js';
 export { DISPATCH_CHECKS, RUN_CHECKS, readOptions } from './task/options.js';
 export { registerOwnErrors } from './threads/codec/error-codec.js';
+export { warnOnce } from './warning.js';
 
 // New kinds of task.
 export { JobTask, THREAD_GRACE } from './dispatch/job-task.js';
@@ -32,6 +33,7 @@ export type { ScopeNode } from './task/task-node.js';
 export { CallerContext } from './async-context.js';
 export { xstate } from './libraries.js';
 export { isThenable, Listeners } from './task/listeners.js';
+export { isResolver } from './task/promise-watcher.js';
 
 // Queues and time.
 export { Admission } from './dispatch/admission.js';

@@ -18,6 +18,8 @@ export interface Probe {
   entered(task: Task, doing?: string): void;
   /** Offers something for the simulation to crash. Returns a function that withdraws it. */
   crashable(name: string, crash: () => void): () => void;
+  /** Asks the schedule whether something that is allowed at any time happens now. The calm answer is no. */
+  happens(what: string): boolean;
   /** A thread has made a root for tasks of its own. */
   opened(root: Scope): void;
   /** The code that is running has begun to wait for this task. */

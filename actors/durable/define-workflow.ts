@@ -3,7 +3,7 @@ import { check, mustBe } from '../../core/index.js';
 import { isMachine } from '../actor/definition.js';
 import { ChartDriver } from './chart/chart-driver.js';
 import { checkDurable } from './chart/durability.js';
-import { catalog, checkName, Definition, type Driver, type Workflow } from './engine/definition.js';
+import { catalog, checkName, Definition, type DriverFactory, type Workflow } from './engine/definition.js';
 import { BodyDriver } from './workflow/body-driver.js';
 import type { Body, WorkflowContext } from './workflow/workflow-context.js';
 
@@ -13,13 +13,13 @@ export interface WorkflowOptions {
   version?: number | undefined;
 }
 
-function driverOf(name: string, code: unknown): Driver {
+function driverOf(name: string, code: unknown): DriverFactory {
   if (isMachine(code)) {
     checkDurable(name, code);
-    return { drive: (claim) => new ChartDriver(claim, code).drive() };
+    return (claim) => new ChartDriver(claim, code);
   }
   if (typeof code !== 'function') throw new TypeError(mustBe('body', 'a function or an XState machine', code));
-  return { drive: (claim, learn) => new BodyDriver(claim, code as Body, learn).drive() };
+  return (claim, learn) => new BodyDriver(claim, code as Body, learn);
 }
 
 /** Makes an XState machine durable. Throws if it has a part that cannot be. */

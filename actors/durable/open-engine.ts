@@ -21,6 +21,8 @@ export interface EngineOptions {
   lease?: number | undefined;
   /** The most runs in progress on this engine. One that waits long does not count. With 0, it runs none. Default: 1,000. */
   concurrency?: number | undefined;
+  /** The most waiting runs that are kept in memory, so that their next event needs no replay. Default: 1,000. */
+  cache?: number | undefined;
   /** The most bytes in one stored input, result, message or state. Default: 8 MiB. */
   maxValueSize?: number | undefined;
   /** How long `close()` lets running steps go on before it cancels them. Default: 5,000. */
@@ -67,13 +69,15 @@ export interface Engine extends AsyncDisposable {
 }
 
 const checkList = check.that('an array', Array.isArray);
+const checkCapacity = (value: unknown, name: string): void => void (value === 0 || check.limit(value, name));
 const CHECKS = {
   store: checkLocation,
   create: check.boolean,
   workflows: checkList,
   schedules: checkList,
   lease: check.number('a finite time in milliseconds above 0', (ms) => ms > 0 && ms < Infinity),
-  concurrency: (value: unknown, name: string) => value === 0 || check.limit(value, name),
+  concurrency: checkCapacity,
+  cache: checkCapacity,
   maxValueSize: check.count(1),
   grace: check.time,
 };
@@ -107,6 +111,7 @@ function settingsOf(options: EngineOptions): Settings {
   check.options(options, CHECKS);
   CHECKS.store(options?.store, 'store');
   const { store, lease = 15_000, concurrency = 1_000, maxValueSize = DEFAULT_MAX_SIZE, grace = 5_000 } = options;
+  const { create = true, cache = 1_000 } = options;
   const tickers = (options.schedules ?? []).map((schedule, index) => new Ticker(schedule, `schedules[${index}]`));
   const listed = (options.workflows ?? []).map((workflow, index) => readWorkflow(workflow, `workflows[${index}]`));
   const workflows = [...new Set([...listed, ...tickers.map(({ definition }) => definition)])];
@@ -116,7 +121,7 @@ function settingsOf(options: EngineOptions): Settings {
       `"workflows" has two of "${workflow.name}" with version ${workflow.version}. Give one another version.`,
     );
   if (ticker) throw new TypeError(`"schedules" has two named "${ticker.name}". Rename one.`);
-  return { store, create: options.create ?? true, workflows, tickers, lease, concurrency, maxValueSize, grace };
+  return { store, create, workflows, tickers, lease, concurrency, cache, maxValueSize, grace };
 }
 
 class EngineHandle implements Engine {

@@ -5,6 +5,7 @@ import { readChart } from './chart/chart-driver.js';
 import type { EngineCore } from './engine/engine-core.js';
 import { RunConflictError } from './engine/errors.js';
 import { unknownRun } from './engine/results.js';
+import { readPages } from './store/pages.js';
 import { type Entry, isActive, type RunRecord, type RunSummary } from './store/store.js';
 
 /** A run in a list. Times are milliseconds since 1970. */
@@ -33,7 +34,7 @@ export interface RunInfo<O = unknown> extends RunListing {
 
 /** One thing that happened in a run. */
 export interface HistoryEntry {
-  readonly kind: Exclude<Entry['kind'], 'fault'>;
+  readonly kind: Exclude<Entry['kind'], 'fault' | 'calls'>;
   /** The name of the step or child, or the type of the message. */
   readonly name: string;
   readonly state: Entry['state'];
@@ -54,6 +55,11 @@ export interface Run<O = unknown> {
   history(): Promise<HistoryEntry[]>;
   /** Records a request to cancel. Resolves with false if the run had already ended. */
   cancel(reason?: unknown): Promise<boolean>;
+  /**
+   * Ends the run and its unfinished descendants now, as cancelled, with no code and no undo. It needs no engine that has
+   * the workflow. Resolves with false if the run had already ended.
+   */
+  kill(reason?: unknown): Promise<boolean>;
   /** Resumes a faulted run from its failed step, or from the first step that was undone. */
   retry(): Promise<void>;
 }
@@ -112,16 +118,25 @@ export class RunHandle<O> implements Run<O> {
   }
 
   async history(): Promise<HistoryEntry[]> {
-    const entries = await this.#core.call('history', this.id);
+    const entries = await readPages<Entry>((last) =>
+      this.#core.call('history', { id: this.id, from: last ? last.seq + 1 : 0 }),
+    );
     if (entries.length === 0) await this.record();
     return entries.flatMap(({ kind, name, state, value, since, at }) =>
-      kind === 'fault' ? [] : { kind, name, state, value: decode(value), startedAt: since, endedAt: at },
+      kind === 'fault' || kind === 'calls'
+        ? []
+        : { kind, name, state, value: decode(value), startedAt: since, endedAt: at },
     );
   }
 
   async cancel(reason?: unknown): Promise<boolean> {
     const payload = encodeThrown(cancellationFor(reason), this.#core.maxValueSize);
     return isActive(await this.#core.post({ to: this.id, kind: 'cancel', type: '', payload }));
+  }
+
+  async kill(reason?: unknown): Promise<boolean> {
+    const outcome = encodeThrown(cancellationFor(reason ?? 'its run was killed.'), this.#core.maxValueSize);
+    return isActive(await this.#core.kill(this.id, outcome));
   }
 
   async retry(): Promise<void> {

@@ -23,6 +23,8 @@ export const Stage = {
 /** A task with a body. It applies the task options, and leaves running the body to a subclass. */
 export abstract class Work<T, Options extends TaskOptions = TaskOptions> extends TaskNode<T> {
   attempt = 1;
+  /** Hears what a body returned after its timeout, which the task itself drops. */
+  declare onLateResult: ((value: unknown) => void) | undefined;
   protected stage: number = Stage.Held;
   /** The timeout, the grace or the backoff: only one of them runs at a time. */
   private deadline: Deadline | undefined = undefined;
@@ -110,6 +112,7 @@ export abstract class Work<T, Options extends TaskOptions = TaskOptions> extends
     this.stage = Stage.Waiting;
     this.clearDeadline();
     if (timedOut) {
+      if (!threw) this.onLateResult?.(value);
       const unwound = !threw || (value as Error | undefined)?.name === 'AbortError';
       this.faultAttempt(this.timeoutError(unwound ? undefined : { cause: value }));
     } else if (!threw) this.step('complete', value);

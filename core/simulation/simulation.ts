@@ -66,7 +66,7 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
     const { clock, agenda } = this;
     this.longestJob = setting.longestJob;
     this.trace = new Trace(clock, log);
-    this.probe = new WaitGraph(this.trace);
+    this.probe = new WaitGraph(this.trace, () => this.record(strategy.flip(), 2) === 1);
     const ports = { clock, scheduler: agenda, threads: this, probe: this.probe, random: () => this.random() };
     this.faults = new FaultInjector(setting, this.trace, this.probe.crashables);
     this.root = createRoot(ports, { threads: setting.threads, maxQueue: setting.maxQueue, idleTimeout: Infinity });

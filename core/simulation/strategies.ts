@@ -16,6 +16,8 @@ export interface Strategy {
   choose(menu: Menu): number;
   /** The seed of the program's own randomness, such as the jitter of a backoff. */
   seed(): number;
+  /** 1 if something happens that need not, else 0. */
+  flip(): number;
 }
 
 export const SEEDS = 2 ** 16;
@@ -37,7 +39,7 @@ export function seeded(...seeds: number[]): () => number {
 export function following(choices: readonly number[]): Strategy {
   let position = 0;
   const next = (size: number): number => (choices[position++] ?? 0) % size;
-  return { choose: ({ size }) => next(size), seed: () => next(SEEDS) };
+  return { choose: ({ size }) => next(size), seed: () => next(SEEDS), flip: () => next(2) };
 }
 
 /** The chance, at each step where it can, that time passes although a thread could go on. */
@@ -53,6 +55,7 @@ export function uniform(random: () => number, horizon: number): Strategy {
       return Math.floor(random() * moves.length);
     },
     seed: () => Math.floor(random() * SEEDS),
+    flip: () => Math.floor(random() * 2),
   };
 }
 
@@ -91,6 +94,7 @@ export function prioritized(random: () => number, horizon: number): Strategy {
       return favourite(menu);
     },
     seed: fair.seed,
+    flip: fair.flip,
   };
 }
 

@@ -18,7 +18,16 @@ export class WaitGraph implements Probe {
   private readonly faults = new Set<TaskNode>();
   private readonly threadRoots: ScopeNode[] = [];
 
-  constructor(private readonly trace: Trace) {}
+  constructor(
+    private readonly trace: Trace,
+    private readonly flip: () => boolean,
+  ) {}
+
+  happens(what: string): boolean {
+    const happens = this.flip();
+    if (happens) this.trace.note(what);
+    return happens;
+  }
 
   entered(task: TaskNode, doing?: string): void {
     currentTask.enterWith(task);

@@ -95,9 +95,10 @@ export const OUTCOMES: Outcome[] = [
   },
   {
     id: 'lost-receive-takes',
-    caught: 'with a receive that lost a race and takes the next message',
+    caught: 'with a receive that lost a race, and so leaves the next message to another',
     send: [['offer', 'first'], ['offer', 'second'], ...GO],
-    result: ['fast', 'second'],
+    // The release gave it to the loser, and the body never saw it.
+    result: ['fast', 'first'],
   },
   { id: 'sleeper', caught: 'in a sleep that has since ended', result: ['before', 'after'], calls: ['after'] },
   { id: 'long-sleeper', caught: 'in a sleep that has not ended', send: GO, result: 'gone' },

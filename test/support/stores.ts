@@ -59,7 +59,7 @@ export function usePostgresStore(postgres) {
     const call = (name, argument) => {
       setClock();
       const groups = groupsOf([[name, argument]]);
-      const [{ results }] = sql(`SELECT callboard.apply($1, '{}', NULL) AS results`, [JSON.stringify(groups)]);
+      const [{ results }] = sql(`SELECT callboard.apply_batch($1, '{}', NULL) AS results`, [JSON.stringify(groups)]);
       return ungroup(groups, results)[0];
     };
     const evict = (owner) => {

@@ -162,6 +162,47 @@ describe('takeovers', () => {
       }),
   );
 
+  describe.each([100, 60_000])('ten crashes, %i ms apart, for reasons of their own', (gap) => {
+    const long = defineWorkflow('long', (_, wf) => wf.step('a', (ctx) => ctx.sleep(HOUR).then(() => 'fine')));
+    const crashes = async (scope, engine) => {
+      for (let n = 0; n < 10; n++) await scope.sleep(gap).then(() => engine.crash());
+    };
+
+    test.each([2, 5])('condemn none of %i runs in long steps', (count) =>
+      simulate(async (scope) => {
+        const engine = await engineOf(scope, [long]);
+        const runs = await Promise.all(Array.from({ length: count }, () => engine.start(long)));
+        await crashes(scope, engine);
+        expect(await Promise.all(runs.map((run) => run.result()))).toEqual(runs.map(() => 'fine'));
+      }),
+    );
+
+    test('do not condemn a run in a long step while short ones go on beside it', () =>
+      simulate(async (scope) => {
+        const busy = defineWorkflow('busy', async (_, wf) => {
+          for (let n = 0; n < 60; n++) await wf.step('a', (ctx) => ctx.sleep(gap / 4));
+        });
+        const engine = await engineOf(scope, [long, busy]);
+        const runs = [await engine.start(long), await engine.start(busy)];
+        await crashes(scope, engine);
+        expect(await Promise.all(runs.map((run) => run.result()))).toEqual(['fine', undefined]);
+      }));
+  });
+
+  test('a step that always crashes its engine is found among runs that never rest', () =>
+    simulate(async (scope) => {
+      const busy = defineWorkflow('busy', async (_, wf) => {
+        for (let n = 0; n < 300; n++) await wf.step('a', (ctx) => ctx.sleep(2));
+      });
+      const poison = defineWorkflow('poison', (_, wf) =>
+        wf.step('a', (ctx) => ctx.sleep(5).then(() => engine.crash())),
+      );
+      const engine = await engineOf(scope, [busy, poison]);
+      const [other, run] = [await engine.start(busy), await engine.start(poison)];
+      expect([(await failure(run.result())).code, await other.status()]).toEqual(['ERR_TAKEOVER_LIMIT', 'running']);
+      await other.result();
+    }));
+
   test('a body that always crashes its engine is faulted too', () =>
     simulate(async (scope) => {
       const poison = defineWorkflow('poison', () => engine.crash());

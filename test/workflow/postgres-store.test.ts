@@ -1,4 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest';
+import { applyIsolating } from '../../actors/durable/store/isolate.js';
 import { openPostgres } from '../../actors/durable/store/postgres/postgres.js';
 import { query, usePostgres } from '../support/postgres.js';
 import { stillClock } from '../support/stores.ts';
@@ -32,7 +33,20 @@ test('a batch that is too large for the server is made in parts, in order', asyn
      END $$;
      CREATE TRIGGER refuse BEFORE INSERT ON callboard.runs FOR EACH ROW EXECUTE FUNCTION refuse()`,
   );
-  expect(await apply(['a', 'b', 'a', 'c'].map((id) => ['create', newRun(id)]))).toEqual([null, null, 'w', null]);
+  const parts = await applyIsolating(
+    { apply },
+    ['a', 'b', 'a', 'c'].map((id) => ['create', newRun(id)]),
+  );
+  expect(parts.flatMap(({ results }) => results)).toEqual([null, null, 'w', null]);
+});
+
+test('a call that the server refuses fails alone', async () => {
+  const calls = ['a', 'half \ud83d', 'c'].map((id) => ['create', newRun(id)]);
+  expect(await applyIsolating(await open(), calls)).toMatchObject([
+    { results: [null] },
+    { error: { code: 'ERR_STORE' }, count: 1 },
+    { results: [null] },
+  ]);
 });
 
 test('a commit that arrives after a later one changes nothing', async () => {

@@ -130,7 +130,8 @@ test('nothing that an engine does by itself reads the runs that sleep', () => {
   }
   for (const name of ['get', 'settled', 'unblock']) tables[name](['a']);
   tables.mail({ id: 'a', after: 0 });
-  tables.history('a');
+  tables.history({ id: 'a', from: 0 });
+  tables.kill({ id: 'a', outcome: '' });
   tables.list({ after: { id: 'a', createdAt: 0 }, limit: 1 });
   expect(tables.prune({ age: 0, limit: 1 })).toBe(1);
   // That index has only the runs with a problem.

@@ -147,7 +147,7 @@ describe('values', () => {
         await wf.sleep(DAY);
         return wf.receive('𝒳');
       };
-      const { engine, run } = await begin(scope, body, values);
+      const { engine, run } = await begin(scope, body, values, { cache: 0 });
       await scope.sleep(2 * DAY);
       await engine.send('run', '𝒳', values);
       expect(await run.result()).toStrictEqual(values);

@@ -22,6 +22,7 @@ export const newRun = (id, more = {}) => ({
 export const entry = (seq, more = {}) => ({
   ...{ seq, kind: 'step', key: seq, name: `step ${seq}`, state: 'completed', value: 'out' },
   detail: null,
+  fingerprint: null,
   since: 1.5,
   at: 1_800_000_000_000.25,
   ...more,
@@ -59,6 +60,7 @@ function clientOf({ apply, evict }: Subject) {
     commit,
     now: async () => (await sync('nobody', { limit: 0 })).now,
     get: async (id) => (await call('get', [id]))[0],
+    history: (id, from = 0) => call('history', { id, from }),
     mail: (id, after = 0) => call('mail', { id, after }),
     lapse: (owner) => (evict ? evict(owner) : call('renew', { owner, lease: -1 })),
     async held(id = 'a', more = {}) {
@@ -94,12 +96,15 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
     expect(createdAt).toBeLessThanOrEqual(await now());
   });
 
-  rule('a run that does not exist has nothing, takes nothing and is settled', async ({ call, mail, commit }) => {
-    expect([await call('get', ['a']), await call('history', 'a'), await mail('a')]).toEqual([[], [], []]);
-    expect(await call('send', post('a'))).toBe(null);
-    expect(await commit({ id: 'a', epoch: 1 }, 1)).toBe(false);
-    expect(await call('settled', ['a'])).toEqual(['a']);
-  });
+  rule(
+    'a run that does not exist has nothing, takes nothing and is settled',
+    async ({ history, call, mail, commit }) => {
+      expect([await call('get', ['a']), await history('a'), await mail('a')]).toEqual([[], [], []]);
+      expect(await call('send', post('a'))).toBe(null);
+      expect(await commit({ id: 'a', epoch: 1 }, 1)).toBe(false);
+      expect(await call('settled', ['a'])).toEqual(['a']);
+    },
+  );
 
   rule('calls in one transaction see those before them', async ({ apply }) => {
     const results = await apply([
@@ -113,7 +118,7 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
   rule('a claim gives a run to one owner', async ({ call, sync, get }) => {
     await call('create', newRun('a'));
     const { claims, held } = await sync();
-    const fresh = { epoch: 1, takeovers: 0, snapshot: null, length: 0, mail: 0, history: [], inbox: [] };
+    const fresh = { epoch: 1, takeovers: 0, snapshot: null, length: 0, mail: 0, format: 2 };
     expect([claims, held]).toEqual([[{ ...newRun('a'), ...fresh, startedAt: expect.any(Number) }], []]);
     expect(await get('a')).toMatchObject({ state: 'running', wakeAt: null });
     await call('send', post('a'));
@@ -177,30 +182,28 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
     expect(await mail('a')).toMatchObject([all[0], all[1], { number: 4 }]);
   });
 
-  rule('a claim has the history, or the snapshot in its place', async ({ held, commit, call, claim }) => {
+  rule('a claim has the length of the history, and the snapshot', async ({ history, held, commit, claim }) => {
     const entries = [entry(0), entry(1, { kind: 'cancel', key: -1, value: null, detail: Number.MAX_SAFE_INTEGER })];
     await commit(await held(), 1, { entries, ...park(0) });
     const [run] = await claim();
-    expect([run.history, run.length]).toEqual([entries, 2]);
+    expect([await history('a'), await history('a', 1), run.length]).toEqual([entries, entries.slice(1), 2]);
     await commit(run, 1, { snapshot: 'state' });
     await commit(run, 2, { entries: [entry(2)], ...park(0) });
-    expect(await claim()).toMatchObject([{ history: [], length: 3, snapshot: 'state' }]);
-    expect(await call('history', 'a')).toEqual([...entries, entry(2)]);
+    expect(await claim()).toMatchObject([{ length: 3, snapshot: 'state' }]);
+    expect(await history('a')).toEqual([...entries, entry(2)]);
   });
 
-  rule('a commit made again succeeds and changes nothing', async ({ held, commit, call, mail }) => {
+  rule('a commit made again succeeds and changes nothing', async ({ history, held, commit, mail }) => {
     const run = await held();
     const changes = { entries: [entry(0)], creates: [newRun('b')], sends: [post('b')] };
     expect([await commit(run, 1, changes), await commit(run, 1, changes)]).toEqual([true, true]);
     expect([await commit(run, 2, finish()), await commit(run, 2, finish())]).toEqual([true, true]);
-    expect([await call('history', 'a'), await mail('a'), await mail('b')].map(({ length }) => length)).toEqual([
-      1, 0, 1,
-    ]);
+    expect([await history('a'), await mail('a'), await mail('b')].map(({ length }) => length)).toEqual([1, 0, 1]);
   });
 
   rule(
     'an owner that has let go, or been taken over, commits nothing',
-    async ({ held, commit, call, claim, lapse }) => {
+    async ({ history, held, commit, call, claim, lapse }) => {
       const [parked, lost] = [await held('a'), await held('b')];
       await commit(parked, 1, park(null));
       await lapse('me');
@@ -210,7 +213,7 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
       for (const run of [parked, lost]) {
         const changes = { entries: [entry(0)], snapshot: 'x', creates: [newRun('c')], ...finish() };
         expect(await commit(run, 2, changes)).toBe(false);
-        expect(await call('history', run.id)).toEqual([]);
+        expect(await history(run.id)).toEqual([]);
       }
       expect(await call('get', ['a', 'b', 'c'])).toEqual(before);
     },
@@ -259,8 +262,38 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
     for (const state of ['completed', 'cancelled', 'faulted']) expect(await retry(state)).toBe(state);
     expect(await retry('faulted')).toBe('running');
     expect(await get('faulted')).toMatchObject({ state: 'running', outcome: null, endedAt: null });
-    expect(await claim()).toMatchObject([{ id: 'faulted', inbox: [{ kind: 'retry' }] }]);
+    expect(await claim()).toMatchObject([{ id: 'faulted', mail: 1 }]);
+    expect(await call('mail', { id: 'faulted', after: 0 })).toMatchObject([{ kind: 'retry' }]);
   });
+
+  rule(
+    'a long history and a long inbox come in pages, each of at least one',
+    async ({ held, commit, call, history, mail }) => {
+      const texts = [2 ** 21, 2 ** 19, 2 ** 19, 1].map((length) => 'x'.repeat(length));
+      await commit(await held(), 1, { entries: texts.map((value, seq) => entry(seq, { value })) });
+      for (const payload of texts) await call('send', post('a', { payload }));
+      for (const read of [history, mail])
+        expect([await read('a', 0), await read('a', 1), await read('a', 3)].map(({ length }) => length)).toEqual([
+          1, 2, 1,
+        ]);
+    },
+  );
+
+  rule(
+    'a kill ends a run and its descendants under their owner, and tells the parent',
+    async ({ held, commit, claim, call, get, mail }) => {
+      const child = (id, parent) => ({ creates: [newRun(id, { parent })] });
+      await commit(await held('top'), 1, child('a', 'top'));
+      const [a] = await claim();
+      await commit(a, 1, child('below', 'a'));
+      const kill = (id) => call('kill', { id, outcome: 'why' });
+      expect([await kill('a'), await kill('a'), await kill('none')]).toEqual(['running', 'cancelled', null]);
+      for (const id of ['a', 'below'])
+        expect(await get(id)).toMatchObject({ state: 'cancelled', outcome: 'why', wakeAt: null });
+      expect([await commit(a, 2), await claim(), (await get('top')).state]).toEqual([false, [], 'running']);
+      expect(await mail('top')).toMatchObject([{ kind: 'cancelled', type: 'a', payload: 'why' }]);
+    },
+  );
 
   rule('a run keeps its trace, also when it begins again', async ({ held, commit, claim }) => {
     expect(await held('plain')).toMatchObject({ trace: null });
@@ -275,8 +308,9 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
     await call('send', post('a'));
     await commit(run, 1, { entries: [entry(0)] });
     await commit(run, 2, { release: { kind: 'renew', input: 'in 2', seed: 's 2' } });
-    const again = { input: 'in 2', seed: 's 2', length: 0, history: [], mail: 1, inbox: [{ number: 1 }] };
+    const again = { input: 'in 2', seed: 's 2', length: 0, mail: 1 };
     expect(await claim()).toMatchObject([again]);
+    expect(await call('mail', { id: 'a', after: 0 })).toMatchObject([{ number: 1 }]);
   });
 
   rule('a problem lasts until its workflow is unblocked, or a claim', async ({ held, commit, call, get, claim }) => {
@@ -305,38 +339,47 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
     expect(ids(await list({ parent: 'p', state: 'pending' }))).toEqual(['r6']);
   });
 
-  rule('pruning takes only runs that ended long enough ago, and all of them', async ({ held, commit, call }) => {
-    await held('live');
-    for (const id of ['a', 'b', 'c'])
-      await commit(await held(id), 1, { entries: [entry(0)], sends: [post(id)], ...finish() });
-    const prune = (age) => call('prune', { age, limit: 2 });
-    expect([await prune(HOUR), await prune(0), await prune(0), await prune(0)]).toEqual([0, 2, 1, 0]);
-    expect(ids(await call('list', { limit: 9 }))).toEqual(['live']);
-    expect(await held('a')).toMatchObject({ length: 0, mail: 0 });
-    expect([await call('history', 'a'), await call('mail', { id: 'a', after: 0 })]).toEqual([[], []]);
-  });
+  rule(
+    'pruning takes only runs that ended long enough ago, and all of them',
+    async ({ history, held, commit, call }) => {
+      await held('live');
+      for (const id of ['a', 'b', 'c'])
+        await commit(await held(id), 1, { entries: [entry(0)], sends: [post(id)], ...finish() });
+      const prune = (age) => call('prune', { age, limit: 2 });
+      expect([await prune(HOUR), await prune(0), await prune(0), await prune(0)]).toEqual([0, 2, 1, 0]);
+      expect(ids(await call('list', { limit: 9 }))).toEqual(['live']);
+      expect(await held('a')).toMatchObject({ length: 0, mail: 0 });
+      expect([await history('a'), await call('mail', { id: 'a', after: 0 })]).toEqual([[], []]);
+    },
+  );
 
-  rule('an owner of a pruned run commits nothing to a new one with its id', async ({ held, commit, call }) => {
+  rule('an owner of a pruned run commits nothing to a new one with its id', async ({ history, held, commit, call }) => {
     const old = await held();
     await commit(old, 1, finish());
     await call('prune', { age: 0, limit: 1 });
     const young = await held('a', { seed: 'young' });
     expect(await commit(old, 1, { seed: old.seed, entries: [entry(0)] })).toBe(false);
-    expect(await call('history', 'a')).toEqual([]);
+    expect(await history('a')).toEqual([]);
     const renewal = { seed: 'young', release: { kind: 'renew', input: 'in', seed: 'renewed' } };
     expect([await commit(young, 1, renewal), await commit(young, 1, renewal)]).toEqual([true, true]);
     expect(await commit(old, 1, { seed: old.seed })).toBe(false);
   });
 
-  rule('commits in one transaction each get their own answer', async ({ held, apply, call }) => {
+  rule('commits in one transaction each get their own answer', async ({ history, held, apply }) => {
     for (const id of ['a', 'b']) await held(id);
     const commit = (id, epoch, serial) => [
       'commit',
       { id, epoch, serial, entries: [entry(serial - 1)], isProgress: true },
     ];
-    const calls = [commit('a', 1, 1), commit('b', 2, 1), commit('a', 1, 1), commit('a', 1, 2), ['history', 'b']];
+    const calls = [
+      commit('a', 1, 1),
+      commit('b', 2, 1),
+      commit('a', 1, 1),
+      commit('a', 1, 2),
+      ['history', { id: 'b', from: 0 }],
+    ];
     expect(await apply([...calls, commit('b', 1, 1)])).toEqual([true, false, true, true, [], true]);
-    expect([await call('history', 'a'), await call('history', 'b')]).toEqual([[entry(0), entry(1)], [entry(0)]]);
+    expect([await history('a'), await history('b')]).toEqual([[entry(0), entry(1)], [entry(0)]]);
   });
 
   rule('a schedule begins now, and takes each tick once', async ({ call, now }) => {
@@ -353,7 +396,7 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
     expect([await call('cursor', 's'), ids(await call('list', { limit: 9 }))]).toEqual([first + 9, ['b']]);
   });
 
-  rule('any Unicode is kept exactly, wherever there is text', async ({ call, claim, commit, get, mail }) => {
+  rule('any Unicode is kept exactly, wherever there is text', async ({ history, call, claim, commit, get, mail }) => {
     const runOf = (text) => newRun(text, { workflow: text, input: text, seed: text, parent: text });
     for (const text of AWKWARD) expect(await call('create', runOf(text))).toBe(null);
     for (const text of AWKWARD) {
@@ -363,7 +406,7 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
       const [entries, sends] = [[entry(0, { name: text, value: text })], [post(text, { type: text, payload: text })]];
       await commit(claims[0], 1, { entries, sends, snapshot: text, ...park(null, { problem: text }) });
       expect(await get(text)).toMatchObject({ id: text, snapshot: text, problem: text });
-      expect([await call('history', text), await mail(text)]).toMatchObject([entries, [{ type: text, payload: text }]]);
+      expect([await history(text), await mail(text)]).toMatchObject([entries, [{ type: text, payload: text }]]);
       expect(ids(await call('list', { workflow: text, parent: text, limit: 9 }))).toEqual([text]);
       await call('unblock', workflows);
       expect(await call('settled', [text])).toEqual([]);
@@ -397,7 +440,7 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
     expect((await sync()).claims.length).toBe(1);
   });
 
-  rule('a transaction that fails leaves nothing', async ({ held, apply, call }) => {
+  rule('a transaction that fails leaves nothing', async ({ history, held, apply, call }) => {
     const { id, epoch } = await held();
     const twice = { id, epoch, serial: 1, entries: [entry(0), entry(0)], isProgress: true };
     await expect(async () =>
@@ -406,6 +449,6 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
         ['commit', twice],
       ]),
     ).rejects.toMatchObject({ code: 'ERR_STORE' });
-    expect([await call('get', ['b']), await call('history', 'a')]).toEqual([[], []]);
+    expect([await call('get', ['b']), await history('a')]).toEqual([[], []]);
   });
 }

@@ -66,6 +66,9 @@ const call = fc.oneof(
   of('send', post, 4),
   of('sync', sync, 6),
   of('commit', commit, 10),
+  of('kill', fc.record({ id, outcome: text })),
+  of('block', fc.record({ id, epoch: fc.nat(2), problem: text, until: fc.nat(40) })),
+  of('history', fc.record({ id, from: fc.nat(2) })),
   of('renew', fc.record({ owner, lease })),
   of('mail', fc.record({ id, after: fc.nat(2) })),
   of('settled', fc.subarray(IDS)),
@@ -80,7 +83,11 @@ const plans = fc.array(fc.record({ pause: fc.nat(3), calls: fc.array(call, { min
   maxLength: 30,
   size: 'max',
 });
-const LAST_LOOK = [['get', IDS], ...IDS.map((id) => ['history', id]), ...IDS.map((id) => ['mail', { id, after: 0 }])];
+const LAST_LOOK = [
+  ['get', IDS],
+  ...IDS.map((id) => ['history', { id, from: 0 }]),
+  ...IDS.map((id) => ['mail', { id, after: 0 }]),
+];
 
 /** Turns a plan into calls that a store could get, from owners that may be stale or repeat themselves. */
 class Caller {
@@ -101,8 +108,8 @@ class Caller {
 
   /** Which of two runs that are due at one instant a limit leaves out is up to the store. */
   sync(request) {
-    const [first, second] = this.store.tables.due({ ...request, now: this.store.now(), limit: 2 });
-    return second?.availableAt === first?.availableAt && request.limit === 1 ? { ...request, limit: 100 } : request;
+    const times = IDS.flatMap((id) => this.store.tables.find(id)?.availableAt ?? []);
+    return new Set(times).size < times.length && request.limit === 1 ? { ...request, limit: 100 } : request;
   }
 
   commit({ claim: index, serial: which, entries: count, restores, release, creates, ...rest }) {
@@ -116,7 +123,7 @@ class Caller {
       orphan: -1,
     }[which];
     claim.serial = Math.max(claim.serial, serial);
-    const length = this.store.history(id).length;
+    const length = this.store.history({ id, from: 0 }).length;
     if (which === 'orphan') {
       const park = { kind: 'park', until: 0, seen: 0, problem: null };
       return { id, epoch, serial, entries: [], isProgress: false, release: park };
@@ -124,7 +131,7 @@ class Caller {
     return JSON.parse(
       JSON.stringify({
         ...{ id, epoch, seed, serial, ...rest },
-        entries: Array.from({ length: count }, (_, n) => entry(length + n)),
+        entries: Array.from({ length: count }, (_, n) => entry(length + n, { fingerprint: n ? 'f' : null })),
         restored: restores
           ? [{ number: 100 + this.restored++, at: 1, kind: 'message', type: 't', payload: null }]
           : undefined,
@@ -165,6 +172,7 @@ test.for(Object.keys(OTHERS))(
         for (const { call, answer } of made) {
           if (call[0] === 'commit') met.add(`${call[1].release?.kind ?? 'commit'} ${answer}`);
           if (call[0] === 'send' && call[1].kind === 'retry' && answer === 'faulted') met.add('retry');
+          if (call[0] === 'kill' && answer === 'running') met.add('kill');
           if (call[0] === 'prune' && answer > 0) met.add('prune');
           if (answer?.claims?.some(({ takeovers }) => takeovers > 0)) met.add('takeover');
         }
@@ -172,6 +180,6 @@ test.for(Object.keys(OTHERS))(
     };
     await fc.assert(fc.asyncProperty(plans, agree), { seed: 1, numRuns: runs(300) });
     const commits = ['commit', 'park', 'finish', 'renew'].flatMap((kind) => [`${kind} true`, `${kind} false`]);
-    expect([...met].sort()).toEqual([...commits, 'retry', 'prune', 'takeover'].sort());
+    expect([...met].sort()).toEqual([...commits, 'retry', 'kill', 'prune', 'takeover'].sort());
   },
 );

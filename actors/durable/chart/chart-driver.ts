@@ -2,6 +2,8 @@ import type { AnyEventObject, AnyStateMachine, StateValue } from 'xstate';
 import { NondeterminismError, type TaskNode } from '../../../core/index.js';
 import { decode, encode, encodeThrown } from '../../encoding/values.js';
 import type { Claim, NewEntry } from '../engine/claim.js';
+import type { Driver } from '../engine/definition.js';
+import { KEPT_ADVICE } from '../engine/errors.js';
 import { judge, type StepEnd, startAttempt } from '../engine/step.js';
 import type { Message } from '../store/store.js';
 import { AT_ONCE, type ChartState, Interpreter, type Invocation, STEP_ENDED, type Stimulus } from './interpreter.js';
@@ -37,7 +39,7 @@ function eventOf({ type, payload: text }: Message): AnyEventObject {
 }
 
 /** Takes a claimed run of a statechart to its next long wait, or to its end. Each event is one commit, ahead of its effects. */
-export class ChartDriver {
+export class ChartDriver implements Driver {
   private chart!: Interpreter;
   private state: string | undefined;
   private readonly attempts = new Map<number, TaskNode>();
@@ -52,17 +54,17 @@ export class ChartDriver {
 
   async drive(): Promise<void> {
     const { claim } = this;
-    const retry = claim.inbox.findLast(({ kind }) => kind === 'retry');
-    if (retry) await claim.takeRetry(retry, []);
+    if (claim.inbox.first('retry')) await claim.takeRetry([]);
     await this.restore();
     while (!this.failure && this.chart.snapshot.status === 'active') {
       await claim.refresh();
-      const cancel = claim.inbox.find(({ kind }) => kind === 'cancel');
+      const cancel = claim.inbox.first('cancel');
       if (cancel) return this.cancel(cancel);
-      this.launch();
+      claim.inbox.takeArrivals();
+      const isHeld = !this.launch() && !claim.isLeaving;
       const news = this.nextNews();
       if (news) await this.take(news);
-      else if (!(await claim.idle(this.chart.nextTimer?.at ?? Infinity, this.attempts.size > 0))) return;
+      else if (!(await claim.idle(this.chart.nextTimer?.at ?? Infinity, isHeld || this.attempts.size > 0))) return;
     }
     await this.stopAttempts('its run has ended.');
     try {
@@ -88,9 +90,8 @@ export class ChartDriver {
       },
     );
     if (!chart.misfit) return chart;
-    const advice = 'The run is kept. Restore the machine, and put the change in a new version.';
     throw new NondeterminismError(
-      `Run "${run.id}" does not fit the machine of "${run.workflow}": ${chart.misfit}. ${advice}`,
+      `Run "${run.id}" does not fit the machine of "${run.workflow}": ${chart.misfit}. ${KEPT_ADVICE}`,
     );
   }
 
@@ -159,8 +160,8 @@ export class ChartDriver {
     }
   }
 
-  /** Makes the running steps those that the chart has invoked. */
-  private launch(): void {
+  /** Makes the running steps those that the chart has invoked. Returns false if one may not begin yet. */
+  private launch(): boolean {
     const { claim, attempts, finished } = this;
     const wanted = new Map(this.chart.invocations.map((invocation) => [invocation.key, invocation]));
     for (const key of [...attempts.keys(), ...finished.keys()].filter((key) => !wanted.has(key))) {
@@ -169,7 +170,8 @@ export class ChartDriver {
       finished.delete(key);
     }
     for (const invocation of wanted.values()) {
-      if (attempts.has(invocation.key) || finished.has(invocation.key) || claim.isLeaving) continue;
+      if (attempts.has(invocation.key) || finished.has(invocation.key)) continue;
+      if (!claim.mayLaunch) return false;
       if (claim.takeoverError)
         this.ended(
           invocation,
@@ -178,6 +180,7 @@ export class ChartDriver {
         );
       else this.attempt(invocation);
     }
+    return true;
   }
 
   private attempt(invocation: Invocation): void {
@@ -207,7 +210,7 @@ export class ChartDriver {
   private nextNews(): News | undefined {
     const { chart, claim } = this;
     const news = [...this.finished.values()];
-    const message = claim.inbox.find(({ kind }) => kind === 'message');
+    const message = claim.inbox.oldest;
     const timer = chart.nextTimer;
     if (message && !claim.isLeaving) {
       const entry = {

@@ -1,6 +1,8 @@
 import type { Deadline, FinalState, Runtime, TaskContext, TaskNode } from '../../../core/index.js';
 import { encodeThrown } from '../../encoding/values.js';
-import type { ClaimedRun, Commit, Entry, Message, Post, Release, Store } from '../store/store.js';
+import { readPages } from '../store/pages.js';
+import type { Block, ClaimedRun, Commit, Entry, Message, Post, Release, Store } from '../store/store.js';
+import type { Inbox } from './inbox.js';
 
 /** What a claimed run needs of its engine. */
 export interface Host {
@@ -18,6 +20,18 @@ export interface Host {
   /** Reports a failure of the store, and resolves when it is time to try again. */
   backOff(error: unknown, failures: number): Promise<void>;
   committed(commit: Commit): void;
+  /** Sets aside a run that has been parked. */
+  block(block: Block): void;
+}
+
+/** Decides when a run's code may run, so that the death of a process can be laid to one run. */
+export interface Gate {
+  /** If not, the claim is woken when that may have changed. */
+  permits(claim: Claim): boolean;
+  /** The claim has begun its first attempt, or ended its last. */
+  workChanged(claim: Claim, isWorking: boolean): void;
+  /** The run has got somewhere, or has left this engine. */
+  clear(claim: Claim): void;
 }
 
 /** How a body ended, or a run. A result or a new input is in its stored form. */
@@ -38,7 +52,6 @@ const PROBLEM_PAUSE = 60_000;
 
 /** One engine's hold on one run, from its claim until it lets go: the inbox, the commits and the waits. */
 export class Claim {
-  inbox: Message[];
   /** The task that drives it, and that task's context. */
   task: TaskNode | undefined;
   ctx!: TaskContext;
@@ -46,27 +59,66 @@ export class Claim {
   isReleased = false;
   /** Set if steps must fail with this instead of running. */
   takeoverError: Error | undefined;
-  /** Called once, when the run has first got somewhere. */
-  onProgress: (() => void) | undefined;
-  private seen: number;
+  /** Whether it has parked the run only to wait. */
+  isWaiting = false;
+  private attempts = 0;
   private announced: number;
   private length: number;
   private serial = 0;
+  /** The last commit, until it has been answered. */
+  private committing: Promise<unknown> | undefined;
+  private prefetched: Entry[] | undefined;
   private isWoken = false;
   private resume: (() => void) | undefined;
 
   constructor(
     readonly host: Host,
     readonly run: ClaimedRun,
+    readonly inbox: Inbox,
+    private readonly gate: Gate,
   ) {
-    this.inbox = run.inbox;
-    this.seen = this.announced = run.mail;
+    this.announced = run.mail;
     this.length = run.length;
   }
 
   /** Whether it must start nothing more. */
   get isLeaving(): boolean {
     return this.host.isClosing || this.ctx.cancelRequested;
+  }
+
+  /** Whether a step may begin now. If not, and it is not leaving, it is woken when one may. */
+  get mayLaunch(): boolean {
+    return !this.isLeaving && this.gate.permits(this);
+  }
+
+  /** Counts an attempt as running until its task ends. */
+  track(attempt: TaskNode): void {
+    if (this.attempts++ === 0) this.gate.workChanged(this, true);
+    attempt.watch({ taskEnded: () => --this.attempts === 0 && this.gate.workChanged(this, false) });
+  }
+
+  /** Reads the mail and, in the same round trip, the history if that will be needed. */
+  async load(withHistory: boolean): Promise<void> {
+    const history = withHistory && this.length > 0 ? this.readHistory(0) : undefined;
+    [this.prefetched] = await Promise.all([history, this.refresh()]);
+  }
+
+  /** The history that `load` read. It is given once, since it may be large. */
+  takeHistory(): Entry[] {
+    const { prefetched = [] } = this;
+    this.prefetched = undefined;
+    return prefetched;
+  }
+
+  /** The entries that the run had when it was claimed, from that one on. */
+  async readHistory(from: number): Promise<Entry[]> {
+    const { id, length } = this.run;
+    const entries = await readPages<Entry>((last) =>
+      this.withRetries(() => this.host.store.call('history', { id, from: last ? last.seq + 1 : from })),
+    );
+    // Only another owner can have changed it.
+    if (entries.length !== length - from) throw LOST;
+    return entries;
   }
 
   /** Ends `idle`, or the next one. */
@@ -94,15 +146,17 @@ export class Claim {
   refresh(): Promise<void> | undefined {
     if (this.isLost) throw LOST;
     this.isWoken = false;
-    return this.announced > this.seen ? this.fetchMail() : undefined;
+    return this.announced > this.inbox.seen ? this.fetchMail() : undefined;
   }
 
   /** Brings the inbox up to date, with what has not been announced yet too. */
   async fetchMail(): Promise<void> {
-    const { announced } = this;
-    const messages = await this.withRetries(() => this.host.store.call('mail', { id: this.run.id, after: this.seen }));
-    this.inbox = this.inbox.concat(messages);
-    this.seen = Math.max(this.seen, announced, messages.at(-1)?.number ?? 0);
+    const { announced, inbox } = this;
+    const messages = await readPages<Message>((last) =>
+      this.withRetries(() => this.host.store.call('mail', { id: this.run.id, after: last?.number ?? inbox.seen })),
+    );
+    inbox.add(messages);
+    inbox.seen = Math.max(inbox.seen, announced, messages.at(-1)?.number ?? 0);
   }
 
   /** Numbers an entry. It must be in the next commit. */
@@ -113,10 +167,12 @@ export class Claim {
     state,
     value = null,
     detail = null,
+    fingerprint = null,
     at = this.host.now(),
     since = at,
   }: NewEntry): Entry {
-    return { seq: this.length++, kind, key, name, state, value, detail, since, at };
+    // No database keeps half a surrogate pair, which a statechart's ids may have.
+    return { seq: this.length++, kind, key, name: name.toWellFormed(), state, value, detail, fingerprint, since, at };
   }
 
   /** Resolves once the store has it all, however many tries that takes. */
@@ -134,20 +190,26 @@ export class Claim {
       ...(release && { release }),
     };
     this.isReleased = !!release;
-    if (!(await this.withRetries(() => this.host.store.call('commit', commit)))) throw LOST;
+    const send = (): Promise<boolean> => this.withRetries(() => this.host.store.call('commit', commit));
+    // One at a time, or one that had to be repeated would land after the next.
+    const answer = this.committing ? this.committing.then(send) : send();
+    this.committing = answer;
+    if (!(await answer)) throw LOST;
+    if (this.committing === answer) this.committing = undefined;
     this.host.committed(commit);
     if (this.isLost) throw LOST;
-    const consumed = changes?.consumed;
-    if (consumed?.length) this.inbox = this.inbox.filter(({ number }) => !consumed.includes(number));
-    if (isProgress) this.onProgress?.();
+    for (const number of changes?.consumed ?? []) this.inbox.remove(number);
+    if (isProgress) this.gate.clear(this);
   }
 
   /** Records that the run is being retried, and puts back the messages that it must receive again. */
-  async takeRetry(retry: Message, restored: Message[]): Promise<Entry> {
-    const consumed = this.inbox.filter(({ kind, number }) => kind !== 'message' && number <= retry.number);
+  async takeRetry(restored: Message[]): Promise<Entry> {
+    const { all } = this.inbox;
+    const retry = all.findLast(({ kind }) => kind === 'retry') as Message;
+    const consumed = all.filter(({ kind, number }) => kind !== 'message' && number <= retry.number);
     const entry = this.entry({ kind: 'retry', name: '', state: 'completed' });
     await this.commit([entry], { consumed: consumed.map(({ number }) => number), restored });
-    this.inbox = [...this.inbox, ...restored].sort((a, b) => a.number - b.number);
+    this.inbox.restore(restored);
     return entry;
   }
 
@@ -157,6 +219,7 @@ export class Claim {
     if (this.isWoken) return true;
     const wait = until - host.now();
     if (!isWorking && (this.isLeaving || wait > LINGER || !host.hasRoom)) {
+      this.isWaiting = !this.isLeaving;
       await this.park(this.isLeaving ? host.now() : until, null);
       return false;
     }
@@ -170,8 +233,11 @@ export class Claim {
   }
 
   /** Sets the run aside, with all that it has, because this engine cannot go on with it. */
-  block(problem: unknown): Promise<void> {
-    return this.park(this.host.now() + PROBLEM_PAUSE, encodeThrown(problem, this.host.maxValueSize));
+  async block(problem: unknown): Promise<void> {
+    const { host, run } = this;
+    const [until, text] = [host.now() + PROBLEM_PAUSE, encodeThrown(problem, host.maxValueSize)];
+    if (!this.isReleased) return this.park(until, text);
+    host.block({ id: run.id, epoch: run.epoch, problem: text, until });
   }
 
   finish(ending: Ending, entries: Entry[], changes?: Changes): Promise<void> {
@@ -188,7 +254,7 @@ export class Claim {
     return this.commit([], undefined, {
       kind: 'park',
       until: until < Infinity ? until : null,
-      seen: this.seen,
+      seen: this.inbox.seen,
       problem,
     });
   }

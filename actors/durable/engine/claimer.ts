@@ -1,20 +1,22 @@
 import { type Deadline, scopeNode, type TaskContext, type TaskNode } from '../../../core/index.js';
 import { decode } from '../../encoding/values.js';
-import { createMutex } from '../../patterns/coordination/semaphore.js';
 import { type ClaimedRun, keyOf, type SyncResult } from '../store/store.js';
+import { type CachedRun, RunCache } from './cache.js';
 import { Claim, type Host, LOST } from './claim.js';
 import { catalog, type Definition } from './definition.js';
-import { admit } from './takeovers.js';
+import { Inbox } from './inbox.js';
+import { Quarantine } from './quarantine.js';
 
 /** What a claimer needs of its engine. */
 export interface ClaimerHost extends Host {
   readonly lease: number;
   readonly concurrency: number;
+  readonly cacheSize: number;
   /** The store's clock read `time` between those two moments of ours. */
   setClock(time: number, sentAt: number, answeredAt: number): void;
 }
 
-/** The most runs in one claim, so that reading their histories does not hold up the commits of others. */
+/** The most runs in one claim, so that it does not hold up the commits of others. */
 const LARGEST_CLAIM = 256;
 
 /** Claims the runs that are due, and gives each a task. It keeps the engine's view in step with the store's. */
@@ -24,7 +26,8 @@ export class Claimer {
   readonly listed: Map<string, Definition>;
   private readonly learned = new Map<string, Definition>();
   private readonly active = new Map<string, Claim>();
-  private readonly quarantine = createMutex({ name: 'runs that keep being taken over' });
+  private readonly cache: RunCache;
+  private quarantine: Quarantine;
   private syncing: Promise<void> | undefined;
   private isStale = false;
   private isStopped = false;
@@ -36,7 +39,9 @@ export class Claimer {
     workflows: readonly Definition[],
   ) {
     this.owner = host.token();
-    this.listed = new Map(workflows.map((definition) => [definition.key, definition]));
+    this.listed = new Map(host.concurrency > 0 ? workflows.map((definition) => [definition.key, definition]) : []);
+    this.cache = new RunCache(host.cacheSize, host.runtime);
+    this.quarantine = new Quarantine(host.runtime, host.lease);
   }
 
   get room(): number {
@@ -62,6 +67,9 @@ export class Claimer {
       limit,
     });
     host.setClock(result.now, sentAt, clock.now());
+    // A run that has just been parked may come back in the same answer. Its driver gets to the cache first.
+    if (result.claims.some(({ id }) => this.active.get(id)?.isWaiting))
+      await new Promise<void>((resolve) => host.runtime.scheduler.drained(resolve));
     if (owner === this.owner) await this.reconcile(result);
   }
 
@@ -75,6 +83,8 @@ export class Claimer {
     this.owner = this.host.token();
     for (const claim of [...this.active.values()]) claim.lose('its engine crashed.', true);
     this.active.clear();
+    this.cache.clear();
+    this.quarantine = new Quarantine(this.host.runtime, this.host.lease);
     this.kick();
   }
 
@@ -88,6 +98,7 @@ export class Claimer {
     await Promise.all(tasks.map((task) => task.wait()));
     deadline.cancel();
     this.isStopped = true;
+    this.cache.clear();
     this.alarm?.cancel();
     await this.syncing;
     // If this fails, the leases lapse by themselves.
@@ -143,29 +154,39 @@ export class Claimer {
     const { id, workflow, version } = run;
     const key = keyOf(workflow, version);
     const definition = (this.listed.get(key) ?? this.learned.get(key) ?? catalog.get(key)) as Definition;
-    const claim = new Claim(this.host, run);
+    const { quarantine } = this;
+    const cached = this.cache.take(run);
+    const claim = new Claim(this.host, run, cached?.inbox ?? new Inbox(), quarantine);
     this.active.set(id, claim);
+    quarantine.expect(claim);
     // Its steps have the grace. It must itself live to hand the run back.
     const options = { name: `${workflow} ${id}`, daemon: true, grace: Infinity };
-    claim.task = this.ctx.run((ctx) => this.drive(claim, definition, ctx), options) as TaskNode;
+    claim.task = this.ctx.run((ctx) => this.drive(claim, definition, cached, ctx), options) as TaskNode;
     const taskEnded = (): void => {
-      claim.onProgress?.();
+      quarantine.clear(claim);
       if (this.active.get(id) === claim) this.active.delete(id);
       this.kick();
     };
     claim.task.watch({ taskEnded });
   }
 
-  private async drive(claim: Claim, { driver }: Definition, ctx: TaskContext): Promise<void> {
+  private async drive(
+    claim: Claim,
+    definition: Definition,
+    cached: CachedRun | undefined,
+    ctx: TaskContext,
+  ): Promise<void> {
     claim.ctx = ctx;
-    const { run } = claim;
-    const cancel =
-      run.length === 0 && run.snapshot === null && run.epoch === 1 && run.inbox.find(({ kind }) => kind === 'cancel');
+    const { run, inbox } = claim;
     try {
+      await claim.load(!cached && run.snapshot === null);
+      const cancel = run.epoch === 1 && run.length === 0 && run.snapshot === null && inbox.first('cancel');
       // Like a task, a run that is cancelled before it has begun never runs its body.
       if (cancel) await claim.finish({ state: 'cancelled', error: decode(cancel.payload) }, []);
-      else if (await admit(claim, this.quarantine, this.host.lease)) {
-        await driver.drive(claim, (child) => this.learned.set(child.key, child));
+      else if (await this.quarantine.admit(claim)) {
+        const driver = cached?.driver ?? definition.createDriver(claim, this.learn);
+        await (cached ? driver.resume?.(claim) : driver.drive());
+        if (claim.isWaiting && driver.isResumable) this.cache.keep({ run, driver, inbox });
       }
     } catch (error) {
       if (error !== LOST && !ctx.cancelRequested) await claim.block(error).catch(() => {});
@@ -174,4 +195,6 @@ export class Claimer {
         scopeNode(ctx).cancelScope('its engine no longer holds the run.', false);
     }
   }
+
+  private readonly learn = (child: Definition): void => void this.learned.set(child.key, child);
 }

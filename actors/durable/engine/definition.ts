@@ -19,11 +19,17 @@ export interface WorkflowName {
   readonly [signature]?: never;
 }
 
-/** All that the engine knows of a kind of run. */
+/** All that the engine knows of a kind of run. One is made for a claim that has no cached run to go on with. */
 export interface Driver {
-  /** Takes a claimed run to its next long wait, or to its end. `learn` hears of each workflow that it starts as a child. */
-  drive(claim: Claim, learn: (child: Definition) => void): Promise<void>;
+  /** Takes the run from what is stored to its next long wait, or to its end. */
+  drive(): Promise<void>;
+  /** Whether, having parked the run, it could go on from there under the next claim. */
+  readonly isResumable?: boolean;
+  resume?(claim: Claim): Promise<void>;
 }
+
+/** `learn` hears of each workflow that the run starts as a child. */
+export type DriverFactory = (claim: Claim, learn: (child: Definition) => void) => Driver;
 
 /** A workflow as the engine sees it. */
 export class Definition {
@@ -32,7 +38,7 @@ export class Definition {
   constructor(
     readonly name: string,
     readonly version: number,
-    readonly driver: Driver,
+    readonly createDriver: DriverFactory,
   ) {
     this.key = keyOf(name, version);
   }

@@ -11,7 +11,7 @@ import {
   type TaskState,
 } from '../../../core/index.js';
 import { isMemory, MemoryStore } from '../store/memory/memory-store.js';
-import type { Commit, Post, Store } from '../store/store.js';
+import type { Block, Commit, Post, Store } from '../store/store.js';
 import { ThreadStore } from '../store/thread-store.js';
 import { Claimer, type ClaimerHost } from './claimer.js';
 import type { Definition } from './definition.js';
@@ -26,6 +26,7 @@ export interface Settings {
   readonly tickers: readonly Ticker[];
   readonly lease: number;
   readonly concurrency: number;
+  readonly cache: number;
   readonly maxValueSize: number;
   readonly grace: number;
 }
@@ -40,6 +41,7 @@ export class EngineCore implements ClaimerHost {
   readonly results: Results;
   readonly lease: number;
   readonly concurrency: number;
+  readonly cacheSize: number;
   readonly maxValueSize: number;
   readonly task: Task<void>;
   /** Resolves once it serves. If it cannot open, `task` faults instead. */
@@ -58,7 +60,12 @@ export class EngineCore implements ClaimerHost {
   ) {
     this.runtime = scope.runtime;
     this.shadow = createShadowScope(scope.runtime).runtime;
-    ({ lease: this.lease, concurrency: this.concurrency, maxValueSize: this.maxValueSize } = settings);
+    ({
+      lease: this.lease,
+      concurrency: this.concurrency,
+      cache: this.cacheSize,
+      maxValueSize: this.maxValueSize,
+    } = settings);
     this.store = this.openStore(scope, settings.store);
     this.results = new Results(this.store, (error, failures) => this.backOff(error, failures));
     let open: () => void;
@@ -110,6 +117,23 @@ export class EngineCore implements ClaimerHost {
     if (commit.creates?.length || commit.sends?.length) this.claimer?.kick();
   }
 
+  block(block: Block): void {
+    // If this fails, the run's next replay finds the problem again.
+    if (!this.isClosing)
+      this.call('block', block).then(
+        () => this.results.look(),
+        () => {},
+      );
+  }
+
+  /** Gives the state that the run was in. */
+  async kill(id: string, outcome: string): Promise<TaskState> {
+    const state = await this.call('kill', { id, outcome });
+    if (state === null) throw unknownRun(id);
+    void this.results.look();
+    return state;
+  }
+
   mustBeOpen(): void {
     if (this.isClosing) throw new ClosedError('The engine is closed. Open another on the same store.');
   }
@@ -118,7 +142,7 @@ export class EngineCore implements ClaimerHost {
   readonly call: Store['call'] = async (name, argument) => {
     this.mustBeOpen();
     const result = this.store.call(name, argument);
-    if (name === 'create' || name === 'send') this.claimer?.kick();
+    if (name === 'create' || name === 'send' || name === 'kill') this.claimer?.kick();
     return result;
   };
 
@@ -164,7 +188,7 @@ export class EngineCore implements ClaimerHost {
     let forget: (() => void) | undefined;
     try {
       await claimer.sync(0);
-      if (settings.concurrency > 0) await store.call('unblock', [...claimer.listed.keys()]);
+      if (claimer.listed.size > 0) await store.call('unblock', [...claimer.listed.keys()]);
       const cursors = await Promise.all(settings.tickers.map(({ name }) => store.call('cursor', name)));
       const tickers = settings.tickers.map((ticker, index) =>
         ctx.run((inner) => ticker.keep(inner, this, cursors[index] as number, claimer.kick), {

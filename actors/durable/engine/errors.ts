@@ -20,4 +20,8 @@ export class TakeoverLimitError extends CallboardError {
   readonly code = 'ERR_TAKEOVER_LIMIT';
 }
 
+/** How every error that keeps a run goes on. */
+export const KEPT_ADVICE =
+  'The run is kept. Fix the code, or restore it and put the change in a new version, or end the run with kill().';
+
 registerOwnErrors({ UnknownWorkflowError, UnknownRunError, RunConflictError, TakeoverLimitError });

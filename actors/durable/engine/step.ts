@@ -9,9 +9,10 @@ import {
   scopeNode,
   type TaskContext,
   type TaskNode,
+  type Work,
 } from '../../../core/index.js';
 import { encode, encodeThrown } from '../../encoding/values.js';
-import type { ClaimedRun } from '../store/store.js';
+import type { Claim } from './claim.js';
 
 /** The context of one attempt of a step. `attempt` counts across restarts. */
 export interface StepContext extends TaskContext {
@@ -36,16 +37,17 @@ const NON_RETRYABLE_CODES = new Set(['ERR_JOB_LOAD', 'ERR_NOT_CLONEABLE']);
 
 /** Starts one attempt, as a task of the run's. Its fault is the caller's to record. */
 export function startAttempt(
-  { ctx: scope, run }: { readonly ctx: TaskContext; readonly run: ClaimedRun },
+  claim: Claim,
   work: StepWork,
   { name, timeout, grace, priority, thread }: DispatchOptions,
   attempt: number,
   idempotencyKey: string,
-): TaskNode {
+): Work<unknown> {
+  const { ctx: scope, run } = claim;
   const identity = { attempt, idempotencyKey };
-  const start = (): TaskNode =>
+  const start = (): Work<unknown> =>
     typeof work === 'function'
-      ? (scope.run((ctx) => work(Object.assign(ctx, identity)), { name, timeout, grace }) as TaskNode)
+      ? (scope.run((ctx) => work(Object.assign(ctx, identity)), { name, timeout, grace }) as Work<unknown>)
       : Object.assign(
           new JobTask(scopeNode(scope), work.job, { name, timeout, grace, priority, thread }),
           identity,
@@ -55,6 +57,7 @@ export function startAttempt(
     telemetry?.from({ traceparent: run.trace, step: { workflow: run.workflow, run: run.id, attempt } }, start) ??
     start();
   task.mark(Flag.Observed);
+  claim.track(task);
   return task;
 }
 

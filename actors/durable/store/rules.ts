@@ -2,10 +2,13 @@
 // batch costs one round trip there. Change the two together: a property test compares their answers.
 
 import type { TaskState } from '../../../core/index.js';
+import { firstPage } from './pages.js';
 import {
+  type Block,
   type ClaimedRun,
   type Commit,
   type Entry,
+  FORMAT,
   isActive,
   keyOf,
   LARGEST_SYNC,
@@ -21,7 +24,7 @@ import {
   type SyncRequest,
   type SyncResult,
 } from './store.js';
-import type { ClaimRow, RunRow, Tables } from './tables.js';
+import { type ClaimRow, isDueBefore, type Queue, type RunRow, type Tables } from './tables.js';
 
 const accepts = (state: TaskState, { kind }: Post): boolean =>
   kind === 'retry' ? state === 'faulted' : isActive(state);
@@ -38,9 +41,13 @@ function summaryOf(row: RunRow): RunSummary {
   return { id, workflow, version, state, parent, createdAt, endedAt, wakeAt: row.owner ? null : row.availableAt };
 }
 
-function sizeOf({ input, snapshot, history, inbox }: ClaimedRun): number {
-  const texts = [input, snapshot, ...history.map(({ value }) => value), ...inbox.map(({ payload }) => payload)];
-  return texts.reduce((sum, text) => sum + (text?.length ?? 0), 0);
+function queuesOf({ workflows, children }: SyncRequest): Queue[] {
+  const queueOf = (key: string, isChild: boolean): Queue => {
+    const colon = key.indexOf(':');
+    return { workflow: key.slice(colon + 1), version: Number(key.slice(0, colon)), isChild };
+  };
+  const asChildren = [...new Set([...workflows, ...children])];
+  return [...workflows.map((key) => queueOf(key, false)), ...asChildren.map((key) => queueOf(key, true))];
 }
 
 export class Rules implements Operations {
@@ -71,6 +78,30 @@ export class Rules implements Operations {
     return state;
   }
 
+  kill({ id, outcome }: { id: string; outcome: string }): TaskState | null {
+    const { tables } = this;
+    const root = tables.find(id);
+    if (!root || !isActive(root.state)) return root?.state ?? null;
+    const { state } = root;
+    const rows = [root];
+    for (const row of rows) {
+      tables.update(row, { epoch: row.epoch + 1, problem: null });
+      this.release(row, { kind: 'finish', state: 'cancelled', outcome });
+      // An older run is the child of a pruned one that had the same id.
+      for (const child of tables.childrenOf(row.id))
+        if (isActive(child.state) && child.createdAt >= row.createdAt) rows.push(child);
+    }
+    if (root.parent !== null) this.send({ to: root.parent, kind: 'cancelled', type: id, payload: outcome });
+    return state;
+  }
+
+  block({ id, epoch, problem, until }: Block): null {
+    const row = this.tables.find(id);
+    if (row?.epoch === epoch && !row.owner && row.endedAt === null)
+      this.tables.update(row, { problem, availableAt: until });
+    return null;
+  }
+
   commit(commit: Commit): boolean {
     const { tables } = this;
     const { id, epoch, serial, entries, isProgress, consumed, restored, snapshot, creates, sends, release } = commit;
@@ -92,20 +123,24 @@ export class Rules implements Operations {
     return true;
   }
 
-  sync({ owner, lease, workflows, children, limit }: SyncRequest): SyncResult {
+  sync(request: SyncRequest): SyncResult {
     const { tables } = this;
+    const { owner, limit } = request;
     const now = this.now();
-    const held = tables.heldBy(owner).map(({ id, epoch, mail }): SyncResult['held'][number] => [id, epoch, mail]);
-    const wantsAny = limit > 0 && workflows.length + children.length > 0;
+    const queues = queuesOf(request);
+    const own = queues.length > 0 ? tables.heldBy(owner) : [];
+    const held = own.map(({ id, epoch, mail }): SyncResult['held'][number] => [id, epoch, mail]);
+    const due = limit > 0 ? queues.flatMap((queue) => tables.due(queue, owner, now, limit)) : [];
     const claims: ClaimedRun[] = [];
     let size = 0;
-    for (const row of wantsAny ? tables.due({ now, owner, workflows, children, limit }) : []) {
+    for (const row of due.sort((a, b) => (isDueBefore(a, b) ? -1 : 1)).slice(0, limit)) {
       if (size > LARGEST_SYNC) return { now, claims, held, next: now };
-      const run = this.claim(row, { owner, lease }, now);
+      const run = this.claim(row, request, now);
       claims.push(run);
-      size += sizeOf(run);
+      size += run.input.length + (run.snapshot?.length ?? 0);
     }
-    return { now, claims, held, next: tables.nextDue(now, owner) };
+    const times = claims.length < limit ? queues.flatMap((queue) => tables.nextDue(queue, owner, now) ?? []) : [];
+    return { now, claims, held, next: times.length > 0 ? Math.min(...times) : null };
   }
 
   renew({ owner, lease }: Lease): null {
@@ -122,7 +157,7 @@ export class Rules implements Operations {
 
   mail({ id, after }: { id: string; after: number }): Message[] {
     const row = this.tables.find(id);
-    return row ? this.tables.messages(row, after) : [];
+    return row ? firstPage(this.tables.messages(row, after)) : [];
   }
 
   get(ids: readonly string[]): RunRecord[] {
@@ -143,9 +178,9 @@ export class Rules implements Operations {
     return this.tables.list(filter).map(summaryOf);
   }
 
-  history(id: string): Entry[] {
+  history({ id, from }: { id: string; from: number }): Entry[] {
     const row = this.tables.find(id);
-    return row ? this.tables.entries(row) : [];
+    return row ? firstPage(this.tables.entries(row, from)) : [];
   }
 
   prune({ age, limit }: { age: number; limit: number }): number {
@@ -176,16 +211,13 @@ export class Rules implements Operations {
 
   private claim(row: RunRow, { owner, lease }: Lease, now: number): ClaimedRun {
     const { tables } = this;
-    const { id, workflow, version, seed, parent, trace, mail } = row;
+    const { id, workflow, version, seed, parent, trace, mail, format } = row;
     const [epoch, takeovers, startedAt] = [row.epoch + 1, row.takeovers + (row.owner ? 1 : 0), row.startedAt ?? now];
     const availableAt = endOf(lease, now);
     tables.update(row, { owner, epoch, takeovers, startedAt, availableAt, serial: 0, state: 'running', problem: null });
     const { input, snapshot } = tables.payloads(row);
-    const length = tables.countEntries(row);
-    const history = length > 0 && snapshot === null ? tables.entries(row) : [];
-    const inbox = mail > 0 ? tables.messages(row, 0) : [];
     const run = { id, workflow, version, input, seed, parent, trace };
-    return { ...run, epoch, startedAt, takeovers, snapshot, mail, length, history, inbox };
+    return { ...run, format, epoch, startedAt, takeovers, snapshot, mail, length: tables.countEntries(row) };
   }
 
   private release(row: ClaimRow, release: Release): void {
@@ -198,7 +230,7 @@ export class Rules implements Operations {
       tables.update(row, { owner: null, availableAt: null, state: release.state, endedAt: now });
       tables.setPayload(row, 'outcome', release.outcome);
     } else {
-      tables.update(row, { owner: null, availableAt: now, startedAt: null, seed: release.seed });
+      tables.update(row, { owner: null, availableAt: now, startedAt: null, seed: release.seed, format: FORMAT });
       tables.setPayload(row, 'input', release.input);
       tables.clearEntries(row);
     }

@@ -3,9 +3,10 @@
 
 import { type Bundle, codec, type Deadline, defineJob, type JobRun, Report } from '../../../core/index.js';
 import { isPostgresUrl } from '../../encoding/server-url.js';
+import { applyIsolating } from './isolate.js';
 import { openPostgres } from './postgres/postgres.js';
 import { openSqlite } from './sqlite/sqlite.js';
-import type { Backend, Call, Lease } from './store.js';
+import { type Backend, type Call, isRead, type Lease } from './store.js';
 
 /** From the thread: the results of the oldest calls as JSON, or their error and how many they were, or news. */
 export type Answer = string | Bundle | typeof CHANGED | typeof LAPSED;
@@ -52,14 +53,23 @@ class Batcher {
     let size = 0;
     const full = requests.findIndex((request) => (size += request.length) > LARGEST_BATCH);
     const calls = requests.splice(0, full < 0 ? requests.length : full + 1).map((request): Call => JSON.parse(request));
-    for (const [name, argument] of calls) if (name === 'sync') this.keepRenewing(argument);
-    try {
-      if (calls.length > 0) run.emit(Report.Message, 'answer', JSON.stringify(await backend.apply(calls)));
-    } catch (error) {
-      run.emit(Report.Message, 'answer', codec.bundle([error, calls.length]));
+    for (const call of calls) if (call[0] === 'sync' && !isRead(call)) this.keepRenewing(call[1]);
+    for (const part of calls.length > 0 ? await applyIsolating(backend, calls) : []) {
+      if ('results' in part) this.answer(part.results);
+      else run.emit(Report.Message, 'answer', codec.bundle([part.error, part.count]));
     }
     this.isBusy = false;
     if (requests.length > 0 || this.isRenewalDue) this.workSoon();
+  }
+
+  /** In halves, if they are more than one string holds. */
+  private answer(results: unknown[]): void {
+    try {
+      this.run.emit(Report.Message, 'answer', JSON.stringify(results));
+    } catch (error) {
+      if (results.length === 1) this.run.emit(Report.Message, 'answer', codec.bundle([error, 1]));
+      else for (const half of [results.splice(0, results.length >> 1), results]) this.answer(half);
+    }
   }
 
   private keepRenewing({ owner, lease }: Lease): void {

@@ -15,7 +15,7 @@ export interface NewRun {
   /** Random text, from which the run derives its randomness and its keys. */
   readonly seed: string;
   readonly parent: string | null;
-  /** The W3C `traceparent` that its steps' spans descend from. */
+  /** The trace context that its steps' spans descend from. */
   readonly trace: string | null;
 }
 
@@ -43,14 +43,16 @@ export interface RunRecord extends RunSummary {
 export interface Entry {
   /** From 0, with no gaps. */
   readonly seq: number;
-  readonly kind: 'step' | 'undo' | 'sleep' | 'receive' | 'child' | 'cancel' | 'fault' | 'retry' | 'takeover';
-  /** Which of the run's operations, counted in call order; else -1. */
+  readonly kind: 'step' | 'undo' | 'sleep' | 'receive' | 'child' | 'cancel' | 'fault' | 'retry' | 'takeover' | 'calls';
+  /** Which call: counted among those of its kind and name, or in a run of format 1 among all; else -1. */
   readonly key: number;
   readonly name: string;
   readonly state: FinalState | 'started' | 'retrying';
   readonly value: string | null;
-  /** The number of a message, or the time of the next attempt. */
+  /** The number of a message, the time of the next attempt, or what its kind says. */
   readonly detail: number | null;
+  /** A digest of the call's input, if it has one. */
+  readonly fingerprint: string | null;
   /** When the operation, or this attempt of it, began. */
   readonly since: number;
   readonly at: number;
@@ -70,7 +72,10 @@ export interface Message extends Omit<Post, 'to'> {
   readonly at: number;
 }
 
+/** Its history and its mail have no bound, so they are read apart, in pages. */
 export interface ClaimedRun extends NewRun {
+  /** The format in which this generation of the run began. It says how the run's calls are numbered. */
+  readonly format: number;
   /** Rises with each claim. */
   readonly epoch: number;
   /** When this generation of the run was first claimed. */
@@ -81,9 +86,6 @@ export interface ClaimedRun extends NewRun {
   /** How many entries it has, and how many messages it has ever been sent. */
   readonly length: number;
   readonly mail: number;
-  /** Empty if it has a snapshot. */
-  readonly history: Entry[];
-  readonly inbox: Message[];
 }
 
 /** How an owner lets go of a run. */
@@ -116,6 +118,13 @@ export interface Commit {
   readonly release?: Release;
 }
 
+export interface Block {
+  readonly id: string;
+  readonly epoch: number;
+  readonly problem: string;
+  readonly until: number;
+}
+
 export interface Lease {
   readonly owner: string;
   readonly lease: number;
@@ -132,9 +141,12 @@ export interface SyncResult {
   readonly now: number;
   /** The longest overdue first, but none that the owner already holds. A claim makes a run `running`, and clears its problem. */
   readonly claims: ClaimedRun[];
-  /** What the owner held before these claims. */
+  /** What the owner held before these claims. One that asks for no workflow holds nothing. */
   readonly held: [id: string, epoch: number, mail: number][];
-  /** The earliest `availableAt` after `now` of any run that the owner does not hold; or `now`, if the store has cut the claims short. */
+  /**
+   * The earliest `availableAt` after `now` of a run that the owner could claim; or `now`, if the store has cut the
+   * claims short; or null, if they have reached the limit.
+   */
   readonly next: number | null;
 }
 
@@ -153,18 +165,24 @@ export interface Operations {
   create(run: NewRun): string | null;
   /** Gives the run's state before, or null. Only a faulted run takes a `retry`, and only an unfinished one the rest. */
   send(post: Post): TaskState | null;
+  /** Cancels an unfinished run and its unfinished descendants, whoever holds them. Gives its state before, or null. */
+  kill(request: { readonly id: string; readonly outcome: string }): TaskState | null;
+  /** Sets a run aside until then, if it has been parked under that epoch and not claimed since. */
+  block(request: Block): null;
   /** Gives false, with nothing written, unless the run is still held under that epoch. */
   commit(commit: Commit): boolean;
   sync(request: SyncRequest): SyncResult;
   /** Extends every lease of the owner. */
   renew(lease: Lease): null;
+  /** A page of the messages with a higher number. */
   mail(request: { readonly id: string; readonly after: number }): Message[];
   get(ids: readonly string[]): RunRecord[];
   /** Those of the ids whose runs have ended, have a problem, or do not exist. */
   settled(ids: readonly string[]): string[];
   /** The newest first, and among equals the highest id. */
   list(filter: ListFilter): RunSummary[];
-  history(id: string): Entry[];
+  /** A page of the entries from that one on. */
+  history(request: { readonly id: string; readonly from: number }): Entry[];
   /** Deletes up to `limit` runs that ended at least `age` ago, and gives how many. */
   prune(request: { readonly age: number; readonly limit: number }): number;
   /** Makes the runs of these workflows that have a problem due, and clears it. */
@@ -175,7 +193,7 @@ export interface Operations {
   tick(request: { readonly name: string; readonly at: number; readonly run: NewRun }): boolean;
 }
 
-/** One run, whole. `run` has the columns of its rows, by their names. */
+/** One run, whole. `run` has the fields of its row and of its payloads. */
 export interface RunDump {
   readonly run: { readonly id: string };
   readonly history: Entry[];
@@ -221,10 +239,26 @@ export interface Store {
 export interface Backend {
   /** Whether other nodes can go on using it while this one cannot. */
   readonly isRemote?: boolean;
-  /** Makes the calls in one transaction, or in several if their answers are too large for one. */
+  /** Makes the calls in one transaction. Throws one of the `refusals` if it was rolled back for what they hold. */
   apply(calls: readonly Call[]): unknown[] | Promise<unknown[]>;
   close(): unknown;
 }
+
+/** The format of a store, and of a run that begins now. */
+export const FORMAT = 2;
+
+/** What an upgraded store tells a process of format 1. */
+export const OUTDATED =
+  'A newer Callboard has upgraded this store to format 2. Upgrade Callboard in this process. No run is lost';
+
+/** Errors for which some call of a batch is to blame, and not the database. */
+export const refusals = new WeakSet<Error>();
+
+const READS = new Set<Name>(['mail', 'get', 'settled', 'list', 'history', 'dump']);
+
+/** Whether a call changes nothing, so that it can be made on an older format, or on a backup. */
+export const isRead = ([name, argument]: Call): boolean =>
+  READS.has(name) || (name === 'sync' && argument.workflows.length + argument.children.length === 0);
 
 export const keyOf = (workflow: string, version: number): string => `${version}:${workflow}`;
 export const isActive = (state: TaskState): boolean => state === 'pending' || state === 'running';

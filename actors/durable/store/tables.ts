@@ -5,6 +5,7 @@ import type { Entry, ListFilter, Message, NewRun } from './store.js';
 export interface RunRow extends Omit<NewRun, 'input'> {
   /** Rises in the order in which runs were made. */
   readonly number: number;
+  readonly format: number;
   readonly state: TaskState;
   readonly createdAt: number;
   readonly startedAt: number | null;
@@ -31,14 +32,15 @@ export type RowKey = Pick<RunRow, 'number'>;
 export type ClaimRow = Pick<RunRow, 'number' | 'epoch' | 'seed' | 'serial' | 'owner' | 'takeovers' | 'mail'>;
 export type HeldRow = Pick<RunRow, 'number' | 'id' | 'epoch' | 'mail' | 'takeovers'>;
 
-/** Which runs an owner may claim. `workflows` and `children` are as in a `SyncRequest`. */
-export interface DueFilter {
-  readonly now: number;
-  readonly owner: string;
-  readonly workflows: readonly string[];
-  readonly children: readonly string[];
-  readonly limit: number;
+/** Runs wait in one queue for each of these, so that those which an engine cannot take cost it nothing. */
+export interface Queue {
+  readonly workflow: string;
+  readonly version: number;
+  readonly isChild: boolean;
 }
+
+export const isDueBefore = (a: RunRow, b: RunRow): boolean =>
+  a.availableAt === b.availableAt ? a.number < b.number : (a.availableAt as number) < (b.availableAt as number);
 
 /** Rows and the ways to find them, with no rule of its own. The caller supplies the transaction. */
 export interface Tables {
@@ -52,10 +54,11 @@ export interface Tables {
   find(id: string): RunRow | undefined;
   findClaim(id: string): ClaimRow | undefined;
   heldBy(owner: string): HeldRow[];
+  childrenOf(id: string): RunRow[];
   /** The longest overdue first, and among equals the oldest; but none that the owner holds. */
-  due(filter: DueFilter): RunRow[];
-  /** The earliest `availableAt` after `now`, of any run that the owner does not hold. */
-  nextDue(now: number, owner: string): number | null;
+  due(queue: Queue, owner: string, now: number, limit: number): RunRow[];
+  /** The earliest `availableAt` after `now`, of a run that the owner does not hold. */
+  nextDue(queue: Queue, owner: string, now: number): number | null;
   withProblem(): RunRow[];
   endedBy(time: number, limit: number): RunRow[];
   /** The newest first, and among equals the highest id. */
@@ -64,13 +67,13 @@ export interface Tables {
   payloads(row: RowKey): Payloads;
   setPayload(row: RowKey, name: keyof Payloads, text: string | null): void;
 
-  entries(row: RowKey): Entry[];
+  entries(row: RowKey, from: number): Iterable<Entry>;
   countEntries(row: RowKey): number;
   addEntry(row: RowKey, entry: Entry): void;
   clearEntries(row: RowKey): void;
 
   /** Those with a number above `after`, in order. */
-  messages(row: RowKey, after: number): Message[];
+  messages(row: RowKey, after: number): Iterable<Message>;
   addMessage(row: RowKey, message: Message): void;
   removeMessage(row: RowKey, number: number): void;
 

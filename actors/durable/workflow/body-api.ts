@@ -1,8 +1,9 @@
-import { check, DISPATCH_CHECKS, type Job, readJob, type Task } from '../../../core/index.js';
+import { check, codec, DISPATCH_CHECKS, type Job, readJob, type Task } from '../../../core/index.js';
 import { decode, encode } from '../../encoding/values.js';
 import { checkName, type Definition, readWorkflow, type Workflow } from '../engine/definition.js';
 import type { StepWork } from '../engine/step.js';
 import type { Execution } from './execution.js';
+import { fingerprintOf, jobFingerprintOf } from './fingerprint.js';
 import type { Body, OperationOptions, StepOptions, WorkflowContext } from './workflow-context.js';
 
 const { shield, retry, timeout, grace, priority, thread } = DISPATCH_CHECKS;
@@ -10,11 +11,26 @@ const STEP_CHECKS = { shield, retry, timeout, grace, undo: check.callable };
 const JOB_CHECKS = { ...STEP_CHECKS, name: checkName, priority, thread };
 const CHILD_CHECKS = { shield, id: checkName, undo: check.callable };
 
+/** The input as it is at the call, as for any dispatch. If it cannot cross, the attempt says so. */
+function copyOf(input: unknown): unknown {
+  try {
+    return codec.keep(input, 'input', '');
+  } catch {
+    return input;
+  }
+}
+
 /** Calls a workflow's body with its `wf`. `learn` hears of each workflow that it starts as a child. */
-export function callBody(body: Body, execution: Execution, maxSize: number, learn: (child: Definition) => void): void {
-  const { id, input } = execution.claimed;
-  const step = <T>(name: string, work: StepWork, options: object | undefined): Task<T> =>
-    execution.start(name, { kind: 'step', work }, { ...options }) as Task<T>;
+export function callBody(
+  body: Body,
+  execution: Execution,
+  input: string,
+  maxSize: number,
+  learn: (child: Definition) => void,
+): void {
+  const { id } = execution;
+  const step = <T>(name: string, work: StepWork, options: object | undefined, fingerprint?: string): Task<T> =>
+    execution.start(name, { kind: 'step', work, fingerprint }, { ...options }) as Task<T>;
   const wf: WorkflowContext = {
     id,
     get cancelRequested() {
@@ -32,13 +48,14 @@ export function callBody(body: Body, execution: Execution, maxSize: number, lear
       const definition = readJob(job);
       if (definition.isGenerator) throw new TypeError(`"job" is a generator, which "${job.name}" cannot be as a step.`);
       check.options(options, JOB_CHECKS);
-      return step<O>(options?.name ?? job.name, { job: definition, input: jobInput }, options);
+      const work = { job: definition, input: copyOf(jobInput) };
+      return step<O>(options?.name ?? job.name, work, options, jobFingerprintOf(job.name, jobInput));
     },
     sleep(ms, options) {
       execution.mustBeOpen('sleep');
       check.time(ms, 'ms');
       check.options(options, { shield });
-      return execution.start('sleep', { kind: 'sleep', ms }, { ...options }) as Task<void>;
+      return execution.start('sleep', { kind: 'sleep', ms, fingerprint: String(ms) }, { ...options }) as Task<void>;
     },
     receive<T>(type: string, options?: OperationOptions & { timeout?: number | undefined }) {
       execution.mustBeOpen('receive');
@@ -54,12 +71,15 @@ export function callBody(body: Body, execution: Execution, maxSize: number, lear
       learn(definition);
       return execution.start(
         definition.name,
-        { kind: 'child', definition, input: stored, id: options?.id },
+        { kind: 'child', definition, input: stored, id: options?.id, fingerprint: fingerprintOf(stored, options?.id) },
         { ...(options as object) },
       ) as Task<O>;
     },
     now: () => execution.time,
-    random: () => execution.random(),
+    random() {
+      execution.mustBeOpen('random');
+      return execution.identity.random();
+    },
     continueAsNew(next) {
       execution.mustBeOpen('continueAsNew');
       execution.end({ state: 'renewed', value: encode(next, maxSize, `The next input of run "${id}"`) });

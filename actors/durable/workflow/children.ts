@@ -2,81 +2,76 @@ import { encode, encodeThrown } from '../../encoding/values.js';
 import type { Claim } from '../engine/claim.js';
 import { RunConflictError } from '../engine/errors.js';
 import type { NewRun, Post } from '../store/store.js';
-import type { Execution } from './execution.js';
-import type { Script } from './history.js';
-import type { News, Operation, Purpose } from './operation.js';
+import { type Agenda, Occurrence, type Outcome } from './agenda.js';
+import type { Identity } from './identity.js';
+import type { Operation, Purpose } from './operation.js';
 
 type Child = Extract<Purpose, { kind: 'child' }>;
 
-/** What there is to record of a run's children, and what must share that commit. */
-interface Survey {
-  readonly news: News[];
-  readonly creates: NewRun[];
-  readonly sends: Post[];
-}
-
 const storedId = (id: string): string => encode(id, Infinity, 'An id');
 
-function conflict(id: string | undefined, { name }: Operation): News['entry'] {
+function conflict(id: string | undefined, { name }: Operation): Outcome {
   const error = new RunConflictError(`The id "${id}" is taken. Give the child "${name}" another, or none.`);
   return { state: 'faulted', value: encodeThrown(error, Infinity) };
 }
 
-/** Starts and cancels the runs that a body has asked for as children, and notices their ends. */
+/** Starts and cancels the runs that a body has asked for as children, and puts their ends on the agenda. */
 export class Children {
-  /** Those that have been asked to cancel. */
-  private readonly recalled = new Set<Operation>();
+  /** The requests to cancel that the next commit must send. */
+  readonly sends: Post[] = [];
+  /** Mail names a child by its id, so no two that are pending may share one. */
+  private readonly byId = new Map<string, Operation>();
+  private readonly stages = new Map<Operation, 'starting' | 'cancelling' | 'ending'>();
 
   constructor(
-    private readonly claim: Claim,
-    private readonly execution: Execution,
+    private readonly agenda: Agenda,
+    private readonly identity: Identity,
   ) {}
 
-  survey(script: Script): Survey {
-    const survey: Survey = { news: [], creates: [], sends: [] };
-    // Mail names a child by its id, so no two that are pending may share one.
-    const ids = new Set<string | undefined>();
-    for (const operation of this.execution.pending.values()) {
-      const { purpose } = operation;
-      if (purpose.kind !== 'child') continue;
-      if (operation.isStarted) {
-        ids.add(purpose.id);
-        this.follow(operation, purpose, survey);
-      } else {
-        const entry = this.start(operation, this.runOf(operation, purpose, script), ids, survey);
-        // Ahead of every wait, so that a child's run and the record of it share a commit.
-        survey.news.push({ time: -Infinity, operation, entry });
-      }
+  review(claim: Claim, operation: Operation, isPending: boolean): void {
+    const { id } = operation.purpose as Child;
+    if (!isPending) {
+      this.stages.delete(operation);
+      if (this.byId.get(id as string) === operation) this.byId.delete(id as string);
+    } else if (operation.isStarted) {
+      this.byId.set(id as string, operation);
+      this.follow(claim, id as string);
+    } else if (!this.stages.has(operation)) {
+      this.stages.set(operation, 'starting');
+      // Ahead of all else, so that the child does not wait.
+      this.agenda.add(new Occurrence(operation, -Infinity, () => this.start(claim, operation)));
     }
-    return survey;
   }
 
-  private runOf({ key }: Operation, { definition, input, id: wanted }: Child, { retries, spentIds }: Script): NewRun {
-    const seed = this.execution.digest('child', key, retries).slice(0, 32);
-    const id = wanted !== undefined && spentIds.has(storedId(wanted)) ? `${wanted}~${retries}` : (wanted ?? seed);
-    const { id: parent, trace } = this.claim.run;
-    return { id, workflow: definition.name, version: definition.version, input, seed, parent, trace };
-  }
-
-  private start(operation: Operation, run: NewRun, ids: Set<string | undefined>, { creates }: Survey): News['entry'] {
-    if (operation.cancellation) return { state: 'cancelled', value: encodeThrown(operation.cancellation, Infinity) };
-    if (ids.has(run.id)) return conflict(run.id, operation);
-    ids.add(run.id);
-    creates.push(run);
-    return { state: 'started', value: storedId(run.id) };
-  }
-
-  private follow(operation: Operation, { id }: Child, { news, sends }: Survey): void {
-    const { host, inbox } = this.claim;
-    const message = inbox.find(({ kind, type }) => kind !== 'message' && type === id);
+  /** Looks whether the child with that id has ended, or must be asked to. */
+  follow({ host, inbox }: Claim, id: string): void {
+    const operation = this.byId.get(id);
+    const stage = operation && this.stages.get(operation);
+    if (!operation?.isStarted || stage === 'ending') return;
+    const message = inbox.first('child', id);
     if (message) {
       const { kind, payload, at } = message;
-      const entry = kind === 'conflict' ? conflict(id, operation) : { state: kind as 'completed', value: payload };
-      news.push({ time: at, operation, message, entry });
-    } else if (operation.cancellation && !this.recalled.has(operation)) {
-      this.recalled.add(operation);
+      const outcome = (): Outcome =>
+        kind === 'conflict' ? conflict(id, operation) : { state: kind as 'completed', value: payload };
+      this.stages.set(operation, 'ending');
+      this.agenda.add(new Occurrence(operation, at, outcome, message));
+    } else if (operation.cancellation && stage !== 'cancelling') {
+      this.stages.set(operation, 'cancelling');
       const payload = encodeThrown(operation.cancellation, host.maxValueSize);
-      sends.push({ to: id as string, kind: 'cancel', type: '', payload });
+      this.sends.push({ to: id, kind: 'cancel', type: '', payload });
     }
+  }
+
+  private start({ run }: Claim, operation: Operation): Outcome {
+    if (operation.cancellation) return { state: 'cancelled', value: encodeThrown(operation.cancellation, Infinity) };
+    const { definition, input, id: wanted } = operation.purpose as Child;
+    const { retries, spentIds } = this.identity;
+    const seed = this.identity.childSeedOf(operation);
+    const id = wanted !== undefined && spentIds.has(storedId(wanted)) ? `${wanted}~${retries}` : (wanted ?? seed);
+    if (this.byId.has(id)) return conflict(id, operation);
+    this.byId.set(id, operation);
+    const { name: workflow, version } = definition;
+    const create: NewRun = { id, workflow, version, input, seed, parent: run.id, trace: run.trace };
+    return { state: 'started', value: storedId(id), create };
   }
 }

@@ -1,26 +1,41 @@
-import { createHash } from 'node:crypto';
 import {
   BaseScope,
-  type CancelledError,
+  CancelledError,
   cancellationFor,
   type FinalState,
   Flag,
   isCancellation,
-  messageOf,
   NondeterminismError,
   type Runtime,
   type TaskNode,
 } from '../../../core/index.js';
 import { decode } from '../../encoding/values.js';
 import type { Ending } from '../engine/claim.js';
-import { nonRetryable, type StepContext } from '../engine/step.js';
+import { KEPT_ADVICE } from '../engine/errors.js';
+import { nonRetryable } from '../engine/step.js';
 import type { ClaimedRun, Entry } from '../store/store.js';
-import { entriesToRewind, type Heard } from './history.js';
-import { Operation, type Purpose } from './operation.js';
+import { BodyPromises } from './body-promises.js';
+import { Calls } from './calls.js';
+import type { Rewind, Script } from './history.js';
+import { Identity } from './identity.js';
+import { Operation, type Pass, type Purpose } from './operation.js';
+import { type Heard, rewindOf } from './rewind.js';
+import { Undos } from './undos.js';
 import type { StepOptions } from './workflow-context.js';
+
+/** The `detail` of the entry of a step that has failed although its body returned. */
+export const HAPPENED = 1;
 
 /** A loop that swallows its run's cancellation would hold the event loop for ever. It is given up after this many rounds. */
 const MOST_REFUSALS = 10_000;
+
+/** What a pass needs to know of the world outside its windows. */
+export interface Surroundings {
+  /** Whether the code of one of the run's steps may be running. */
+  readonly hasAttempts: boolean;
+  /** The body has turned out to await something that did not come from `wf`. */
+  foundForeignAwait(problem: NondeterminismError): void;
+}
 
 /**
  * One pass of a workflow's body over its history. It does no I/O and keeps no time: it is told of one
@@ -29,34 +44,46 @@ const MOST_REFUSALS = 10_000;
  * The body runs only inside `window`, which ends when every promise reaction has run. So the order of
  * the entries fixes the order of all that the body does.
  */
-export class Execution extends BaseScope {
+export class Execution extends BaseScope implements Pass {
   readonly task = undefined;
-  readonly pending = new Map<number, Operation>();
+  readonly id: string;
+  readonly workflow: string;
+  readonly calls: Calls;
+  readonly identity: Identity;
+  readonly changed = new Set<Operation>();
   /** Set once the body has ended, and all that follows from that is done. */
   verdict: Ending | undefined;
   time: number;
-  private isOpen = false;
-  private nextKey = 0;
-  private draws = 0;
+  /** Whether anything has used `wf` outside a window. Only a replay can then tell what the body does. */
+  wasDisturbed = false;
+  private readonly promises: BodyPromises;
+  private readonly undos = new Undos();
+  private readonly log: Heard[] = [];
+  private readonly unheeded = new Set<TaskNode>();
+  private windows = 0;
+  private sleepsEnded = 0;
   /** How many operations the cancellation has refused in this window. */
   private refusals = 0;
   private ending: Ending | undefined;
   private endedAfter = 0;
+  /** The fault for which the engine itself has cancelled the body. */
+  private abort: { error: unknown } | undefined;
   private isUndoing = false;
   private hasForeignAwait = false;
-  private readonly log: Heard[] = [];
-  private readonly unheeded = new Set<TaskNode>();
-  private readonly undos: [operation: Operation, result: string | null][] = [];
-  private readonly undoing = new Map<Operation, number>();
-  private readonly undone = new Set<number>();
-  private readonly undoFaults: unknown[] = [];
 
   constructor(
     runtime: Runtime,
-    readonly claimed: ClaimedRun,
+    run: ClaimedRun,
+    script: Script,
+    private readonly surroundings: Surroundings,
   ) {
     super(runtime);
-    this.time = claimed.startedAt;
+    ({ id: this.id, workflow: this.workflow, startedAt: this.time } = run);
+    this.calls = new Calls(run, script);
+    this.identity = new Identity(run, script);
+    this.promises = new BodyPromises(runtime.scheduler, (error) => {
+      if (nonRetryable.has(error as object)) this.noteForeignAwait();
+    });
   }
 
   /** Whether a cancel could still change anything. */
@@ -64,25 +91,21 @@ export class Execution extends BaseScope {
     return !this.cancellation && !this.isUndoing;
   }
 
-  /** The entries that a retry of this faulted run would set aside. */
-  get rewound(): number[] {
-    return entriesToRewind(this.log, (this.ending as { error?: unknown }).error, this.endedAfter, this.undone);
+  get hasReturned(): boolean {
+    return !!this.ending && 'value' in this.ending;
   }
 
-  /** Text that is the same on each replay, and differs for other `parts`, runs and generations. */
-  digest(...parts: unknown[]): string {
-    return createHash('sha256')
-      .update([this.claimed.seed, ...parts].join())
-      .digest('hex');
-  }
-
-  random(): number {
-    this.mustBeOpen('random');
-    return Number.parseInt(this.digest('random', this.draws++).slice(0, 13), 16) / 2 ** 52;
+  /** What a retry of this faulted run would take back. */
+  get rewind(): Rewind {
+    const { log, endedAfter, identity } = this;
+    const thrown = (this.ending as { error?: unknown }).error;
+    const eraOf = (heard: Heard): number => identity.eraOf(heard);
+    return rewindOf({ log, thrown, endedAfter, undone: this.undos.undone, pins: identity.pins, eraOf });
   }
 
   mustBeOpen(method: string): void {
-    if (this.isOpen) return;
+    if (this.promises.isOpen) return;
+    if (method !== 'cancel') this.awaited();
     const error = new TypeError(
       `wf.${method} was called inside a step, or after awaiting something that did not come from wf. ` +
         "Call it from the workflow's body. A step has its own ctx, with ctx.sleep and ctx.dispatch.",
@@ -91,25 +114,33 @@ export class Execution extends BaseScope {
     throw error;
   }
 
+  awaited(): void {
+    if (this.promises.isOpen) return;
+    this.wasDisturbed = true;
+    if (!this.surroundings.hasAttempts) this.noteForeignAwait();
+  }
+
   start(name: string, purpose: Purpose, options: StepOptions<unknown>): Operation {
-    const operation = new Operation(this, this.nextKey, name, purpose, options, this.time);
+    const { calls, promises, time } = this;
+    const operation = new Operation(this, calls.count, promises.turn, name.toWellFormed(), purpose, options, time);
     // Once the body has ended, what is left of its branches gets no further.
     if (this.ending && purpose.kind !== 'undo') return operation;
-    if (!this.cancellation || options.shield) this.pending.set(this.nextKey++, operation);
-    else if (++this.refusals > MOST_REFUSALS) this.threw(this.cancellation);
+    if (!this.cancellation || options.shield) {
+      calls.add(operation);
+      this.changed.add(operation);
+    } else if (++this.refusals > MOST_REFUSALS) this.threw(this.cancellation);
     else operation.endLike({ state: 'cancelled', outcome: this.cancellation });
     return operation;
   }
 
   end(ending: Ending): void {
-    this.hasForeignAwait ||= !this.isOpen && !this.ending;
+    if (!this.promises.isOpen) this.noteForeignAwait();
     if (this.ending || this.hasForeignAwait) return;
     this.ending = ending;
     this.endedAfter = this.log.length;
-    const hasReturned = 'value' in ending;
     // After a return, what was never awaited is seen through. What was, lost a race.
-    const left = [...this.pending.values()].filter(
-      (operation) => operation.isWait || ((!hasReturned || operation.isAwaited) && !operation.options.shield),
+    const left = [...this.calls.pending].filter(
+      (operation) => operation.isWait || ((!this.hasReturned || operation.isAwaited) && !operation.options.shield),
     );
     if (left.length === 0) return;
     const cancellation = cancellationFor("its run's body has ended.");
@@ -123,38 +154,49 @@ export class Execution extends BaseScope {
 
   /** Lets the body run, from `action` until it can get no further. */
   async window(action: () => void): Promise<void> {
-    const { scheduler } = this.runtime;
-    await new Promise<void>((resolve) => scheduler.drained(resolve));
-    this.isOpen = true;
     this.refusals = 0;
-    try {
-      action();
-    } finally {
-      await new Promise<void>((resolve) => scheduler.drained(resolve));
-      this.isOpen = false;
-    }
+    await this.promises.window(action);
     this.checkForeignAwait();
-    if (this.ending && this.pending.size === 0) this.wrapUp(this.ending);
+    if (this.ending && this.calls.pending.size === 0) this.wrapUp(this.ending);
+    const mixed = this.calls.close(this.windows++, this.promises.racesDecided + this.sleepsEnded);
+    if (!mixed) return;
+    throw this.mismatch(
+      `its calls of ${mixed.kind} "${mixed.name}" may have changed places, and one could get another's outcome. Give them distinct names`,
+    );
   }
 
   checkForeignAwait(): void {
-    if (!this.hasForeignAwait && (this.ending || this.pending.size > 0)) return;
-    throw this.mismatch('it awaits something that did not come from wf, such as a timer or I/O. Move that into a step');
+    if (this.hasForeignAwait || (!this.ending && this.calls.pending.size === 0)) throw this.foreignAwait();
   }
 
   /** Tells the body of an entry. Throws `ERR_NONDETERMINISM` if the body has not asked for it. */
   hear(entry: Entry): Promise<void> | undefined {
-    const { kind, key, name, state } = entry;
+    const { seq, kind, key, name, state } = entry;
     // A body that threw by itself needs nothing more to end again.
     if (kind === 'retry' && this.verdict) return undefined;
-    const started = this.nextKey;
-    const outcome = state === 'started' ? undefined : decode(entry.value);
-    const operation = this.pending.get(key);
-    if (this.verdict || (key >= 0 && (operation?.purpose.kind !== kind || operation.name !== name))) {
-      const instead = operation ? `${operation.purpose.kind} "${operation.name}"` : 'nothing';
-      throw this.mismatch(`entry ${entry.seq} of its history is ${kind} "${name}", but the code has ${instead} there`);
+    const found = key < 0 ? undefined : this.calls.find(entry);
+    const operation = found === 'withdrawn' ? undefined : found;
+    if (found !== 'withdrawn' && (this.verdict || (key >= 0 && !operation))) {
+      const [other] = this.calls.pending;
+      const instead = other ? `${other.purpose.kind} "${other.name}"` : 'nothing';
+      throw this.mismatch(`entry ${seq} of its history is ${kind} "${name}", but the code has ${instead} there`);
     }
-    this.log.push({ entry, started, error: state === 'completed' ? undefined : outcome });
+    const outcome = state === 'started' ? undefined : decode(entry.value);
+    const hasHappened = state === 'completed' || (kind === 'step' && state !== 'retrying' && entry.detail === HAPPENED);
+    const { windows } = this;
+    const place = { index: operation?.index ?? -1, calls: this.calls.count, windows };
+    this.log.push({
+      seq,
+      kind,
+      key,
+      name,
+      state,
+      ...place,
+      error: state === 'completed' ? undefined : outcome,
+      hasHappened,
+    });
+    if (found === 'withdrawn') return undefined;
+    if (operation) this.changed.add(operation);
     if (operation && state === 'retrying')
       Object.assign(operation, { attempt: operation.attempt + 1, dueAt: entry.detail });
     else if (operation?.purpose.kind === 'child' && state === 'started') {
@@ -163,8 +205,8 @@ export class Execution extends BaseScope {
     } else {
       return this.window(() => {
         this.time = Math.max(this.time, entry.at);
-        if (operation) this.settle(operation, entry, outcome);
-        else if (kind === 'cancel') this.cancel(outcome as CancelledError);
+        if (operation) this.settle(operation, entry, outcome, hasHappened);
+        else if (kind === 'cancel') this.cancel(state, outcome);
         else this.resume();
       });
     }
@@ -181,15 +223,19 @@ export class Execution extends BaseScope {
 
   stop(operation: Operation, cancellation: CancelledError): void {
     operation.cancellation ??= cancellation;
-    if (!operation.isWait || !this.pending.delete(operation.key)) return;
+    this.changed.add(operation);
+    if (!operation.isWait || !this.calls.remove(operation, true)) return;
     if (!this.ending) operation.endLike({ state: 'cancelled', outcome: cancellation });
   }
 
   protected ended(): void {}
 
-  private cancel(cancellation: CancelledError): void {
+  /** A `cancel` entry that is faulted comes from the engine, and has the fault that the run is to end with. */
+  private cancel(state: Entry['state'], outcome: unknown): void {
+    const cancellation = state === 'faulted' ? cancellationFor(outcome) : (outcome as CancelledError);
+    if (state === 'faulted') this.abort = { error: outcome };
     this.cancellation = cancellation;
-    for (const operation of [...this.pending.values()].reverse()) {
+    for (const operation of [...this.calls.pending].reverse()) {
       if (operation.options.shield) continue;
       if (this.ending) this.stop(operation, cancellation);
       else operation.cancel(cancellation);
@@ -198,22 +244,22 @@ export class Execution extends BaseScope {
 
   /** After a retry, a receive that had timed out gets its time again. */
   private resume(): void {
-    for (const operation of this.pending.values()) {
+    for (const operation of this.calls.pending) {
       const { purpose, dueAt } = operation;
       if (purpose.kind === 'receive' && dueAt <= this.time) operation.dueAt = this.time + purpose.ms;
     }
   }
 
-  private settle(operation: Operation, { state, value }: Entry, outcome: unknown): void {
-    this.pending.delete(operation.key);
-    if (operation.purpose.kind === 'undo') {
-      if (state === 'completed') this.undone.add(this.undoing.get(operation) as number);
-      else this.undoFaults.push(outcome);
+  private settle(operation: Operation, { kind, state, value }: Entry, outcome: unknown, hasHappened: boolean): void {
+    this.calls.remove(operation);
+    if (kind === 'undo') {
+      this.undos.ended(state === 'completed', outcome);
       return;
     }
-    if (state === 'completed' && operation.options.undo) this.undos.push([operation, value]);
+    if (kind === 'sleep') this.sleepsEnded++;
+    if (hasHappened) this.undos.add(operation, state === 'completed' ? (value as string) : undefined);
     if (!this.ending) operation.endLike({ state: state as FinalState, outcome });
-    else if (state === 'faulted' && !(operation.flags & Flag.Observed) && 'value' in this.ending) {
+    else if (state === 'faulted' && !(operation.flags & Flag.Observed) && this.hasReturned) {
       this.ending = { state: 'faulted', error: outcome };
       this.endedAfter = this.log.length;
     }
@@ -221,29 +267,41 @@ export class Execution extends BaseScope {
 
   /** With nothing pending, starts the next undo or reaches the verdict. */
   private wrapUp(reached: Ending): void {
-    const [lost] = this.unheeded;
-    let ending = reached;
-    if (lost && ending.state !== 'faulted') ending = { state: 'faulted', error: lost.outcome };
-    else if (this.cancellation && ending.state === 'renewed') ending = { state: 'cancelled', error: this.cancellation };
+    const ending = this.isUndoing ? reached : this.settled(reached);
     this.ending = ending;
     this.isUndoing = true;
-    const [done, result] = ('error' in ending && this.undos.pop()) || [];
-    if (done) {
-      const { undo, ...options } = done.options;
-      const work = async (ctx: StepContext): Promise<void> => void (await undo?.(decode(result as string), ctx));
-      this.undoing.set(this.start(done.name, { kind: 'undo', work }, { ...options, shield: true }), done.key);
-    } else if ('error' in ending && this.undoFaults.length > 0) {
-      const message = `The run ${ending.state === 'faulted' ? 'faulted' : 'was cancelled'}, and ${this.undoFaults.length} of its undos faulted: ${messageOf(this.undoFaults[0])}`;
-      this.verdict = {
-        state: 'faulted',
-        error: new AggregateError([ending.error, ...this.undoFaults], message, { cause: ending.error }),
-      };
-    } else this.verdict = ending;
+    const next = 'error' in ending ? this.undos.next() : undefined;
+    if (!next) this.verdict = this.undos.verdictOn(ending);
+    else this.start(next.step.name, { kind: 'undo', work: next.work }, { ...next.step.options, shield: true });
+  }
+
+  /** How the run ends, given how its body did, and what it has left unseen. */
+  private settled(reached: Ending): Ending {
+    const { cancellation, abort } = this;
+    const isFault = (error: unknown): boolean =>
+      !(error instanceof CancelledError || (cancellation && isCancellation(error, cancellation)));
+    const unseen = [...[...this.unheeded].map(({ outcome }) => outcome), ...this.promises.unhandled.filter(isFault)];
+    if (reached.state === 'faulted') return reached;
+    if (unseen.length > 0) return { state: 'faulted', error: unseen[0] };
+    if (!cancellation || reached.state === 'completed') return reached;
+    return abort ? { state: 'faulted', error: abort.error } : { state: 'cancelled', error: cancellation };
+  }
+
+  private noteForeignAwait(): void {
+    if (this.ending || this.hasForeignAwait || this.promises.isOpen) return;
+    this.hasForeignAwait = true;
+    this.surroundings.foundForeignAwait(this.foreignAwait());
+  }
+
+  private foreignAwait(): NondeterminismError {
+    return this.mismatch(
+      'it awaits something that did not come from wf, such as a timer or I/O. Move that into a step',
+    );
   }
 
   private mismatch(problem: string): NondeterminismError {
-    const { id, workflow } = this.claimed;
-    const advice = 'The run is kept. Fix the code, or restore it and put the change in a new version.';
-    return new NondeterminismError(`Run "${id}" of "${workflow}" cannot be replayed: ${problem}. ${advice}`);
+    return new NondeterminismError(
+      `Run "${this.id}" of "${this.workflow}" cannot be replayed: ${problem}. ${KEPT_ADVICE}`,
+    );
   }
 }

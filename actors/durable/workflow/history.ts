@@ -1,47 +1,67 @@
-// A history only grows. When a run faults, it notes which entries a retry would set aside, and a
-// `retry` entry then makes that so. What is left is what the body replays.
+// A history only grows. When a run faults, it notes how a retry would rewind it, and a `retry` entry
+// then makes that so. What is left is what the body replays.
 
-import type { Entry, Message } from '../store/store.js';
+import type { ClaimedRun, Entry, Message } from '../store/store.js';
+import type { Position } from './series.js';
 
-/** An entry that the body has been told of. */
-export interface Heard {
-  readonly entry: Entry;
-  /** How many operations the body had started before it heard. */
-  readonly started: number;
-  /** The error, if the entry tells of one. */
-  readonly error: unknown;
+/**
+ * A step's `idempotencyKey` comes from its name, its key and an *era*, which a retry may raise. A pin keeps one step in
+ * an earlier era. With an `index`, it holds only if the body has made as many calls before, and so has come the same way.
+ */
+export type Pin = [name: string, key: number, era: number, index: number | null];
+
+/** The value of a `fault` entry. In format 1 it is `seqs` alone. */
+export interface Rewind {
+  /** The entries that a retry sets aside. */
+  readonly seqs: number[];
+  /** How many windows come before the first of them. */
+  readonly windows: number;
+  readonly pins: Pin[];
 }
 
 export interface Script {
   readonly entries: Entry[];
+  /** Where the calls that were in flight together were made. */
+  readonly positions: { readonly kind: Entry['kind']; readonly name: string; list: Position[] }[];
   readonly retries: number;
-  /** How many of the retries followed an undo, after which a step must not pass for its earlier self. */
-  readonly redos: number;
+  /** The number of the entry with which each era after the first began. */
+  readonly eras: number[];
+  readonly pins: readonly Pin[];
   /** What the next retry would set aside. */
   readonly rewound: Entry[];
   /** The ids, in stored form, of the children that retries have set aside. */
   readonly spentIds: ReadonlySet<string | null>;
 }
 
-export function scriptOf(history: readonly Entry[]): Script {
+export function scriptOf(history: readonly Entry[], { format }: ClaimedRun): Script {
   let entries: Entry[] = [];
   let rewound: Entry[] = [];
+  let rewind: Rewind | undefined;
+  let pins: Pin[] = [];
+  let retries = 0;
+  const positions: Script['positions'] = [];
+  const eras: number[] = [];
   const spentIds = new Set<string | null>();
-  let [retries, redos] = [0, 0];
   for (const entry of history) {
-    if (entry.kind === 'fault') {
-      const numbers = new Set<number>(JSON.parse(entry.value ?? '[]'));
-      rewound = entries.filter(({ seq }) => numbers.has(seq));
+    if (entry.kind === 'calls') positions.push({ name: entry.name, ...JSON.parse(entry.value as string) });
+    else if (entry.kind === 'fault') {
+      const value = JSON.parse(entry.value ?? '[]');
+      rewind = Array.isArray(value) ? { seqs: value, windows: Infinity, pins } : (value as Rewind);
+      const seqs = new Set(rewind.seqs);
+      rewound = entries.filter(({ seq }) => seqs.has(seq));
     } else if (entry.kind === 'retry') {
       const gone = new Set(rewound);
+      const windows = rewind?.windows ?? Infinity;
       entries = [...entries.filter((other) => !gone.has(other)), entry];
+      for (const calls of positions) calls.list = calls.list.filter(([, window]) => window < windows);
       retries++;
-      if (rewound.some(({ kind }) => kind === 'undo')) redos++;
+      if (format === 1 ? rewound.some(({ kind }) => kind === 'undo') : rewind) eras.push(entry.seq);
       for (const { state, value } of rewound) if (state === 'started') spentIds.add(value);
-      rewound = [];
+      pins = rewind?.pins ?? pins;
+      [rewound, rewind] = [[], undefined];
     } else if (entry.kind !== 'takeover') entries.push(entry);
   }
-  return { entries, retries, redos, rewound, spentIds };
+  return { entries, positions, retries, eras, pins, rewound, spentIds };
 }
 
 /** The messages that these entries took. */
@@ -55,45 +75,4 @@ export function messagesOf(entries: readonly Entry[]): Message[] {
       type: name,
       payload: value,
     }));
-}
-
-function mentions(thrown: unknown, error: unknown, depth = 0): boolean {
-  if (Object.is(thrown, error)) return true;
-  if (!(thrown instanceof Error) || depth > 8) return false;
-  const parts = [
-    ...('cause' in thrown ? [thrown.cause] : []),
-    ...(thrown instanceof AggregateError ? thrown.errors : []),
-  ];
-  return parts.some((part) => mentions(part, error, depth + 1));
-}
-
-/**
- * The entries that a retry sets aside. It goes back to the failure that ended the body, or to the first
- * step that was undone. Of what came later, it keeps the results of steps that had begun by then.
- *
- * `endedAfter` is how many entries the body had heard when it threw.
- */
-export function entriesToRewind(
-  log: readonly Heard[],
-  thrown: unknown,
-  endedAfter: number,
-  undone: ReadonlySet<number>,
-): number[] {
-  const isFailure = ({ entry }: Heard): boolean => entry.state === 'faulted' || entry.state === 'cancelled';
-  const named = log.findIndex((heard) => isFailure(heard) && mentions(thrown, heard.error));
-  const last = log[endedAfter - 1];
-  const culprit = named >= 0 ? named : last && isFailure(last) ? endedAfter - 1 : endedAfter;
-  const earliest = log.findIndex(
-    ({ entry }) => entry.kind === 'cancel' || (entry.state === 'completed' && undone.has(entry.key)),
-  );
-  const from = Math.min(culprit, endedAfter, earliest < 0 ? Infinity : earliest);
-  const begun = log[from]?.started ?? 0;
-  const isCarried = ({ kind, state, key }: Entry): boolean =>
-    (kind === 'step' || kind === 'child') && state === 'completed' && key < begun && !undone.has(key);
-  const isInterim = ({ state }: Entry): boolean => state === 'retrying' || state === 'started';
-  const entries = log.map(({ entry }) => entry);
-  const kept = entries.filter((entry, index) => index < from || isCarried(entry));
-  const ended = new Set(kept.filter((entry) => !isInterim(entry)).map(({ key }) => key));
-  const stays = new Set(kept.filter((entry) => !isInterim(entry) || ended.has(entry.key)));
-  return entries.filter((entry) => !stays.has(entry)).map(({ seq }) => seq);
 }

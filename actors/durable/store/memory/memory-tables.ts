@@ -1,22 +1,22 @@
 import { NOWHERE, OrderedQueue, type QueueEntry } from '../../../../core/index.js';
-import { type Entry, keyOf, type ListFilter, type Message, type NewRun } from '../store.js';
-import type { DueFilter, Payloads, RunRow, Tables } from '../tables.js';
+import { type Entry, FORMAT, keyOf, type ListFilter, type Message, type NewRun } from '../store.js';
+import { isDueBefore, type Payloads, type Queue, type RunRow, type Tables } from '../tables.js';
 
 interface Row extends RunRow, QueueEntry<Row> {
+  readonly waiting: OrderedQueue<Row>;
   payloads: Payloads;
   history: Entry[];
   inbox: Message[];
 }
 
-const isDueBefore = (a: Row, b: Row): boolean =>
-  a.availableAt === b.availableAt ? a.number < b.number : (a.availableAt as number) < (b.availableAt as number);
 const isNewer = (a: NonNullable<ListFilter['after']>, b: NonNullable<ListFilter['after']>): boolean =>
   a.createdAt === b.createdAt ? a.id > b.id : a.createdAt > b.createdAt;
 
 /** The tables in memory. The rows that it gives are its own, so they are never stale. */
 export class MemoryTables implements Tables {
   private readonly rows = new Map<string, Row>();
-  private readonly waiting = new OrderedQueue<Row>(isDueBefore);
+  private readonly queues = new Map<string, OrderedQueue<Row>>();
+  private readonly children = new Map<string, Set<Row>>();
   private readonly held = new Set<Row>();
   private readonly cursors = new Map<string, number>();
   private lastNumber = 0;
@@ -25,6 +25,8 @@ export class MemoryTables implements Tables {
     const row: Row = {
       ...run,
       number: ++this.lastNumber,
+      format: FORMAT,
+      waiting: this.queueOf({ ...run, isChild: run.parent !== null }),
       state: 'pending',
       createdAt: now,
       startedAt: null,
@@ -44,14 +46,15 @@ export class MemoryTables implements Tables {
       behind: undefined,
     };
     this.rows.set(row.id, row);
-    this.waiting.add(row);
+    row.waiting.add(row);
+    if (row.parent !== null) this.children.set(row.parent, (this.children.get(row.parent) ?? new Set()).add(row));
   }
 
   update(row: Row, changes: Partial<RunRow>): void {
     const { owner, availableAt } = changes;
-    if (availableAt !== undefined) this.waiting.remove(row);
+    if (availableAt !== undefined) row.waiting.remove(row);
     Object.assign(row, changes);
-    if (typeof availableAt === 'number') this.waiting.add(row);
+    if (typeof availableAt === 'number') row.waiting.add(row);
     if (owner) this.held.add(row);
     else if (owner === null) this.held.delete(row);
   }
@@ -59,6 +62,8 @@ export class MemoryTables implements Tables {
   delete(row: Row): void {
     this.update(row, { owner: null, availableAt: null });
     this.rows.delete(row.id);
+    const siblings = this.children.get(row.parent as string);
+    if (siblings?.delete(row) && siblings.size === 0) this.children.delete(row.parent as string);
   }
 
   find(id: string): Row | undefined {
@@ -71,19 +76,23 @@ export class MemoryTables implements Tables {
     return [...this.held].filter((row) => row.owner === owner);
   }
 
-  due({ now, owner, workflows, children, limit }: DueFilter): Row[] {
+  childrenOf(id: string): Row[] {
+    return [...(this.children.get(id) ?? [])];
+  }
+
+  due(queue: Queue, owner: string, now: number, limit: number): Row[] {
     const found: Row[] = [];
-    this.findWaiting((row) => {
-      if ((row.availableAt as number) > now) return true;
-      const key = keyOf(row.workflow, row.version);
-      const isKnown = workflows.includes(key) || (row.parent !== null && children.includes(key));
-      return isKnown && row.owner !== owner && found.push(row) === limit;
-    });
+    this.findWaiting(
+      queue,
+      (row) => (row.availableAt as number) > now || (row.owner !== owner && found.push(row) === limit),
+    );
     return found;
   }
 
-  nextDue(now: number, owner: string): number | null {
-    return this.findWaiting((row) => (row.availableAt as number) > now && row.owner !== owner)?.availableAt ?? null;
+  nextDue(queue: Queue, owner: string, now: number): number | null {
+    return (
+      this.findWaiting(queue, (row) => (row.availableAt as number) > now && row.owner !== owner)?.availableAt ?? null
+    );
   }
 
   withProblem(): Row[] {
@@ -112,8 +121,8 @@ export class MemoryTables implements Tables {
     row.payloads = { ...row.payloads, [name]: text };
   }
 
-  entries(row: Row): Entry[] {
-    return [...row.history];
+  entries(row: Row, from: number): Entry[] {
+    return row.history.slice(from);
   }
 
   countEntries(row: Row): number {
@@ -149,9 +158,15 @@ export class MemoryTables implements Tables {
     this.cursors.set(name, last);
   }
 
+  private queueOf({ workflow, version, isChild }: Queue): OrderedQueue<Row> {
+    const key = `${isChild} ${keyOf(workflow, version)}`;
+    if (!this.queues.has(key)) this.queues.set(key, new OrderedQueue<Row>(isDueBefore));
+    return this.queues.get(key) as OrderedQueue<Row>;
+  }
+
   /** The first row, in the order of being due, that `isWanted`. */
-  private findWaiting(isWanted: (row: Row) => boolean): Row | undefined {
-    const { waiting } = this;
+  private findWaiting(queue: Queue, isWanted: (row: Row) => boolean): Row | undefined {
+    const waiting = this.queueOf(queue);
     const passed: Row[] = [];
     while (waiting.size > 0 && !isWanted(waiting.peek() as Row)) passed.push(waiting.shift() as Row);
     const found = waiting.peek();

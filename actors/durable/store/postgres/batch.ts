@@ -6,17 +6,13 @@ type Group = Call | ['entries', Commit[]];
 const addsOnlyEntries = ({ consumed, restored, snapshot, creates, sends, release }: Commit): boolean =>
   !(consumed?.length || restored?.length || creates?.length || sends?.length || release) && snapshot === undefined;
 
-/** The stored functions know a commit's `release` by another key. */
-const inFormat1 = ({ release, ...commit }: Commit): Commit => Object.assign(commit, { parting: release });
-
 export function groupsOf(calls: readonly Call[]): Group[] {
   const groups: Group[] = [];
   // One statement changes a row once, so a run's second commit begins a group of its own.
   let ids = new Set<string>();
   for (const call of calls) {
     const last = groups.at(-1);
-    if (call[0] !== 'commit') groups.push(call);
-    else if (!addsOnlyEntries(call[1])) groups.push(['commit', inFormat1(call[1])]);
+    if (call[0] !== 'commit' || !addsOnlyEntries(call[1])) groups.push(call);
     else if (last?.[0] === 'entries' && !ids.has(call[1].id)) {
       last[1].push(call[1]);
       ids.add(call[1].id);
@@ -35,7 +31,7 @@ export const ungroup = (groups: readonly Group[], results: unknown[]): unknown[]
 /** The runs that a call may wait for. An insert does too, if it meets a row that another node is changing. */
 export function locksOf([name, argument]: Call): string[] {
   if (name === 'send') return [argument.to];
-  if (name === 'create') return [argument.id];
+  if (name === 'create' || name === 'kill' || name === 'block') return [argument.id];
   if (name !== 'commit') return [];
   const { id, sends = [], creates = [] } = argument;
   return [id, ...sends.map(({ to }) => to), ...creates.map((child) => child.id)];
@@ -44,5 +40,5 @@ export function locksOf([name, argument]: Call): string[] {
 /** Whether other nodes should look at once after this call. */
 export function isNews([name, argument]: Call): boolean {
   if (name === 'commit') return !!(argument.release || argument.creates?.length || argument.sends?.length);
-  return ['create', 'send', 'tick', 'unblock', 'load'].includes(name);
+  return ['create', 'send', 'kill', 'block', 'tick', 'unblock', 'load'].includes(name);
 }

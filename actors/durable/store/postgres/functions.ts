@@ -1,12 +1,28 @@
 // The store's operations, in PL/pgSQL. A whole batch of calls is one statement, so it costs one round
 // trip and one commit, works through a transaction pooler, and a node that stalls holds no lock.
+// They follow `../rules.ts`.
 
-import { LARGEST_SYNC } from '../store.js';
+import { PAGE } from '../pages.js';
+import { FORMAT, LARGEST_SYNC, OUTDATED } from '../store.js';
 
 const ENTRY =
-  'seq bigint, kind text, key bigint, name text, state text, detail float8, since float8, at float8, value text';
+  'seq bigint, kind text, key bigint, name text, state text, detail float8, since float8, at float8, value text, fingerprint text';
 
-/** They belong to format 1. To change one, replace it in a new migration. */
+/** The batch must be sent again, in a transaction that is READ COMMITTED. */
+export const WRONG_ISOLATION = 'CB001';
+
+/** The rows that make one page, out of those that `query` gives in the order of `key`. */
+const pageOf = (query: string, key: string, text: string): string => `(
+  SELECT coalesce(jsonb_agg(to_jsonb(p) - 'run' - 'before' ORDER BY ${key}), '[]') FROM (
+    SELECT *, sum(coalesce(octet_length(${text}), 0) + ${PAGE.overhead})
+      OVER (ORDER BY ${key} ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS before
+    FROM (${query} ORDER BY ${key} LIMIT ${PAGE.size / PAGE.overhead}) rows
+  ) p WHERE coalesce(before, 0) < ${PAGE.size})`;
+
+const IN_QUEUE = `workflow = q.name AND version = q.number AND (parent IS NOT NULL) = q.is_child
+  AND owner IS DISTINCT FROM me`;
+
+/** They belong to today's format. A migration drops those of the format before, and makes these. */
 export const FUNCTIONS = `
 CREATE FUNCTION now_ms() RETURNS float8 LANGUAGE sql
   AS $$ SELECT pg_catalog.date_part('epoch', pg_catalog.clock_timestamp()) * 1000 $$;
@@ -14,9 +30,9 @@ CREATE FUNCTION now_ms() RETURNS float8 LANGUAGE sql
 CREATE FUNCTION create_run(run jsonb) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE made bigint; t float8 := now_ms();
 BEGIN
-  INSERT INTO runs (id, workflow, version, parent, seed, trace, created_at, available_at)
+  INSERT INTO runs (id, workflow, version, parent, seed, trace, format, created_at, available_at)
     VALUES (run->>'id', run->>'workflow', (run->>'version')::bigint, run->>'parent', run->>'seed',
-      run->>'trace', t, t)
+      run->>'trace', ${FORMAT}, t, t)
     ON CONFLICT (id) DO NOTHING RETURNING number INTO made;
   IF made IS NULL THEN RETURN (SELECT workflow FROM runs WHERE id = run->>'id'); END IF;
   INSERT INTO payloads (run, input) VALUES (made, create_run.run->>'input');
@@ -49,15 +65,14 @@ BEGIN
     AS m (number bigint, at float8, kind text, type text, payload text);
 END $$;
 
-CREATE FUNCTION entries_of(n bigint) RETURNS jsonb LANGUAGE plpgsql AS $$
+CREATE FUNCTION entries_of(n bigint, first bigint) RETURNS jsonb LANGUAGE plpgsql AS $$
 BEGIN
-  RETURN (SELECT coalesce(jsonb_agg(to_jsonb(e) - 'run' ORDER BY seq), '[]') FROM entries e WHERE run = n);
+  RETURN ${pageOf('SELECT * FROM entries WHERE run = n AND seq >= first', 'seq', 'value')};
 END $$;
 
 CREATE FUNCTION messages_of(n bigint, after bigint) RETURNS jsonb LANGUAGE plpgsql AS $$
 BEGIN
-  RETURN (SELECT coalesce(jsonb_agg(to_jsonb(m) - 'run' ORDER BY number), '[]')
-    FROM messages m WHERE run = n AND number > after);
+  RETURN ${pageOf('SELECT * FROM messages WHERE run = n AND number > after', 'number', 'payload')};
 END $$;
 
 CREATE FUNCTION summary_of(r runs) RETURNS jsonb LANGUAGE sql AS $$
@@ -65,7 +80,7 @@ CREATE FUNCTION summary_of(r runs) RETURNS jsonb LANGUAGE sql AS $$
     'parent', r.parent, 'createdAt', r.created_at, 'endedAt', r.ended_at,
     'wakeAt', CASE WHEN r.owner IS NULL THEN r.available_at END) $$;
 
-CREATE FUNCTION part(n bigint, p jsonb) RETURNS void LANGUAGE plpgsql AS $$
+CREATE FUNCTION release_run(n bigint, p jsonb) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE t float8 := now_ms();
 BEGIN
   CASE p->>'kind'
@@ -76,13 +91,31 @@ BEGIN
     UPDATE runs SET owner = NULL, available_at = NULL, state = p->>'state', ended_at = t WHERE number = n;
     UPDATE payloads SET outcome = p->>'outcome' WHERE run = n;
   WHEN 'renew' THEN
-    UPDATE runs SET owner = NULL, available_at = t, started_at = NULL, seed = p->>'seed' WHERE number = n;
+    UPDATE runs SET owner = NULL, available_at = t, started_at = NULL, seed = p->>'seed', format = ${FORMAT}
+      WHERE number = n;
     UPDATE payloads SET input = p->>'input' WHERE run = n;
     DELETE FROM entries WHERE run = n;
   END CASE;
 END $$;
 
-CREATE FUNCTION commit_run(c jsonb) RETURNS boolean LANGUAGE plpgsql AS $$
+CREATE FUNCTION kill_run(target text, outcome text) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE root runs; r runs; numbers bigint[]; place int := 1;
+BEGIN
+  SELECT * INTO root FROM runs WHERE id = target FOR UPDATE;
+  IF NOT FOUND OR root.ended_at IS NOT NULL THEN RETURN root.state; END IF;
+  numbers := ARRAY[root.number];
+  WHILE place <= cardinality(numbers) LOOP
+    UPDATE runs SET epoch = epoch + 1, problem = NULL WHERE number = numbers[place] RETURNING * INTO r;
+    PERFORM release_run(r.number, jsonb_build_object('kind', 'finish', 'state', 'cancelled', 'outcome', outcome));
+    numbers := numbers || ARRAY(SELECT number FROM runs
+      WHERE parent = r.id AND ended_at IS NULL AND created_at >= r.created_at ORDER BY id FOR UPDATE);
+    place := place + 1;
+  END LOOP;
+  PERFORM send_post(jsonb_build_object('to', root.parent, 'kind', 'cancelled', 'type', target, 'payload', outcome));
+  RETURN root.state;
+END $$;
+
+CREATE FUNCTION commit_claim(c jsonb) RETURNS boolean LANGUAGE plpgsql AS $$
 DECLARE n bigint; item jsonb; turn bigint := c->>'serial';
 BEGIN
   -- Never a lower serial: a commit on a connection that was given up may arrive after later ones.
@@ -92,7 +125,7 @@ BEGIN
     RETURNING number INTO n;
   IF n IS NULL THEN
     RETURN EXISTS (SELECT FROM runs WHERE id = c->>'id' AND epoch = (c->>'epoch')::bigint AND serial = turn
-      AND seed IN (coalesce(c->>'seed', seed), c->'parting'->>'seed'));
+      AND seed IN (coalesce(c->>'seed', seed), c->'release'->>'seed'));
   END IF;
   IF c->'entries' <> '[]' THEN PERFORM add_entries(n, c->'entries'); END IF;
   IF c ? 'consumed' THEN
@@ -109,7 +142,7 @@ BEGIN
     END LOOP;
   END IF;
   IF c->'sends' <> '[]' THEN PERFORM send_post(value) FROM jsonb_array_elements(c->'sends'); END IF;
-  IF c ? 'parting' THEN PERFORM part(n, c->'parting'); END IF;
+  IF c ? 'release' THEN PERFORM release_run(n, c->'release'); END IF;
   RETURN true;
 END $$;
 
@@ -128,18 +161,24 @@ BEGIN
     INSERT INTO entries SELECT number, e.* FROM held, jsonb_to_recordset(held.entries) AS e (${ENTRY})
   ) SELECT count(*) INTO made FROM held;
   IF made = jsonb_array_length(list) THEN RETURN to_jsonb(array_fill(true, ARRAY[made])); END IF;
-  RETURN (SELECT jsonb_agg(commit_run(value)) FROM jsonb_array_elements(list));
+  RETURN (SELECT jsonb_agg(commit_claim(value)) FROM jsonb_array_elements(list));
 END $$;
 
+CREATE FUNCTION queues_of(s jsonb) RETURNS TABLE (name text, number bigint, is_child boolean) LANGUAGE sql STABLE AS $$
+  SELECT substr(key, strpos(key, ':') + 1), split_part(key, ':', 1)::bigint, is_child FROM (
+    SELECT value AS key, false AS is_child FROM jsonb_array_elements_text(s->'workflows')
+    UNION SELECT value, true FROM jsonb_array_elements_text((s->'workflows') || (s->'children'))) keys $$;
+
 CREATE FUNCTION sync(s jsonb) RETURNS jsonb LANGUAGE plpgsql AS $$
-DECLARE t float8 := now_ms(); me text := s->>'owner'; held jsonb; due bigint[]; n bigint;
+DECLARE t float8 := now_ms(); me text := s->>'owner'; most bigint := s->>'limit'; held jsonb; due bigint[]; n bigint;
   claims jsonb[] := '{}'; item jsonb; size bigint := 0; soonest float8;
 BEGIN
-  SELECT coalesce(jsonb_agg(jsonb_build_array(id, epoch, mail)), '[]') INTO held FROM runs WHERE owner = me;
-  due := ARRAY(SELECT number FROM runs WHERE available_at <= t AND owner IS DISTINCT FROM me
-    AND (s->'workflows' ? (version || ':' || workflow)
-      OR (parent IS NOT NULL AND s->'children' ? (version || ':' || workflow)))
-    ORDER BY available_at LIMIT (s->>'limit')::bigint FOR UPDATE SKIP LOCKED);
+  SELECT coalesce(jsonb_agg(jsonb_build_array(id, epoch, mail)), '[]') INTO held FROM runs
+    WHERE owner = me AND (s->'workflows') || (s->'children') <> '[]';
+  due := ARRAY(SELECT head.number FROM queues_of(s) q, LATERAL (
+      SELECT runs.number, available_at FROM runs WHERE ${IN_QUEUE} AND available_at <= t
+      ORDER BY available_at LIMIT most FOR UPDATE SKIP LOCKED
+    ) head ORDER BY available_at, head.number LIMIT most);
   -- In statements of their own, which see all that was committed before the rows were locked.
   FOREACH n IN ARRAY due LOOP
     EXIT WHEN size > ${LARGEST_SYNC};
@@ -147,10 +186,12 @@ BEGIN
     claims := array_append(claims, item);
     size := size + pg_column_size(item);
   END LOOP;
-  SELECT available_at INTO soonest FROM runs WHERE available_at > t AND owner IS DISTINCT FROM me
-    ORDER BY available_at LIMIT 1;
-  RETURN jsonb_build_object('now', t, 'held', held, 'claims', claims,
-    'next', CASE WHEN cardinality(claims) < cardinality(due) THEN t ELSE soonest END);
+  IF cardinality(claims) < cardinality(due) THEN soonest := t;
+  ELSIF cardinality(claims) < most THEN
+    SELECT min(available_at) INTO soonest FROM queues_of(s) q, LATERAL (
+      SELECT available_at FROM runs WHERE ${IN_QUEUE} AND available_at > t ORDER BY available_at LIMIT 1) head;
+  END IF;
+  RETURN jsonb_build_object('now', t, 'held', held, 'claims', claims, 'next', soonest);
 END $$;
 
 CREATE FUNCTION claim(n bigint, me text, t float8, lease float8) RETURNS jsonb LANGUAGE plpgsql AS $$
@@ -163,9 +204,7 @@ BEGIN
   size := coalesce((SELECT seq + 1 FROM entries WHERE run = n ORDER BY seq DESC LIMIT 1), 0);
   RETURN jsonb_build_object('id', r.id, 'workflow', r.workflow, 'version', r.version, 'input', p.input,
     'seed', r.seed, 'parent', r.parent, 'epoch', r.epoch, 'startedAt', r.started_at, 'takeovers', r.takeovers,
-    'trace', r.trace, 'snapshot', p.snapshot, 'mail', r.mail, 'length', size,
-    'history', CASE WHEN size > 0 AND p.snapshot IS NULL THEN entries_of(n) ELSE '[]' END,
-    'inbox', CASE WHEN r.mail > 0 THEN messages_of(n, 0) ELSE '[]' END);
+    'trace', r.trace, 'snapshot', p.snapshot, 'mail', r.mail, 'length', size, 'format', r.format);
 END $$;
 
 CREATE FUNCTION list_runs(f jsonb) RETURNS jsonb LANGUAGE plpgsql SET plan_cache_mode = force_custom_plan AS $$
@@ -207,13 +246,14 @@ END $$;
 CREATE FUNCTION load_run(d jsonb) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE n bigint;
 BEGIN
-  INSERT INTO runs (id, workflow, version, parent, state, seed, created_at, started_at, ended_at,
+  INSERT INTO runs (id, workflow, version, parent, format, state, seed, created_at, started_at, ended_at,
       available_at, epoch, takeovers, mail, problem, trace)
-    SELECT id, workflow, version, parent, state, seed, created_at, started_at, ended_at,
-      available_at, epoch, takeovers, mail, problem, trace
-    FROM jsonb_populate_record(NULL::runs, d->'run') ON CONFLICT (id) DO NOTHING RETURNING number INTO n;
+    SELECT * FROM jsonb_to_record(d->'run') AS r (id text, workflow text, version bigint, parent text, format int,
+      state text, seed text, "createdAt" float8, "startedAt" float8, "endedAt" float8, "availableAt" float8,
+      epoch bigint, takeovers bigint, mail bigint, problem text, trace text)
+    ON CONFLICT (id) DO NOTHING RETURNING number INTO n;
   IF n IS NULL THEN
-    RETURN (SELECT CASE WHEN created_at = (d->'run'->>'created_at')::float8 THEN 'present' ELSE 'conflict' END
+    RETURN (SELECT CASE WHEN created_at = (d->'run'->>'createdAt')::float8 THEN 'present' ELSE 'conflict' END
       FROM runs WHERE id = d->'run'->>'id');
   END IF;
   INSERT INTO payloads VALUES (n, d->'run'->>'input', d->'run'->>'outcome', d->'run'->>'snapshot');
@@ -221,13 +261,17 @@ BEGIN
   RETURN 'copied';
 END $$;
 
-CREATE FUNCTION perform_call(op text, a jsonb) RETURNS jsonb LANGUAGE plpgsql AS $$
+CREATE FUNCTION make_call(op text, a jsonb) RETURNS jsonb LANGUAGE plpgsql AS $$
 DECLARE word text := a #>> '{}';
 BEGIN
   CASE op
   WHEN 'entries' THEN RETURN commit_entries(a);
   WHEN 'create' THEN RETURN to_jsonb(create_run(a));
   WHEN 'send' THEN RETURN to_jsonb(send_post(a));
+  WHEN 'kill' THEN RETURN to_jsonb(kill_run(a->>'id', a->>'outcome'));
+  WHEN 'block' THEN
+    UPDATE runs SET problem = a->>'problem', available_at = (a->>'until')::float8
+      WHERE id = a->>'id' AND epoch = (a->>'epoch')::bigint AND owner IS NULL AND ended_at IS NULL;
   WHEN 'sync' THEN RETURN sync(a);
   WHEN 'renew' THEN
     UPDATE runs SET available_at = now_ms() + (a->>'lease')::float8
@@ -242,7 +286,7 @@ BEGIN
     RETURN (SELECT coalesce(jsonb_agg(value), '[]') FROM jsonb_array_elements_text(a)
       WHERE (SELECT ended_at IS NULL AND problem IS NULL FROM runs WHERE id = value) IS NOT TRUE);
   WHEN 'list' THEN RETURN list_runs(a);
-  WHEN 'history' THEN RETURN entries_of((SELECT number FROM runs WHERE id = word));
+  WHEN 'history' THEN RETURN entries_of((SELECT number FROM runs WHERE id = a->>'id'), (a->>'from')::bigint);
   WHEN 'prune' THEN RETURN to_jsonb(prune((a->>'age')::float8, (a->>'limit')::bigint));
   WHEN 'unblock' THEN
     UPDATE runs SET problem = NULL, available_at = now_ms()
@@ -258,20 +302,26 @@ BEGIN
 END $$;
 
 -- Plans are cached while the tables are still small, so they must not be allowed to scan.
-CREATE FUNCTION apply(calls jsonb, locks text[], news text) RETURNS jsonb LANGUAGE plpgsql
+CREATE FUNCTION apply_batch(calls jsonb, locks text[], news text) RETURNS jsonb LANGUAGE plpgsql
   SET search_path FROM CURRENT SET enable_seqscan = off SET enable_hashjoin = off SET enable_mergejoin = off
   SET jit = off SET extra_float_digits = 1 SET plan_cache_mode = force_generic_plan AS $$
 DECLARE item jsonb; results jsonb[] := '{}';
 BEGIN
+  -- Each statement must see what was committed before its locks were granted.
+  IF current_setting('transaction_isolation') <> 'read committed' THEN RAISE SQLSTATE '${WRONG_ISOLATION}'; END IF;
   IF current_setting('synchronous_commit') = 'off' THEN PERFORM set_config('synchronous_commit', 'on', true); END IF;
   -- In one order, so that the batches of two nodes do not deadlock.
   PERFORM FROM runs WHERE id = ANY (locks) ORDER BY id FOR UPDATE;
   FOR item IN SELECT jsonb_array_elements(calls) LOOP
-    IF item->>0 = 'commit' THEN results := array_append(results, to_jsonb(commit_run(item->1)));
-    ELSE results := array_append(results, perform_call(item->>0, item->1));
+    IF item->>0 = 'commit' THEN results := array_append(results, to_jsonb(commit_claim(item->1)));
+    ELSE results := array_append(results, make_call(item->>0, item->1));
     END IF;
   END LOOP;
   IF news IS NOT NULL THEN PERFORM pg_notify(current_schema(), news); END IF;
   RETURN to_jsonb(results);
 END $$;
+
+-- What a node of format 1 calls.
+CREATE FUNCTION apply(calls jsonb, locks text[], news text) RETURNS jsonb LANGUAGE plpgsql
+  AS $$ BEGIN RAISE EXCEPTION '${OUTDATED}'; END $$;
 `;

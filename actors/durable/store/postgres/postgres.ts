@@ -1,132 +1,127 @@
-import { randomUUID } from 'node:crypto';
-import type { Client } from 'pg';
-import type { Clock, Deadline } from '../../../../core/index.js';
+import type { Client, QueryResult } from 'pg';
+import type { Clock } from '../../../../core/index.js';
 import { StoreError } from '../../../encoding/errors.js';
 import { importPeer } from '../../../encoding/import-peer.js';
 import { diagnose, nameOf } from '../../../encoding/server-url.js';
 import { schemaOf } from '../location.js';
-import type { Backend, Call } from '../store.js';
+import { type Backend, type Call, type Entry, FORMAT, isRead, refusals } from '../store.js';
 import { groupsOf, isNews, locksOf, ungroup } from './batch.js';
-import { prepareSchema } from './schema.js';
+import { Connection } from './connection.js';
+import { WRONG_ISOLATION } from './functions.js';
+import { formatOf, migrate } from './schema.js';
+import { conceal, reveal } from './text.js';
 
-/** How often the engine looks by itself, in milliseconds: while notifications are known to arrive, and while not. */
-const POLL = { heard: 1_000, deaf: 200 };
-const TIMEOUTS = { connectionTimeoutMillis: 5_000, query_timeout: 60_000 };
 /** The server rolled the batch back to resolve a conflict with another, so it can simply be sent again. */
-const CONFLICTS = new Set(['40P01', '40001']);
+const CONFLICTS = new Set(['40P01', '40001', '55P03']);
 const MOST_TRIES = 10;
-/** The answers together are more than the 256 MiB that one `jsonb` holds. That batch was rolled back too. */
-const TOO_LARGE = '54000';
-
-// PostgreSQL's text cannot hold U+0000, so that and U+0001 are stored as U+0001 and then U+0001 or U+0002.
-// In JSON they are escapes, so the text is changed as a whole. Each pattern steps over the other escapes.
-const conceal = (json: string): string =>
-  json.includes('\\u000')
-    ? json.replace(/\\(?:u000([01])|.)/g, (all, digit) => (digit ? `\\u0001\\u000${Number(digit) + 1}` : all))
-    : json;
-const reveal = (json: string): string =>
-  json.includes('\\u0001')
-    ? json.replace(/\\(?:u0001\\u000([12])|.)/g, (all, digit) => (digit ? `\\u000${digit - 1}` : all))
-    : json;
+/** Bad data, a broken constraint, or more than the 256 MiB that one `jsonb` holds. */
+const REFUSAL = /^(22|23|54)/;
 
 class Postgres implements Backend {
   readonly isRemote = true;
-  private readonly schema: string;
-  private readonly token = randomUUID();
-  private client: Client | undefined;
-  private hasHeard = false;
-  private poll: Deadline | undefined;
+  private format = 0;
+  /** Whether the database's own level of isolation is another than the one that the functions need. */
+  private setsIsolation = false;
 
   constructor(
     private readonly url: URL,
-    private readonly driver: typeof Client,
-    private readonly clock: Clock,
-    private readonly onChange: () => void,
-  ) {
-    this.schema = schemaOf(url);
-  }
+    private readonly connection: Connection,
+  ) {}
 
   async open(create: boolean): Promise<void> {
-    await this.guarded((client) => prepareSchema(client, this.schema, nameOf(this.url), create));
-    this.keepPolling();
-  }
-
-  async apply(calls: readonly Call[]): Promise<unknown[]> {
-    const locks = JSON.parse(conceal(JSON.stringify(calls.flatMap(locksOf))));
-    const groups = groupsOf(calls);
-    const values = [conceal(JSON.stringify(groups)), locks, calls.some(isNews) ? this.token : null];
-    const results: unknown[] | undefined = await this.guarded(async (client) => {
-      const text = `SELECT ${client.escapeIdentifier(this.schema)}.apply($1, $2, $3)::text AS results`;
-      for (let tries = 1; ; tries++) {
-        try {
-          return ungroup(groups, JSON.parse(reveal((await client.query(text, values)).rows[0].results)));
-        } catch (error) {
-          if (Object(error).code === TOO_LARGE && calls.length > 1) return undefined;
-          if (!CONFLICTS.has(Object(error).code) || tries === MOST_TRIES) throw error;
-        }
-      }
+    await this.guarded(async (client) => {
+      await this.review(client, create);
+      if (this.format === 0)
+        throw new StoreError(`There is no store in the schema "${schemaOf(this.url)}" of ${nameOf(this.url)}.`);
     });
-    const half = calls.length >> 1;
-    return results ?? [...(await this.apply(calls.slice(0, half))), ...(await this.apply(calls.slice(half)))];
+    this.connection.keepPolling();
   }
 
-  async close(): Promise<void> {
-    this.poll?.cancel();
-    await this.client?.end();
+  apply(calls: readonly Call[]): Promise<unknown[]> {
+    return this.guarded(async (client) => {
+      if (this.format < FORMAT) await this.review(client, !calls.every(isRead));
+      if (this.format < FORMAT) return this.readFormat1(client, calls);
+      const groups = groupsOf(calls);
+      const locks = JSON.parse(conceal(JSON.stringify(calls.flatMap(locksOf))));
+      const hasNews = calls.some(isNews);
+      if (hasNews) this.connection.keepPolling(true);
+      return ungroup(groups, await this.send(client, groups, locks, hasNews ? this.connection.token : null));
+    });
   }
 
-  /** After any failure the connection is dropped, and the next call makes another. */
-  private async guarded<T>(action: (client: Client) => Promise<T>): Promise<T> {
-    try {
-      return await action(this.client ?? (await this.connect()));
-    } catch (error) {
-      this.drop(this.client);
-      throw error instanceof StoreError ? error : new StoreError(`The store ${diagnose(error, this.url)}`);
+  close(): Promise<void> {
+    return this.connection.close();
+  }
+
+  /** Learns the format. Only a node that means to write upgrades it, since that stops the nodes of the one before. */
+  private async review(client: Client, upgrades: boolean): Promise<void> {
+    const place = [client, schemaOf(this.url), nameOf(this.url)] as const;
+    this.format = await formatOf(...place);
+    if (!upgrades || this.format === FORMAT) return;
+    await migrate(...place);
+    this.format = FORMAT;
+  }
+
+  private async send(client: Client, groups: unknown[], locks: string[], news: string | null): Promise<unknown[]> {
+    const json = conceal(JSON.stringify(groups));
+    const select = (values: string): string =>
+      `SELECT ${client.escapeIdentifier(schemaOf(this.url))}.apply_batch(${values})::text AS results`;
+    // Two statements go in one message only with no parameters. A setting of the session would not pass a pooler.
+    const isolated = async (): Promise<QueryResult> => {
+      const literal = (text: string): string => {
+        let tag = '$q$';
+        while (`${text}$`.includes(tag)) tag = `$q${tag.slice(1)}`;
+        return tag + text + tag;
+      };
+      const values = `${literal(json)}, ARRAY[${locks.map(literal)}]::text[], ${news === null ? 'NULL' : literal(news)}`;
+      return Object(await client.query(`SET TRANSACTION ISOLATION LEVEL READ COMMITTED; ${select(values)}`))[1];
+    };
+    for (let tries = 1; ; tries++) {
+      try {
+        const { rows } = await (this.setsIsolation
+          ? isolated()
+          : client.query(select('$1, $2, $3'), [json, locks, news]));
+        return JSON.parse(reveal(rows[0].results));
+      } catch (error) {
+        const { code } = Object(error);
+        this.setsIsolation ||= code === WRONG_ISOLATION;
+        if (!(CONFLICTS.has(code) || code === WRONG_ISOLATION) || tries === MOST_TRIES) throw error;
+      }
     }
   }
 
-  private async connect(): Promise<Client> {
-    const client = new this.driver({
-      connectionString: this.url.href,
-      application_name: 'callboard',
-      keepAlive: true,
-      ...TIMEOUTS,
-    });
-    this.client = client;
-    client.on('error', () => this.drop(client));
-    client.on('notification', ({ payload }) => {
-      // Only its own proves the way: a pooler may deliver a stray one to whoever has the connection.
-      if (payload === this.token) this.hasHeard = true;
-      else this.onChange();
-    });
-    await client.connect();
-    // A pooler may refuse this, or accept it and deliver nothing. The polling covers both.
-    await client.query(`LISTEN ${client.escapeIdentifier(this.schema)}`).catch(() => {});
-    return client;
+  /** Format 1 answers the same reads, but gives a history whole. */
+  private async readFormat1(client: Client, calls: readonly Call[]): Promise<unknown[]> {
+    const old = calls.map(([name, argument]) => [name, name === 'history' ? argument.id : argument]);
+    const text = `SELECT ${client.escapeIdentifier(schemaOf(this.url))}.apply($1, '{}', NULL)::text AS results`;
+    const results = JSON.parse(reveal((await client.query(text, [conceal(JSON.stringify(old))])).rows[0].results));
+    return calls.map(([name, argument], index) =>
+      name === 'history'
+        ? results[index].slice(argument.from).map((entry: Entry) => ({ ...entry, fingerprint: null }))
+        : results[index],
+    );
   }
 
-  private drop(client: Client | undefined): void {
-    if (this.client === client) this.client = undefined;
-    this.hasHeard = false;
-    client?.end().catch(() => {});
-  }
-
-  private keepPolling(): void {
-    this.poll = this.clock.after(this.hasHeard ? POLL.heard : POLL.deaf, () => {
-      this.onChange();
-      this.keepPolling();
-    });
+  private async guarded<T>(action: (client: Client) => Promise<T>): Promise<T> {
+    try {
+      return await this.connection.use(action);
+    } catch (cause) {
+      if (cause instanceof StoreError) throw cause;
+      const error = new StoreError(`The store ${diagnose(cause, this.url)}`);
+      if (REFUSAL.test(Object(cause).code)) refusals.add(error);
+      throw error;
+    }
   }
 }
 
-/** Connects, and with `create` makes the store's schema if there is none. */
+/** Connects. With `create`, the schema is made or upgraded now. Without, it must exist, and is upgraded by the first write. */
 export async function openPostgres(url: URL, create: boolean, clock: Clock, onChange: () => void): Promise<Backend> {
   const { default: pg } = await importPeer(
     import('pg'),
     'pg',
     (message) => new StoreError(`A PostgreSQL store cannot be opened. ${message}`),
   );
-  const backend = new Postgres(url, pg.Client, clock, onChange);
+  const backend = new Postgres(url, new Connection(url, schemaOf(url), pg.Client, clock, onChange));
   await backend.open(create);
   return backend;
 }

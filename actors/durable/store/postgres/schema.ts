@@ -1,9 +1,12 @@
-import type { Client } from 'pg';
+import type { Client, QueryConfig } from 'pg';
 import { StoreError } from '../../../encoding/errors.js';
 import { FUNCTIONS } from './functions.js';
 
 /** "Clbd", as for a file. With the schema's name, it keys the lock that migrations take. */
 const LOCK = 0x436c_6264;
+
+/** Building an index takes as long as it takes. This is the longest wait that Node's timers can count. */
+const MIGRATION_TIMEOUT = 2 ** 31 - 1;
 
 /** Entry n takes a schema from format n to format n + 1. Never change one that has been released. */
 const MIGRATIONS = [
@@ -58,12 +61,20 @@ const MIGRATIONS = [
     payload text,
     PRIMARY KEY (run, number)
   );
-  CREATE TABLE schedules (name text PRIMARY KEY, last float8 NOT NULL);
-  ${FUNCTIONS}`,
+  CREATE TABLE schedules (name text PRIMARY KEY, last float8 NOT NULL);`,
+
+  // A batch of format 1 locks `runs` first. So it ends before this begins, or else finds its functions gone.
+  `LOCK TABLE runs;
+  ALTER TABLE runs ADD COLUMN format int NOT NULL DEFAULT 1;
+  ALTER TABLE entries ADD COLUMN fingerprint text;
+  DROP INDEX runs_due;
+  CREATE INDEX runs_due ON runs (workflow, version, (parent IS NOT NULL), available_at) WHERE available_at IS NOT NULL;
+  DROP FUNCTION IF EXISTS now_ms, create_run, send_post, add_entries, add_messages, entries_of, messages_of, summary_of,
+    part, commit_run, commit_entries, sync, claim, list_runs, prune, cursor_of, tick, load_run, perform_call, apply;`,
 ];
 
 /** The schema's format, or 0 if it is absent or empty. Throws for one that this release must leave alone. */
-async function formatOf(client: Client, schema: string, server: string): Promise<number> {
+export async function formatOf(client: Client, schema: string, server: string): Promise<number> {
   const tables = 'SELECT relname FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace WHERE nspname = $1';
   const { rows } = await client.query<{ relname: string }>(tables, [schema]);
   if (rows.length === 0) return 0;
@@ -81,22 +92,27 @@ async function formatOf(client: Client, schema: string, server: string): Promise
   );
 }
 
-/** Makes the schema ready for use. Several nodes may do this at once. */
-export async function prepareSchema(client: Client, schema: string, server: string, create: boolean): Promise<void> {
-  const format = await formatOf(client, schema, server);
-  if (format === MIGRATIONS.length) return;
-  if (format === 0 && !create) throw new StoreError(`There is no store in the schema "${schema}" of ${server}.`);
+/** Makes the schema, or upgrades it, in one transaction. Several nodes may do this at once. */
+export async function migrate(client: Client, schema: string, server: string): Promise<void> {
   const { rows } = await client.query<{ server_encoding: string }>('SHOW server_encoding');
   if (rows[0]?.server_encoding !== 'UTF8')
     throw new StoreError(`The database ${server} cannot hold every id and value. Create it with ENCODING 'UTF8'.`);
   const name = client.escapeIdentifier(schema);
-  await client.query('BEGIN ISOLATION LEVEL READ COMMITTED');
-  await client.query('SELECT pg_advisory_xact_lock($1, hashtext($2))', [LOCK, schema]);
+  const patiently = (text: string): Promise<unknown> =>
+    client.query({ text, query_timeout: MIGRATION_TIMEOUT } as QueryConfig);
+  await patiently(`BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = 0; SET LOCAL lock_timeout = 0;
+    SELECT pg_advisory_xact_lock(${LOCK}, hashtext(${client.escapeLiteral(schema)}))`);
   const migrations = MIGRATIONS.slice(await formatOf(client, schema, server));
   // Not IF NOT EXISTS, which wants the right to create a schema even when there is one.
   const { rowCount } = await client.query('SELECT FROM pg_namespace WHERE nspname = $1', [schema]);
-  if (!rowCount) await client.query(`CREATE SCHEMA ${name}`);
-  await client.query(`SET LOCAL search_path = ${name}, pg_temp`);
-  for (const migration of migrations) await client.query(migration);
-  await client.query(`UPDATE callboard_format SET format = ${MIGRATIONS.length}; COMMIT`);
+  const statements = [
+    ...(rowCount ? [] : [`CREATE SCHEMA ${name}`]),
+    // While it waits for a table, as behind a pg_dump, every node waits behind it.
+    `SET LOCAL search_path = ${name}, pg_temp; SET LOCAL lock_timeout = '5s'`,
+    ...migrations,
+    FUNCTIONS,
+    `UPDATE callboard_format SET format = ${MIGRATIONS.length}`,
+  ];
+  // As one message, so that a node which stalls holds no lock on a table.
+  await patiently([...(migrations.length > 0 ? statements : []), 'COMMIT'].join(';\n'));
 }

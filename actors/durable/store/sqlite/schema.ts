@@ -1,4 +1,5 @@
 import { StoreError } from '../../../encoding/errors.js';
+import { OUTDATED } from '../store.js';
 import type { Database } from './library.js';
 
 /** "Clbd". It marks a file as ours. */
@@ -57,6 +58,19 @@ const MIGRATIONS = [
     PRIMARY KEY (run, number)
   ) STRICT;
   CREATE TABLE schedules (name TEXT PRIMARY KEY, last REAL NOT NULL) STRICT;`,
+
+  `ALTER TABLE runs ADD COLUMN format INTEGER NOT NULL DEFAULT 1;
+  ALTER TABLE entries ADD COLUMN fingerprint TEXT;
+  DROP INDEX runs_due;
+  CREATE INDEX runs_due ON runs (workflow, version, parent IS NOT NULL, available_at) WHERE available_at IS NOT NULL;
+  -- A process of format 1 may still have the file open. It loses its runs, which wait out their leases. Every claim
+  -- of its own sets "serial", so that column is now only there to stop it.
+  UPDATE runs SET owner = NULL, epoch = epoch + 1, takeovers = takeovers + 1 WHERE owner IS NOT NULL;
+  ALTER TABLE runs RENAME COLUMN serial TO commits;
+  ALTER TABLE runs ADD COLUMN serial INTEGER;
+  CREATE TRIGGER refuse_old_claims BEFORE UPDATE OF serial ON runs BEGIN SELECT raise(ABORT, '${OUTDATED}'); END;
+  CREATE TRIGGER refuse_old_starts BEFORE INSERT ON runs WHEN NEW.format = 1
+    BEGIN SELECT raise(ABORT, '${OUTDATED}'); END;`,
 ];
 
 /** The file's format, or 0 if it is empty. Throws for one that this release must leave alone. */
@@ -80,9 +94,20 @@ export function formatOf(database: Database, path: string): number {
   return format;
 }
 
-/** Makes an open file ready for use. Several processes may do this at once. */
+/** Makes a file of format 1 look like today's to this connection's reads. Gives the file's format. */
+export function viewAsCurrent(database: Database, path: string): number {
+  const format = formatOf(database, path);
+  if (format === 1) {
+    database.exec(`CREATE TEMP VIEW IF NOT EXISTS runs AS SELECT *, 1 AS format, serial AS commits FROM main.runs;
+      CREATE TEMP VIEW IF NOT EXISTS entries AS SELECT *, NULL AS fingerprint FROM main.entries`);
+  }
+  return format;
+}
+
+/** Makes an open file ready for writing. Several processes may do this at once. */
 export function prepareFile(database: Database, path: string): void {
   const format = formatOf(database, path);
+  database.exec('DROP VIEW IF EXISTS temp.runs; DROP VIEW IF EXISTS temp.entries');
   database.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON');
   if (format === MIGRATIONS.length) return;
   database.exec('BEGIN IMMEDIATE');

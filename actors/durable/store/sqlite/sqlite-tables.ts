@@ -1,18 +1,21 @@
-import type { Entry, ListFilter, Message, NewRun } from '../store.js';
-import type { ClaimRow, DueFilter, HeldRow, Payloads, RowKey, RunRow, Tables } from '../tables.js';
+import { type Entry, FORMAT, type ListFilter, type Message, type NewRun } from '../store.js';
+import type { ClaimRow, HeldRow, Payloads, Queue, RowKey, RunRow, Tables } from '../tables.js';
 import type { Database, Statement } from './library.js';
 
-const RUNS = `SELECT number, id, workflow, version, parent, state, seed, created_at AS createdAt, started_at AS startedAt,
-  ended_at AS endedAt, available_at AS availableAt, owner, epoch, serial, takeovers, mail, problem, trace FROM runs`;
-const IS_AMONG = "version || ':' || workflow IN (SELECT value FROM json_each(?))";
+const RUNS = `SELECT number, id, workflow, version, parent, format, state, seed, created_at AS createdAt,
+  started_at AS startedAt, ended_at AS endedAt, available_at AS availableAt, owner, epoch, commits AS serial, takeovers,
+  mail, problem, trace FROM runs`;
 /** node:sqlite binds every number as a float, which a limit must not be. */
 const LIMIT = 'LIMIT CAST(? AS INTEGER)';
+const IN_QUEUE =
+  'INDEXED BY runs_due WHERE workflow = ? AND version = ? AND (parent IS NOT NULL) = ? AND owner IS NOT ?';
 
 const FIND = `${RUNS} WHERE id = ?`;
-const DUE = `${RUNS} INDEXED BY runs_due WHERE available_at <= ? AND owner IS NOT ?
-  AND (${IS_AMONG} OR (parent IS NOT NULL AND ${IS_AMONG})) ORDER BY available_at ${LIMIT}`;
+const DUE = `${RUNS} ${IN_QUEUE} AND available_at <= ? ORDER BY available_at ${LIMIT}`;
+const NEXT_DUE = `SELECT available_at AS at FROM runs ${IN_QUEUE} AND available_at > ? ORDER BY available_at LIMIT 1`;
 
-const columnOf = (field: string): string => field.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`);
+const columnOf = (field: string): string =>
+  field === 'serial' ? 'commits' : field.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`);
 
 /** The tables in a SQLite database. */
 export class SqliteTables implements Tables {
@@ -24,8 +27,8 @@ export class SqliteTables implements Tables {
 
   insert({ id, workflow, version, input, seed, parent, trace }: NewRun, now: number): void {
     this.write(
-      'INSERT INTO runs (id, workflow, version, parent, seed, trace, created_at, available_at) VALUES (?, ?, ?, ?, ?, ?, ?, ?)',
-      ...[id, workflow, version, parent, seed, trace, now, now],
+      'INSERT INTO runs (id, workflow, version, parent, seed, trace, format, created_at, available_at) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)',
+      ...[id, workflow, version, parent, seed, trace, FORMAT, now, now],
     );
     this.write('INSERT INTO payloads (run, input) VALUES (last_insert_rowid(), ?)', input);
   }
@@ -51,21 +54,23 @@ export class SqliteTables implements Tables {
   }
 
   findClaim(id: string): ClaimRow | undefined {
-    return this.one('SELECT number, epoch, seed, serial, owner, takeovers, mail FROM runs WHERE id = ?', id);
+    return this.one('SELECT number, epoch, seed, commits AS serial, owner, takeovers, mail FROM runs WHERE id = ?', id);
   }
 
   heldBy(owner: string): HeldRow[] {
     return this.all('SELECT number, id, epoch, mail, takeovers FROM runs WHERE owner = ?', owner);
   }
 
-  due({ now, owner, workflows, children, limit }: DueFilter): RunRow[] {
-    return this.all(DUE, now, owner, JSON.stringify(workflows), JSON.stringify(children), limit);
+  childrenOf(id: string): RunRow[] {
+    return this.all(`${RUNS} WHERE parent = ?`, id);
   }
 
-  nextDue(now: number, owner: string): number | null {
-    const sql =
-      'SELECT available_at AS at FROM runs INDEXED BY runs_due WHERE available_at > ? AND owner IS NOT ? ORDER BY available_at LIMIT 1';
-    return this.one<{ at: number }>(sql, now, owner)?.at ?? null;
+  due({ workflow, version, isChild }: Queue, owner: string, now: number, limit: number): RunRow[] {
+    return this.all(DUE, workflow, version, Number(isChild), owner, now, limit);
+  }
+
+  nextDue({ workflow, version, isChild }: Queue, owner: string, now: number): number | null {
+    return this.one<{ at: number }>(NEXT_DUE, workflow, version, Number(isChild), owner, now)?.at ?? null;
   }
 
   withProblem(): RunRow[] {
@@ -97,9 +102,9 @@ export class SqliteTables implements Tables {
     this.write(`UPDATE payloads SET ${name} = ? WHERE run = ?`, text, number);
   }
 
-  entries({ number }: RowKey): Entry[] {
-    const sql = 'SELECT seq, kind, key, name, state, value, detail, since, at FROM entries WHERE run = ? ORDER BY seq';
-    return this.all(sql, number);
+  entries({ number }: RowKey, from: number): Iterable<Entry> {
+    const columns = 'seq, kind, key, name, state, value, detail, fingerprint, since, at';
+    return this.each(`SELECT ${columns} FROM entries WHERE run = ? AND seq >= ? ORDER BY seq`, number, from);
   }
 
   countEntries({ number }: RowKey): number {
@@ -107,10 +112,10 @@ export class SqliteTables implements Tables {
     return (this.one(sql, number) as { count: number }).count;
   }
 
-  addEntry({ number }: RowKey, { seq, kind, key, name, state, detail, since, at, value }: Entry): void {
+  addEntry({ number }: RowKey, { seq, kind, key, name, state, detail, since, at, value, fingerprint }: Entry): void {
     this.write(
-      'INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)',
-      ...[number, seq, kind, key, name, state, detail, since, at, value],
+      'INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)',
+      ...[number, seq, kind, key, name, state, detail, since, at, value, fingerprint],
     );
   }
 
@@ -118,9 +123,9 @@ export class SqliteTables implements Tables {
     this.write('DELETE FROM entries WHERE run = ?', number);
   }
 
-  messages({ number }: RowKey, after: number): Message[] {
+  messages({ number }: RowKey, after: number): Iterable<Message> {
     const sql = 'SELECT number, at, kind, type, payload FROM messages WHERE run = ? AND number > ? ORDER BY number';
-    return this.all(sql, number, after);
+    return this.each(sql, number, after);
   }
 
   addMessage(row: RowKey, { number, at, kind, type, payload }: Message): void {
@@ -150,6 +155,10 @@ export class SqliteTables implements Tables {
 
   private one<Row>(sql: string, ...parameters: unknown[]): Row | undefined {
     return this.statement(sql).get(...parameters) as Row | undefined;
+  }
+
+  private each<Row>(sql: string, ...parameters: unknown[]): Iterable<Row> {
+    return this.statement(sql).iterate(...parameters) as Iterable<Row>;
   }
 
   private all<Row>(sql: string, ...parameters: unknown[]): Row[] {

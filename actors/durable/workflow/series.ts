@@ -1,0 +1,173 @@
+// Which record belongs to which call. A call is known by its kind, its name and its number among
+// those of that name: its key. So calls with different names may change places. Among calls of one
+// name, one with an input goes to the record of that input. For the rest only their order tells, and
+// a new `await` in one branch can change that. So when several are in flight together, it is recorded
+// where each was made: after how many entries, and how many microtasks deep. A replay compares that.
+
+import { Fifo } from '../../../core/index.js';
+import type { Operation } from './operation.js';
+
+/** Where a call was made, as it is stored. */
+export type Position = [key: number, window: number, turn: number, fingerprint: string | null];
+
+const [KEY, WINDOW, TURN] = [0, 1, 2] as const;
+
+function add<K, V>(lists: Map<K, V[]>, key: K, value: V): void {
+  if (!lists.get(key)?.push(value)) lists.set(key, [value]);
+}
+
+/** The calls of one kind and name in one pass, and what the history says of them. */
+export class Series {
+  /** The calls that have a key and have not ended. */
+  readonly pending = new Map<number, Operation>();
+  /** The sleeps that were cancelled. The end of one may have shared a commit with the entry that cancelled it. */
+  readonly withdrawn = new Set<number>();
+  /** The calls of the open window. */
+  fresh: Operation[] = [];
+  private readonly fingerprints = new Map<number, string>();
+  private readonly positions = new Map<number, Position>();
+  private readonly windows = new Map<number, Position[]>();
+  /** How many positions have each fingerprint. */
+  private readonly twins = new Map<string, number>();
+  /** The lowest key that no call has, and those above it that one does. */
+  private free = 0;
+  private readonly taken = new Set<number>();
+  /** The last call, if it was alone in its window, and so has no position on record. */
+  private loner: [Operation, window: number] | undefined;
+  /** What is needed only once a call has met the record of another input. */
+  private byInput: Map<string, Fifo<number>> | undefined;
+  private readonly displaced = new Set<string | undefined>();
+  private hasMoved = false;
+
+  constructor(
+    readonly kind: Operation['purpose']['kind'],
+    readonly name: string,
+    /** Format 1 numbered all calls of a run together, so none can change places. */
+    private readonly isNumberedByRun: boolean,
+  ) {}
+
+  recordInput(key: number, fingerprint: string): void {
+    this.fingerprints.set(key, fingerprint);
+  }
+
+  recordPosition(position: Position): void {
+    const [key, window, , fingerprint] = position;
+    this.positions.set(key, position);
+    add(this.windows, window, position);
+    if (fingerprint === null) return;
+    this.recordInput(key, fingerprint);
+    this.twins.set(fingerprint, (this.twins.get(fingerprint) ?? 0) + 1);
+  }
+
+  /**
+   * Gives the calls of a window their keys. Returns the positions that must be recorded, or false if the calls may
+   * have changed places.
+   */
+  close(window: number, isPending: (operation: Operation) => boolean): Position[] | false {
+    const { fresh, loner } = this;
+    this.fresh = [];
+    if (!this.number(fresh, window) || !this.keepsOrder(fresh, window)) return false;
+    const isCrowded = fresh.length + this.pending.size > 1;
+    const made = fresh.map((operation): [Operation, number] => [operation, window]);
+    for (const operation of fresh) if (isPending(operation)) this.pending.set(operation.key, operation);
+    this.loner = isCrowded ? undefined : made[0];
+    if (!isCrowded) return [];
+    return [...(loner && isPending(loner[0]) ? [loner] : []), ...made]
+      .filter(([{ key }]) => !this.positions.has(key))
+      .map(([{ key, turn, purpose }, at]) => [key, at, turn, purpose.fingerprint ?? null]);
+  }
+
+  private number(calls: readonly Operation[], window: number): boolean {
+    let next = this.free;
+    for (const call of calls) {
+      while (this.taken.has(next)) next++;
+      call.key = this.isNumberedByRun ? call.index : next++;
+    }
+    if (this.isNumberedByRun) return true;
+    const fits = calls.every((call) => !this.differs(call)) || this.matchInputs(calls, window);
+    for (const { key } of calls) this.take(key);
+    return fits && !calls.some((call) => this.isDisplaced(call));
+  }
+
+  /** Moves each call to the record of its input. One whose input is new keeps its turn, unless others have moved. */
+  private matchInputs(calls: readonly Operation[], window: number): boolean {
+    const isSleep = this.kind === 'sleep';
+    const stays = calls.filter((call) => this.isExact(call));
+    for (const { key } of stays) this.take(key);
+    // A sleep's length says little: a new backoff has the lengths of the old one, in other places.
+    const byInput = isSleep
+      ? this.keysByInput((this.windows.get(window) ?? []).map((position) => position[KEY]))
+      : (this.byInput ??= this.keysByInput(this.fingerprints.keys()));
+    const rest: Operation[] = [];
+    for (const call of calls.filter((call) => !this.isExact(call))) {
+      const keys = byInput.get(call.purpose.fingerprint as string);
+      while (keys?.size && this.isTaken(keys.peek() as number)) keys.shift();
+      if (keys?.size) this.take((call.key = keys.shift() as number));
+      else rest.push(call);
+      this.hasMoved ||= this.isExact(call);
+    }
+    for (const call of rest) {
+      this.take((call.key = this.free));
+      if (isSleep || !this.differs(call)) continue;
+      if (this.hasMoved) return false;
+      this.displaced.add(this.fingerprints.get(call.key));
+    }
+    return true;
+  }
+
+  /** Whether the record of this call's input has gone to an earlier call, whose input only seemed to have changed. */
+  private isDisplaced(call: Operation): boolean {
+    const isNearRecords = call.key <= this.fingerprints.size;
+    return isNearRecords && this.displaced.has(call.purpose.fingerprint) && !this.fingerprints.has(call.key);
+  }
+
+  /**
+   * Whether the calls that only their order tells apart were made as recorded. All in one turn, they may have moved
+   * together. Spread over several, a shift cannot be told from a swap. Sleeps of one length are as good as each other.
+   */
+  private keepsOrder(calls: readonly Operation[], window: number): boolean {
+    if (this.positions.size === 0 || this.kind === 'sleep') return true;
+    const isTold = (call: Operation): boolean =>
+      this.isExact(call) && this.twins.get(call.purpose.fingerprint as string) === 1;
+    const told = new Set(calls.filter(isTold).map(({ key }) => key));
+    const untold = calls.filter(({ key }) => !told.has(key));
+    const before = untold.map(({ key }) => this.positions.get(key)).find(Boolean)?.[WINDOW];
+    if (before === undefined) return true;
+    const recorded = (this.windows.get(before) as Position[]).filter((position) => !told.has(position[KEY]));
+    if (recorded.length !== untold.length || (before !== window && this.windows.size > 1)) return false;
+    const isOneTurn =
+      recorded.every((position) => position[TURN] === recorded[0]?.[TURN]) &&
+      untold.every(({ turn }) => turn === untold[0]?.turn);
+    return untold.every(({ key, turn }) => {
+      const position = this.positions.get(key);
+      return position?.[WINDOW] === before && (isOneTurn || position[TURN] === turn);
+    });
+  }
+
+  private isExact({ key, purpose }: Operation): boolean {
+    return purpose.fingerprint !== undefined && this.fingerprints.get(key) === purpose.fingerprint;
+  }
+
+  private differs(call: Operation): boolean {
+    return call.purpose.fingerprint !== undefined && this.fingerprints.has(call.key) && !this.isExact(call);
+  }
+
+  private keysByInput(keys: Iterable<number>): Map<string, Fifo<number>> {
+    const byInput = new Map<string, Fifo<number>>();
+    for (const key of [...keys].sort((a, b) => a - b)) {
+      const fingerprint = this.fingerprints.get(key) as string;
+      if (!byInput.has(fingerprint)) byInput.set(fingerprint, new Fifo());
+      byInput.get(fingerprint)?.push(key);
+    }
+    return byInput;
+  }
+
+  private isTaken(key: number): boolean {
+    return key < this.free || this.taken.has(key);
+  }
+
+  private take(key: number): void {
+    if (key >= this.free) this.taken.add(key);
+    while (this.taken.delete(this.free)) this.free++;
+  }
+}

@@ -1,0 +1,123 @@
+// Steps whose bodies returned, and that failed all the same.
+
+import { defineJob } from 'callboard';
+import { simulate } from 'callboard/testing';
+import { describe, expect, test } from 'vitest';
+import { failure } from '../support/dispatcher.ts';
+import { begin, DAY, despiteCrashes, fail, HOUR } from '../support/workflows.ts';
+
+class Receipt {
+  constructor(readonly key) {}
+}
+
+/** Takes each key once. */
+function createBank() {
+  const open = new Set();
+  const keys = new Set();
+  const charge = ({ idempotencyKey: key }) => {
+    if (!keys.has(key)) open.add(key);
+    keys.add(key);
+    return key;
+  };
+  return { open, keys, charge, refund: ({ key }) => void open.delete(key) };
+}
+
+const reserve = (wf) => wf.step('reserve', () => {}, { undo() {} });
+
+describe.each([
+  ['cannot be stored', 'ERR_NOT_STORABLE', {}, (key) => new Receipt(key)],
+  ['is too large', 'ERR_NOT_STORABLE', {}, (key) => ({ key, text: 'x'.repeat(10_000) })],
+  ['comes after its timeout', 'ERR_TIMEOUT', { timeout: 5 }, (key, ctx) => ctx.sleep(HOUR).catch(() => ({ key }))],
+])('a step whose result %s', (_, code, options, spoil) => {
+  async function chargeAndRetry(scope, hasUndo, beforeRetry = (_error, _bank) => {}) {
+    const bank = createBank();
+    let isMended = false;
+    const body = async (_, wf) => {
+      await reserve(wf);
+      const charge = (ctx) => (isMended ? { key: bank.charge(ctx) } : spoil(bank.charge(ctx), ctx));
+      await wf
+        .step('charge', charge, { ...options, ...(hasUndo && { undo: bank.refund }) })
+        .finally(() => wf.sleep(DAY));
+    };
+    const { run } = await begin(scope, body, undefined, { maxValueSize: 5_000, cache: 0 });
+    beforeRetry(await failure(run.result()), bank);
+    isMended = true;
+    await run.retry();
+    await run.result();
+    return [bank.open.size, bank.keys.size];
+  }
+
+  test('is undone with the live value, and then retried under a new key', () =>
+    simulate(async (scope) => {
+      const check = (error, bank) => expect([error.code, bank.open.size]).toEqual([code, 0]);
+      expect(await chargeAndRetry(scope, true, check)).toEqual([1, 2]);
+    }));
+
+  test('keeps its key in a retry if it has no undo', () =>
+    simulate(async (scope) => expect(await chargeAndRetry(scope, false)).toEqual([1, 1])));
+
+  test('is refunded, or repeated under its key, whenever the engine crashes', async () => {
+    const met = new Set();
+    await despiteCrashes(async (scope) => {
+      const [open, keys] = await chargeAndRetry(scope, true, (error) => met.add(error.errors?.[1].message ?? 'undone'));
+      // None stands if the crash came between the refund and its record. The run's fault then says to check.
+      expect([
+        [1, 2],
+        [1, 1],
+        [0, 1],
+      ]).toContainEqual([open, keys]);
+    });
+    expect([...met].sort()).toEqual([expect.stringMatching(/"charge" cannot be undone.*idempotencyKey/), 'undone']);
+  });
+});
+
+test.each([
+  ['has no undo', {}],
+  ['has an undo that faults', { undo: fail('no refund') }],
+])('a completed step that %s keeps its key in each retry that goes back before it', (_, options) =>
+  simulate(async (scope) => {
+    const bank = createBank();
+    let faults = 2;
+    const body = async (_, wf) => {
+      await reserve(wf);
+      await wf.step('charge', bank.charge, options);
+      await wf.step('ship', () => faults-- > 0 && fail('no van')());
+    };
+    const { run } = await begin(scope, body);
+    while (await run.result().catch(() => true)) await run.retry();
+    expect([faults, bank.keys.size]).toEqual([-1, 1]);
+  }),
+);
+
+test('a step of the path that a retry takes does not get the key of its namesake that handled the fault', () =>
+  simulate(async (scope) => {
+    const bank = createBank();
+    let isBroken = true;
+    const body = async (_, wf) => {
+      try {
+        await wf.step('ship', () => isBroken && fail('no van')());
+        await wf.step('bill', () => {});
+      } finally {
+        await wf.step('notify', bank.charge);
+      }
+    };
+    const { run } = await begin(scope, body);
+    await failure(run.result());
+    isBroken = false;
+    await run.retry();
+    await run.result();
+    expect(bank.keys.size).toBe(2);
+  }));
+
+test('a job whose result cannot leave its thread says that it was not undone, and keeps its key', () =>
+  simulate(async (scope) => {
+    const bank = createBank();
+    const charge = defineJob(import.meta.url, 'charge', (_, ctx) => ({ key: bank.charge(ctx), print() {} }));
+    const body = (_, wf) => reserve(wf).then(() => wf.dispatch(charge, undefined, { undo: bank.refund }));
+    const { run } = await begin(scope, body);
+    const { errors } = await failure(run.result());
+    expect(errors.map(({ code }) => code)).toEqual(['ERR_NOT_CLONEABLE', 'ERR_NOT_STORABLE']);
+    await run.retry();
+    await failure(run.result());
+    expect(bank.keys.size).toBe(1);
+  }));
