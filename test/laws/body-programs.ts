@@ -35,7 +35,7 @@ const nest = (part) =>
 export const trials = fc.record({
   parts: fc.array(nest(nest(nest(call))), { minLength: 1, maxLength: 4 }),
   sends: fc.array(fc.record({ gap: times, type: names }), { maxLength: 5 }),
-  cancelAt: fc.option(fc.constantFrom(5, 800, 6_000), { nil: undefined, freq: 1 }),
+  cancelAt: fc.option(fc.constantFrom(5, 800, 6_000), { nil: undefined, freq: 2 }),
   deploy: fc.record({ at: fc.constantFrom(5, 15, 800, 6_000), node: fc.nat(), awaits: fc.constantFrom(1, 1, 2, 3) }),
   seed: fc.nat(),
 });

@@ -48,3 +48,11 @@ export async function loopDelays(work) {
   tick();
   return delays;
 }
+
+/** The milliseconds of CPU that this process, its threads included, spends while `work` runs. */
+export async function cpuTime(work) {
+  const before = process.cpuUsage();
+  await work();
+  const { user, system } = process.cpuUsage(before);
+  return (user + system) / 1000;
+}

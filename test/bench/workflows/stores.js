@@ -13,6 +13,19 @@ export async function withFolder(use) {
   }
 }
 
+/** The same figures on a file and on PostgreSQL. `measure` gets a store's location, and gives an object of numbers. */
+export async function onBothStores(measure) {
+  const onFile = await withFolder((folder) => measure(join(folder, 'runs.db')));
+  const onServer = await withPostgres(measure);
+  return { ...labelled(onFile, 'file'), ...labelled(onServer, 'PostgreSQL') };
+}
+
+const labelled = (figures, store) =>
+  Object.fromEntries(Object.entries(figures).map(([key, value]) => [`${store}: ${key}`, value]));
+
+/** Describes the figures that `onBothStores` gives. */
+export const forBothStores = (figures) => ({ ...labelled(figures, 'file'), ...labelled(figures, 'PostgreSQL') });
+
 /** Gives `use` the URL of a new server, which syncs each commit as PostgreSQL does by default. */
 export async function withPostgres(use) {
   const server = await openPostgresServer();
