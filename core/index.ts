@@ -18,6 +18,7 @@ export { Stage, Work } from './dispatch/work.js';
 export { Flag } from './task/flags.js';
 export { LimitedTask } from './task/limited-task.js';
 export { SourceTask } from './task/source.js';
+export { type Refund, Taker } from './task/taker.js';
 export { TaskNode, type Watcher } from './task/task-node.js';
 
 // New kinds of scope, and what the scopes of one dispatcher share.

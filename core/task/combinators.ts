@@ -1,21 +1,27 @@
 import { createSpareScope } from '../dispatch/create-dispatcher.js';
 import { mustBe } from '../show.js';
+import { warnOnce } from '../warning.js';
 import { cascade } from './cascade.js';
 import { type CancelledError, cancellationFor, messageOf } from './errors.js';
 import { Flag } from './flags.js';
+import { type Refund, Taker } from './taker.js';
 import type { Task } from './task.js';
 import type { ScopeNode, Watcher } from './task-node.js';
 import { TaskNode } from './task-node.js';
 
 type Results<Tasks extends readonly Task[]> = { -readonly [K in keyof Tasks]: Awaited<Tasks[K]> };
+const NONE: readonly Taker[] = [];
+const isTaker = (task: TaskNode): task is Taker => task instanceof Taker && task.takes;
 
 /**
  * A task that follows others. It takes no place among its owner's children, since its inputs have
  * theirs: the owner waits for those and cancels those, and answers only for this task's fault.
  */
-abstract class Combinator<T> extends TaskNode<T> implements Watcher {
+abstract class Combinator<T> extends Taker<T> implements Watcher {
   protected inputs: readonly TaskNode[];
   protected unfinished: Set<TaskNode>;
+  /** The inputs that take something, as long as it may pass their results on. Oldest first. */
+  protected takers = NONE;
 
   constructor(
     readonly name: string,
@@ -26,6 +32,7 @@ abstract class Combinator<T> extends TaskNode<T> implements Watcher {
     super(commonOwner(inputs));
     this.inputs = inputs;
     this.unfinished = new Set(inputs);
+    if (inputs.some(isTaker)) this.takers = [...this.unfinished].filter(isTaker).sort((a, b) => a.id - b.id);
   }
 
   /** Called for each input as it ends, and with none if there are no inputs. */
@@ -34,9 +41,18 @@ abstract class Combinator<T> extends TaskNode<T> implements Watcher {
   follow(): this {
     const inputs = [...this.unfinished];
     this.step('start');
+    for (const taker of this.takers) taker.addFollower();
     if (inputs.length === 0) this.consider(undefined);
     for (const input of inputs) if (!this.isDone) input.watch(this);
     return this;
+  }
+
+  get takes(): boolean {
+    return this.takers.length > 0;
+  }
+
+  strand(loser: Taker): void {
+    for (const taker of this.takers) cascade(() => taker.strand(loser), undefined);
   }
 
   override obstacle(label: (task: TaskNode) => string): string {
@@ -51,6 +67,34 @@ abstract class Combinator<T> extends TaskNode<T> implements Watcher {
     for (const input of this.unfinished) input.unwatch(this);
     this.unfinished.clear();
     this.inputs = [];
+    if (this.state !== 'completed') for (const taker of this.losersTo(undefined)) taker.leave();
+  }
+
+  protected giveBack(lostRace: boolean): Refund {
+    const { takers } = this;
+    const isAvailable = (): boolean => takers.every(({ state }) => state === 'completed');
+    const drop = (): void => {
+      for (const taker of takers) taker.drop(lostRace);
+    };
+    drop();
+    return {
+      isAvailable,
+      retake: () => {
+        for (const taker of takers) taker.addFollower();
+        // Two of them may have counted on the same free permit.
+        if (isAvailable()) return;
+        drop();
+        this.forfeit();
+      },
+    };
+  }
+
+  /** Keeps `winner` alone among its takers, and returns the others. */
+  protected losersTo(winner: TaskNode | undefined): readonly Taker[] {
+    const { takers } = this;
+    if (takers.length === 0) return NONE;
+    this.takers = takers.filter((taker) => taker === winner);
+    return takers.filter((taker) => taker !== winner);
   }
 
   protected completeWithResults(): void {
@@ -58,8 +102,13 @@ abstract class Combinator<T> extends TaskNode<T> implements Watcher {
     this.step('complete', results);
   }
 
+  /** A taker's result is seen only once this task's is. */
+  protected observe(input: TaskNode): void {
+    if (input.state !== 'completed' || !isTaker(input)) input.mark(Flag.Observed);
+  }
+
   protected endAs(input: TaskNode): void {
-    input.mark(Flag.Observed);
+    this.observe(input);
     this.endLike(input);
   }
 
@@ -90,7 +139,8 @@ class WhenAll<T> extends Combinator<T> {
 
 class WhenAny<T> extends Combinator<T> {
   protected consider(task: TaskNode): void {
-    task.mark(Flag.Observed);
+    this.observe(task);
+    for (const loser of this.losersTo(task)) loser.leave();
     this.step('complete', { index: this.inputs.indexOf(task), task });
   }
 }
@@ -101,13 +151,19 @@ class Contest<T> extends Combinator<T> {
 
   protected consider(input: TaskNode | undefined): void {
     input?.mark(Flag.Claimed);
-    if (input && this.decider) this.passOn(input);
-    else if (input && (this.name === 'race' || input.state !== 'completed')) {
+    if (input && this.decider) {
+      this.passOn(input);
+      warnIfDropped(input);
+    } else if (input && (this.name === 'race' || input.state !== 'completed')) {
       this.decider = input;
+      const losers = this.losersTo(input.state === 'completed' ? input : undefined);
+      for (const other of this.inputs) if (!this.unfinished.has(other) && other !== input) warnIfDropped(other);
       if (this.unfinished.size > 0) {
         const outcome = `"${input.name}" was ${input.state === 'completed' ? 'first' : input.state}`;
         this.interrupt(cancellationFor(`${outcome}, which decided ${this.name}().`), false);
       }
+      // After the cancels, so that nothing is given back to another loser.
+      for (const loser of losers) this.dropOnceDone(loser);
     }
     if (this.unfinished.size > 0 || this.isDone) return;
     if (this.decider) this.endAs(this.decider);
@@ -118,6 +174,25 @@ class Contest<T> extends Combinator<T> {
     const cancel = (input: TaskNode): void => input.request(cancellation, kill);
     for (const input of [...this.unfinished].reverse()) cascade(cancel, input);
   }
+
+  private dropOnceDone(loser: Taker): void {
+    const drop = (): void => loser.drop(this.name === 'race');
+    if (loser.isDone) drop();
+    else loser.watch({ taskEnded: drop });
+  }
+}
+
+/** A body has seen the item that it received, so that cannot be given back. One that has seen several is a consumer. */
+function warnIfDropped(loser: TaskNode): void {
+  if ((loser.flags & (Flag.Received | Flag.ReceivedAgain)) !== Flag.Received) return;
+  if (loser.state !== 'completed' || loser.outcome === undefined) return;
+  loser.owner.runtime.scheduler.drained(() => {
+    if (loser.flags & Flag.Observed) return;
+    warnOnce(
+      'race() or all() dropped the result of a task that had received from a channel, so the item may be lost. ' +
+        'Pass the receive itself, which gives its item back, or await that task too.',
+    );
+  });
 }
 
 function readInputs(name: string, tasks: Iterable<Task>, needsOne: boolean): TaskNode[] {

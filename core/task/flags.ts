@@ -12,4 +12,7 @@ export const Flag = {
   Announced: 32,
   /** Ended within the call that made it. */
   Refused: 64,
+  /** Its body has received an item from a channel, and then another. */
+  Received: 128,
+  ReceivedAgain: 256,
 } as const;

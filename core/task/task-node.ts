@@ -279,6 +279,12 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
     else if (this.watchers instanceof Set) this.watchers.delete(watcher);
   }
 
+  /** Makes a completed task a cancelled one. Nobody is told, since nobody has seen its result. */
+  protected revoke(cancellation: CancelledError): void {
+    this.phase = this.owner.runtime.initialPhase.next.cancel;
+    this.outcome = cancellation;
+  }
+
   private settleLater(watcher: PromiseWatcher): PromiseWatcher {
     // A loop that catches a refusal and tries again must not starve the work that would end it.
     if (this.flags & Flag.Refused) this.owner.runtime.scheduler.turn(watcher.taskEnded.bind(watcher, this));

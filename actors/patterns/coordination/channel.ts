@@ -1,4 +1,18 @@
-import { ClosedError, check, Fifo, type Scope, scopeNode, type Task, type WaitOptions } from '../../../core/index.js';
+import {
+  ClosedError,
+  check,
+  Fifo,
+  Flag,
+  NOWHERE,
+  OrderedQueue,
+  type QueueEntry,
+  type Refund,
+  type Scope,
+  scopeNode,
+  type Task,
+  type WaitOptions,
+  warnOnce,
+} from '../../../core/index.js';
 import { Line, NAME_CHECKS, type Named, titleOf, type Waiter } from './waiter.js';
 
 /** A bounded queue between tasks. An item has been sent if and only if its `send` completed. */
@@ -20,22 +34,41 @@ export interface Channel<T> {
   close(): void;
 }
 
+/** An item that a receive has given back. */
+interface Returned<T> extends QueueEntry<Returned<T>> {
+  readonly item: T;
+  readonly number: number;
+}
+
 class BoundedChannel<T> implements Channel<T> {
   private readonly items = new Fifo<T>();
   private readonly senders: Line<void, T>;
-  private readonly receivers: Line<T>;
+  /** A receiver that has been served carries its item's number. */
+  private readonly receivers: Line<T, number>;
+  /** They come before `items`, in the order in which they first left. */
+  private readonly returned = new OrderedQueue<Returned<T>>((a, b) => a.number < b.number);
+  private lastNumber = 0;
   private closure: ClosedError | undefined;
 
   constructor(
     private readonly capacity: number,
     private readonly title: string,
   ) {
-    this.senders = new Line(`send to ${title}`, () => 'finds no room, and nobody receives');
-    this.receivers = new Line(`receive from ${title}`, () => 'finds no item, and nobody sends or closes');
+    this.senders = new Line(
+      `send to ${title}`,
+      () => 'finds no room, and nobody receives',
+      (_, lostRace) => void (lostRace && this.warnOfSend()),
+    );
+    this.senders.isForSends = true;
+    this.receivers = new Line(
+      `receive from ${title}`,
+      () => 'finds no item, and nobody sends or closes',
+      (receiver) => this.putBack(receiver),
+    );
   }
 
   get size(): number {
-    return this.items.size;
+    return this.returned.size + this.items.size;
   }
 
   get isClosed(): boolean {
@@ -55,9 +88,9 @@ class BoundedChannel<T> implements Channel<T> {
   }
 
   receive(scope: Scope, options?: WaitOptions): Task<T> {
-    const receiver = this.receivers.join(scope, options, undefined);
+    const receiver = this.receivers.join(scope, options, 0);
     if (receiver.isDone) return receiver;
-    if (this.hasItem) receiver.choose().serve(this.take());
+    if (this.hasItem) this.choose(receiver).serve(this.take());
     else if (this.closure) receiver.refuse('fault', this.closure);
     return receiver;
   }
@@ -69,6 +102,7 @@ class BoundedChannel<T> implements Channel<T> {
   }
 
   tryReceive(): { value: T } | undefined {
+    this.receivers.strays?.replace(undefined);
     return this.hasItem ? { value: this.take() } : undefined;
   }
 
@@ -93,26 +127,52 @@ class BoundedChannel<T> implements Channel<T> {
   }
 
   private get hasRoom(): boolean {
-    return this.receivers.size > 0 || this.items.size < this.capacity;
+    return this.receivers.size > 0 || this.size < this.capacity;
   }
 
   private get hasItem(): boolean {
-    return this.items.size > 0 || this.senders.size > 0;
+    return this.size > 0 || this.senders.size > 0;
   }
 
   private put(item: T): void {
     const receiver = this.receivers.peek();
-    if (receiver) receiver.serve(item);
+    if (receiver) this.choose(receiver).serve(item);
     else this.items.push(item);
   }
 
+  /** Commits a receiver to the next item. */
+  private choose(receiver: Waiter<T, number>): Waiter<T, number> {
+    const { task } = receiver.owner;
+    if (task) task.flags |= task.flags & Flag.Received ? Flag.ReceivedAgain : Flag.Received;
+    receiver.cargo = this.returned.peek()?.number ?? ++this.lastNumber;
+    return receiver.choose();
+  }
+
   /** The first waiting sender moves up. It is told last, when the channel is in order again. */
-  private take(): T {
-    const sender: Waiter<void, T> | undefined = this.senders.peek()?.choose();
+  private take(returned = this.returned.peek()): T {
+    // Items that were given back may have filled it beyond its capacity.
+    const sender = this.size <= this.capacity ? this.senders.peek()?.choose() : undefined;
     if (sender) this.items.push(sender.cargo);
-    const item = this.items.shift() as T;
+    if (returned) this.returned.remove(returned);
+    const item = returned ? returned.item : (this.items.shift() as T);
     sender?.serve();
     return item;
+  }
+
+  private putBack({ outcome, cargo: number }: Waiter<T, number>): Refund {
+    const returned: Returned<T> = { item: outcome as T, number, place: NOWHERE, ahead: undefined, behind: undefined };
+    this.returned.add(returned);
+    const receiver = this.receivers.peek();
+    if (receiver) this.choose(receiver).serve(this.take());
+    return { isAvailable: () => returned.place !== NOWHERE, retake: () => void this.take(returned) };
+  }
+
+  /** A send is never undone: its sender may have relied on it, and its item may have been received. */
+  private warnOfSend(): void {
+    warnOnce(
+      `A send to ${this.title} lost a race() after it had completed, so its item has been sent all the same. ` +
+        'To send to only one of several channels, call trySend on each in turn, and race their sends if none has room.',
+    );
   }
 }
 

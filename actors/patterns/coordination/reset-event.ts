@@ -1,5 +1,5 @@
-import { check, type Scope, type Task, type WaitOptions } from '../../../core/index.js';
-import { Line, NAME_CHECKS, type Named, titleOf } from './waiter.js';
+import { check, type Refund, type Scope, type Task, type WaitOptions } from '../../../core/index.js';
+import { Line, NAME_CHECKS, type Named, titleOf, type Waiter } from './waiter.js';
 
 /** A flag that tasks wait for. */
 export interface ResetEvent {
@@ -20,13 +20,22 @@ const CHECKS = { ...NAME_CHECKS, set: check.boolean };
 
 function createEvent(isAuto: boolean, options: ResetEventOptions | undefined): ResetEvent {
   check.options(options, CHECKS);
-  const line = new Line<void>(titleOf('event', options), () => 'is never set');
   let isSet = options?.set ?? false;
+  /** A wait that has passed carries this count, so that it does not give back what a later `reset()` would have cleared. */
+  let resets = 0;
+  const giveBack = (waiter: Waiter<void, number>): Refund | undefined => {
+    if (isSet || waiter.cargo !== resets) return undefined;
+    isSet = true;
+    serve();
+    return { isAvailable: () => isSet, retake: () => void (isSet = false) };
+  };
+  const line = new Line<void, number>(titleOf('event', options), () => 'is never set', isAuto ? giveBack : undefined);
   const serve = (): void => {
     if (!isSet || line.size === 0) return;
     isSet = !isAuto;
     // All are chosen first, so that a listener's reset() cannot strand some of them.
     const chosen = Array.from({ length: isAuto ? 1 : line.size }, () => line.peek()?.choose());
+    for (const waiter of chosen) if (waiter) waiter.cargo = resets;
     for (const waiter of chosen) waiter?.serve();
   };
   return {
@@ -39,9 +48,10 @@ function createEvent(isAuto: boolean, options: ResetEventOptions | undefined): R
     },
     reset() {
       isSet = false;
+      resets++;
     },
     wait(scope, waitOptions) {
-      const waiter = line.join(scope, waitOptions, undefined);
+      const waiter = line.join(scope, waitOptions, resets);
       serve();
       return waiter;
     },

@@ -1,6 +1,7 @@
 import {
   check,
   Flag,
+  type Refund,
   RUN_CHECKS,
   type Scope,
   type Task,
@@ -9,7 +10,7 @@ import {
   type TaskOptions,
   type WaitOptions,
 } from '../../../core/index.js';
-import { type Label, Line, NAME_CHECKS, type Named, titleOf } from './waiter.js';
+import { type Label, Line, NAME_CHECKS, type Named, titleOf, type Waiter } from './waiter.js';
 
 /** The right to go on. `using` releases it. */
 export interface Permit extends Disposable {
@@ -40,7 +41,11 @@ class Permits implements Semaphore {
     private readonly permits: number,
     title: string,
   ) {
-    this.line = new Line(title, (label) => this.explain(label));
+    this.line = new Line(
+      title,
+      (label) => this.explain(label),
+      (waiter) => this.takeBack(waiter),
+    );
   }
 
   get available(): number {
@@ -54,7 +59,8 @@ class Permits implements Semaphore {
   }
 
   tryAcquire(): Permit | undefined {
-    return this.available > 0 && this.line.size === 0 ? this.issue(undefined) : undefined;
+    this.line.strays?.replace(undefined);
+    return this.isFree ? this.issue(undefined) : undefined;
   }
 
   run<T>(scope: Scope, body: (ctx: TaskContext) => T | PromiseLike<T>, options?: Omit<TaskOptions, 'start'>): Task<T> {
@@ -82,6 +88,16 @@ class Permits implements Semaphore {
     waiter.watch({ taskEnded: () => waiter.state === 'cancelled' && task.cancel(waiter.outcome) });
     this.serve();
     return task;
+  }
+
+  private get isFree(): boolean {
+    return this.available > 0 && this.line.size === 0;
+  }
+
+  private takeBack({ outcome, owner }: Waiter<Permit, undefined>): Refund {
+    const permit = outcome as Permit;
+    permit.release();
+    return { isAvailable: () => this.isFree, retake: () => void this.holders.set(permit, owner.task) };
   }
 
   private serve(): void {

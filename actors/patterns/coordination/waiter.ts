@@ -2,18 +2,22 @@ import {
   type CancelledError,
   check,
   Flag,
-  LimitedTask,
   NOWHERE,
   OrderedQueue,
   type QueueEntry,
+  type Refund,
   type Scope,
   type ScopeNode,
   scopeNode,
+  Taker,
   type TaskNode,
   type TaskOptions,
   WAIT_CHECKS,
   type WaitOptions,
+  warnOnce,
 } from '../../../core/index.js';
+import { racingCallerOf } from './promise-race.js';
+import { Strays } from './strays.js';
 
 /** The options of every lock, event and channel. */
 export interface Named {
@@ -30,12 +34,22 @@ export function titleOf(kind: string, options: Named | undefined): string {
 
 export type Label = (task: TaskNode) => string;
 
+/** A look at the stack costs several waits, so a line looks at its first awaits, and then now and again. */
+const FIRST_LOOKS = 32;
+const LOOK_PERIOD = 251;
+
 /** The tasks that wait for one thing, first come, first served. */
 export class Line<T, Cargo = undefined> extends OrderedQueue<Waiter<T, Cargo>> {
+  strays: Strays | undefined = undefined;
+  isForSends = false;
+  private awaits = 0;
+
   constructor(
     readonly name: string,
     /** Why they wait, for a deadlock report. */
     readonly explain: (label: Label) => string,
+    /** Undoes a wait that has completed and lost. A line whose waits change nothing has none. */
+    readonly giveBack?: (waiter: Waiter<T, Cargo>, lostRace: boolean) => Refund | undefined,
   ) {
     super(() => false);
   }
@@ -44,14 +58,26 @@ export class Line<T, Cargo = undefined> extends OrderedQueue<Waiter<T, Cargo>> {
   join(scope: Scope, options: WaitOptions | undefined, cargo: Cargo, role?: TaskOptions): Waiter<T, Cargo> {
     const owner = scopeNode(scope);
     check.options(options, WAIT_CHECKS);
+    this.strays?.replace(owner);
     const waiter = new Waiter(owner, this, cargo);
     waiter.flags |= (role?.shield ? Flag.Shield : 0) | (role?.daemon ? Flag.Daemon : 0);
     return waiter.enter(options);
   }
+
+  /** Called as `getter` gives out the `then` of one of its waits. */
+  awaited(getter: () => unknown): void {
+    if (!this.giveBack || (++this.awaits > FIRST_LOOKS && this.awaits % LOOK_PERIOD !== 0)) return;
+    const caller = racingCallerOf(getter);
+    if (!caller) return;
+    warnOnce(
+      `Promise.${caller} was given a wait (${this.name}). If that loses, it still takes effect, and nobody hears of it. ` +
+        "Use race() from 'callboard', or the wait's timeout option.",
+    );
+  }
 }
 
 /** A place in a line. It is either served or cancelled, never both, so nothing is handed to a task that has left. */
-export class Waiter<T, Cargo> extends LimitedTask<T> implements QueueEntry<Waiter<T, Cargo>> {
+export class Waiter<T, Cargo> extends Taker<T> implements QueueEntry<Waiter<T, Cargo>> {
   place = NOWHERE;
   ahead: Waiter<T, Cargo> | undefined = undefined;
   behind: Waiter<T, Cargo> | undefined = undefined;
@@ -60,9 +86,22 @@ export class Waiter<T, Cargo> extends LimitedTask<T> implements QueueEntry<Waite
   constructor(
     owner: ScopeNode,
     private readonly line: Line<T, Cargo>,
-    readonly cargo: Cargo,
+    public cargo: Cargo,
   ) {
     super(owner);
+  }
+
+  static {
+    const { then } = Taker.prototype;
+    function get(this: Waiter<unknown, unknown>): unknown {
+      this.line?.awaited(get);
+      return then;
+    }
+    Object.defineProperty(Waiter.prototype, 'then', { get, configurable: true });
+  }
+
+  get takes(): boolean {
+    return this.line.giveBack !== undefined;
   }
 
   get name(): string {
@@ -93,6 +132,17 @@ export class Waiter<T, Cargo> extends LimitedTask<T> implements QueueEntry<Waite
 
   override request(cancellation: CancelledError, kill: boolean): void {
     if (!this.isChosen) super.request(cancellation, kill);
+  }
+
+  strand(loser: Taker): void {
+    // A send that goes on hands its item over, which loses nothing.
+    if (this.line.isForSends) return;
+    this.line.strays ??= new Strays(this.name);
+    this.line.strays.add(this, loser);
+  }
+
+  protected giveBack(lostRace: boolean): Refund | undefined {
+    return this.line.giveBack?.(this, lostRace);
   }
 
   protected override release(): void {
