@@ -72,19 +72,11 @@ abstract class Combinator<T> extends Taker<T> implements Watcher {
 
   protected giveBack(lostRace: boolean): Refund {
     const { takers } = this;
-    const isAvailable = (): boolean => takers.every(({ state }) => state === 'completed');
-    const drop = (): void => {
-      for (const taker of takers) taker.drop(lostRace);
-    };
-    drop();
+    for (const taker of takers) taker.drop(lostRace);
     return {
-      isAvailable,
-      retake: () => {
+      isAvailable: () => takers.every(({ state }) => state === 'completed'),
+      retake() {
         for (const taker of takers) taker.addFollower();
-        // Two of them may have counted on the same free permit.
-        if (isAvailable()) return;
-        drop();
-        this.forfeit();
       },
     };
   }

@@ -98,7 +98,7 @@ export abstract class Taker<T = unknown> extends LimitedTask<T> {
     else if (refund) this.forfeit();
   }
 
-  protected forfeit(): void {
+  private forfeit(): void {
     this.refund = undefined;
     this.revoke(cancellationFor(`"${this.name}" lost in race() or all(), and what it gave back has gone to another.`));
   }

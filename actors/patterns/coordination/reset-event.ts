@@ -23,16 +23,20 @@ function createEvent(isAuto: boolean, options: ResetEventOptions | undefined): R
   let isSet = options?.set ?? false;
   /** A wait that has passed carries this count, so that it does not give back what a later `reset()` would have cleared. */
   let resets = 0;
+  /** The loser that set it again, until another wait passes. */
+  let setter: object | undefined;
   const giveBack = (waiter: Waiter<void, number>): Refund | undefined => {
     if (isSet || waiter.cargo !== resets) return undefined;
     isSet = true;
+    setter = waiter;
     serve();
-    return { isAvailable: () => isSet, retake: () => void (isSet = false) };
+    return { isAvailable: () => isSet && setter === waiter, retake: () => void (isSet = false) };
   };
   const line = new Line<void, number>(titleOf('event', options), () => 'is never set', isAuto ? giveBack : undefined);
   const serve = (): void => {
     if (!isSet || line.size === 0) return;
     isSet = !isAuto;
+    setter = undefined;
     // All are chosen first, so that a listener's reset() cannot strand some of them.
     const chosen = Array.from({ length: isAuto ? 1 : line.size }, () => line.peek()?.choose());
     for (const waiter of chosen) if (waiter) waiter.cargo = resets;

@@ -9,6 +9,8 @@ import {
   type TaskNode,
   type TaskOptions,
   type WaitOptions,
+  type Watcher,
+  warnOnce,
 } from '../../../core/index.js';
 import { type Label, Line, NAME_CHECKS, type Named, titleOf, type Waiter } from './waiter.js';
 
@@ -36,6 +38,10 @@ class Permits implements Semaphore {
   /** Who took each permit that is out, if a task did. */
   private readonly holders = new Map<Permit, TaskNode | undefined>();
   private readonly line: Line<Permit>;
+  /** The free permits that losers gave back, and that nobody has needed since. */
+  private returned: Set<Permit> | undefined = undefined;
+  /** The permits whose holders have faulted or been cancelled. */
+  private orphans: Set<Permit> | undefined = undefined;
 
   constructor(
     private readonly permits: number,
@@ -55,12 +61,13 @@ class Permits implements Semaphore {
   acquire(scope: Scope, options?: WaitOptions): Task<Permit> {
     const waiter = this.line.join(scope, options, undefined);
     this.serve();
+    this.warnIfStuck();
     return waiter;
   }
 
   tryAcquire(): Permit | undefined {
     this.line.strays?.replace(undefined);
-    return this.isFree ? this.issue(undefined) : undefined;
+    return this.available > 0 && this.line.size === 0 ? this.issue(undefined) : undefined;
   }
 
   run<T>(scope: Scope, body: (ctx: TaskContext) => T | PromiseLike<T>, options?: Omit<TaskOptions, 'start'>): Task<T> {
@@ -87,17 +94,19 @@ class Permits implements Semaphore {
     task.watch({ taskEnded: giveBack });
     waiter.watch({ taskEnded: () => waiter.state === 'cancelled' && task.cancel(waiter.outcome) });
     this.serve();
+    this.warnIfStuck();
     return task;
-  }
-
-  private get isFree(): boolean {
-    return this.available > 0 && this.line.size === 0;
   }
 
   private takeBack({ outcome, owner }: Waiter<Permit, undefined>): Refund {
     const permit = outcome as Permit;
+    const returned = (this.returned ??= new Set()).add(permit);
     permit.release();
-    return { isAvailable: () => this.isFree, retake: () => void this.holders.set(permit, owner.task) };
+    const retake = (): void => {
+      returned.delete(permit);
+      this.holders.set(permit, owner.task);
+    };
+    return { isAvailable: () => returned.has(permit), retake };
   }
 
   private serve(): void {
@@ -108,11 +117,33 @@ class Permits implements Semaphore {
 
   private issue(holder: TaskNode | undefined): Permit {
     const release = (): void => {
+      holder?.unwatch(watcher);
+      this.orphans?.delete(permit);
       if (this.holders.delete(permit)) this.serve();
+    };
+    const watcher: Watcher = {
+      taskEnded: ({ state }) => {
+        // A task that completes may have handed its permit on, and the task of `run` releases its own.
+        if (state === 'completed' || !this.holders.has(permit) || this.holders.get(permit) !== holder) return;
+        (this.orphans ??= new Set()).add(permit);
+        this.warnIfStuck();
+      },
     };
     const permit = { release, [Symbol.dispose]: release };
     this.holders.set(permit, holder);
+    const { returned } = this;
+    if (returned && returned.size > this.available) returned.delete(returned.values().next().value as Permit);
+    holder?.watch(watcher);
     return permit;
+  }
+
+  private warnIfStuck(): void {
+    const isStuck = (): boolean => this.orphans?.size === this.permits && this.line.size > 0;
+    if (!isStuck()) return;
+    const warning =
+      `Tasks wait for ${this.line.name}, but whoever held it has faulted or been cancelled without releasing it. ` +
+      'Use run(), or release the permit with "using" or in a finally block.';
+    this.line.peek()?.owner.runtime.scheduler.drained(() => isStuck() && warnOnce(warning));
   }
 
   private explain(label: Label): string {

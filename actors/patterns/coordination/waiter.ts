@@ -34,9 +34,12 @@ export function titleOf(kind: string, options: Named | undefined): string {
 
 export type Label = (task: TaskNode) => string;
 
-/** A look at the stack costs several waits, so a line looks at its first awaits, and then now and again. */
+// A look at the stack costs as much as ten waits. So a line looks at its first awaits while the process has looks to
+// spare, and otherwise one await in many is looked at.
 const FIRST_LOOKS = 32;
 const LOOK_PERIOD = 251;
+let spareLooks = 4_096;
+let unseen = 0;
 
 /** The tasks that wait for one thing, first come, first served. */
 export class Line<T, Cargo = undefined> extends OrderedQueue<Waiter<T, Cargo>> {
@@ -66,7 +69,10 @@ export class Line<T, Cargo = undefined> extends OrderedQueue<Waiter<T, Cargo>> {
 
   /** Called as `getter` gives out the `then` of one of its waits. */
   awaited(getter: () => unknown): void {
-    if (!this.giveBack || (++this.awaits > FIRST_LOOKS && this.awaits % LOOK_PERIOD !== 0)) return;
+    if (!this.giveBack) return;
+    if (spareLooks > 0 && this.awaits++ < FIRST_LOOKS) spareLooks--;
+    else if (++unseen < LOOK_PERIOD) return;
+    else unseen = 0;
     const caller = racingCallerOf(getter);
     if (!caller) return;
     warnOnce(
