@@ -1,5 +1,5 @@
 import type { AnyStateMachine, Observer, StateValue, Subscription } from 'xstate';
-import { check, Flag, Listeners, type TaskNode, type Watcher, xstate } from '../../core/index.js';
+import { check, Flag, Listeners, type TaskNode, type Watcher, warnPromptly, xstate } from '../../core/index.js';
 
 /** The part of a snapshot that is data, and so can cross between threads. */
 export interface SnapshotData {
@@ -26,6 +26,14 @@ function portable(value: unknown, seen = new Set<unknown>()): unknown {
   }
 }
 
+function warnOfLoss(context: unknown): void {
+  const [key] = Object.entries(Object(context)).find(([, item]) => portable(item) !== item) ?? [];
+  warnPromptly(
+    `A statechart's snapshot crosses between threads without what cannot be cloned in its ${key ? `context.${key}` : 'output'}. ` +
+      'Keep only data there, and start children with invoke or spawnChild.',
+  );
+}
+
 /** Passes a snapshot's data to `send`, which throws for a value that cannot cross. */
 export function sendSnapshot(
   { value, context, status, output }: SnapshotData,
@@ -34,6 +42,7 @@ export function sendSnapshot(
   try {
     send(output === undefined ? { value, context, status } : { value, context, status, output });
   } catch {
+    warnOfLoss(context);
     send({ value, context: portable(context), status, output: portable(output) });
   }
 }

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import type { AnyStateMachine, EventFromLogic, Observer, OutputFrom, SnapshotFrom, Subscription } from 'xstate';
-import { check, mustBe, type Task, WAIT_CHECKS, type WaitOptions } from '../../core/index.js';
+import { check, codec, mustBe, type Task, WAIT_CHECKS, type WaitOptions } from '../../core/index.js';
 import type { Child } from '../supervision/member.js';
 import { Ask } from './ask.js';
 import type { Feed, Subscriber } from './feed.js';
@@ -154,6 +154,16 @@ class MachineRef extends Ref {
   subscribe(subscriber: Subscriber): Subscription {
     return (this.task.feed as Feed).subscribe(subscriber);
   }
+}
+
+export const isRef = (value: object): boolean => value instanceof Ref;
+
+for (const { prototype } of [MethodRef, MachineRef]) {
+  codec.explainLoss(
+    prototype,
+    "An actor's ref cannot be sent to a job: it arrives as an object with no methods. " +
+      'Spawn an actor on a thread in place of the job, or pass on what the job returns or reports as progress.',
+  );
 }
 
 /** An address keeps its ref, so that a ref which comes back from another thread is the same object. */

@@ -1,8 +1,11 @@
 import { inspect } from 'node:util';
 import type { Scheduler } from '../ports.js';
+import { messageOf } from '../task/errors.js';
+import { Flag } from '../task/flags.js';
 import { Listeners } from '../task/listeners.js';
 import { type FinalState, type Phase, STATES, type TaskState } from '../task/machine.js';
 import type { Task } from '../task/task.js';
+import { warnOnce } from '../warning.js';
 
 export type TaskListeners = Listeners<{ state: [TaskState]; progress: [unknown]; phase: [Phase] }>;
 
@@ -26,8 +29,9 @@ export interface DispatcherEvents {
   unhandledFault: [error: unknown, task: Task | undefined];
   /** An attempt faulted, and the next starts after `delay`. */
   retry: [task: Task, details: { error: unknown; attempt: number; delay: number }];
-  /** A body outlasted its grace and was given up. */
+  /** A body outlasted its grace and was given up. With no listener, the first that was not killed is a warning. */
   abandoned: [task: Task];
+  /** With no listener, the first of each kind is a warning. */
   deadLetter: [letter: DeadLetter];
   /** A supervised child has ended, by `error` if it faulted, and starts again after `delay`. */
   restart: [task: Task, details: { error: unknown; delay: number }];
@@ -63,6 +67,8 @@ export class Events {
     if (event === 'unhandledFault') this.unheard(error, undefined);
     else this.report(error, undefined);
   });
+  /** The kinds of event that have been warned of. Names may be made at run time, so they cannot tell warnings apart. */
+  private warned: Set<string> | undefined = undefined;
   private wantsStates = false;
   private backlog: (() => void)[] | undefined = undefined;
   private suspects: [task: FlaggedTask, excuses: number][] = [];
@@ -83,6 +89,31 @@ export class Events {
     if (!this.listeners.has(event)) return false;
     this.inOrder(() => this.listeners.emit(event, ...values));
     return true;
+  }
+
+  /** Raises `deadLetter`. `isKnown` if the user has asked for the loss, or hears of it in another way. */
+  deadLetter(letter: DeadLetter, isKnown: boolean): void {
+    if (this.emit('deadLetter', letter) || isKnown) return;
+    const { actor, method, error } = letter;
+    if (!this.isFirst(error instanceof Error ? error.name : 'deadLetter')) return;
+    warnOnce(
+      `The message "${method}" to "${actor}" was not handled: ${messageOf(error)} ` +
+        "Use ask, await ref.stop() before its scope ends, or listen for the dispatcher's 'deadLetter'.",
+    );
+  }
+
+  /** Raises `abandoned`. */
+  abandoned(task: FlaggedTask): void {
+    this.warnOfAbandoning(task);
+    this.emit('abandoned', task);
+  }
+
+  warnOfAbandoning(task: FlaggedTask): void {
+    if (task.flags & Flag.Killed || this.listeners.has('abandoned') || !this.isFirst('abandoned')) return;
+    warnOnce(
+      `"${task.name}" did not stop within its grace and was given up, so its clean-up may be late or never run. ` +
+        "Make it heed ctx.signal or ctx.throwIfCancelled(), raise \"grace\", or listen for the dispatcher's 'abandoned'.",
+    );
   }
 
   count(state: TaskState): number {
@@ -128,6 +159,11 @@ export class Events {
     this.suspects = [];
     // Reading `error` observes the fault, so none is reported twice.
     for (const [task, excuses] of suspects) if (!(task.flags & excuses)) this.report(task.error, task);
+  }
+
+  private isFirst(kind: string): boolean {
+    this.warned ??= new Set();
+    return this.warned.size < this.warned.add(kind).size;
   }
 
   private tell(task: Task, own: TaskListeners | undefined, from: Phase, to: Phase): void {

@@ -3,7 +3,7 @@ import { NOWHERE, type QueueEntry } from '../ordered-queue.js';
 import { type CancelledError, cancellationFor, QueueFullError } from '../task/errors.js';
 import type { DispatchOptions } from '../task/options.js';
 import type { ScopeNode, TaskNode } from '../task/task-node.js';
-import { discard, keep, type Packed, pack } from '../threads/codec/codec.js';
+import { discard, keep, keepOutline, type Packed } from '../threads/codec/codec.js';
 import type { JobDefinition } from '../threads/job.js';
 import type { PooledJob, PoolWorker } from '../threads/pool-worker.js';
 import { Report } from '../threads/thread.js';
@@ -65,7 +65,7 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
     }
     try {
       const { transfer } = this.options;
-      this.input = transfer?.length ? pack(input) : keep(input, 'input', this.name);
+      this.input = transfer?.length ? keepOutline(input, this.name) : keep(input, 'input', this.name);
     } catch (error) {
       this.refuse('fault', error as Error);
       return this;
@@ -120,7 +120,7 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
   }
 
   abandoned(): void {
-    this.owner.runtime.events.emit('abandoned', this);
+    this.owner.runtime.events.abandoned(this);
     this.attemptEnded(true, this.cancelRequested ? this.outcome : cancellationFor(undefined));
   }
 

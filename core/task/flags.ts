@@ -15,4 +15,6 @@ export const Flag = {
   /** Its body has received an item from a channel, and then another. */
   Received: 128,
   ReceivedAgain: 256,
+  /** Was asked to stop with no grace. */
+  Killed: 512,
 } as const;

@@ -236,6 +236,7 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
 
   /** The one way in for a cancel or a kill, whether from a caller, a signal or the parent. */
   request(cancellation: CancelledError, kill: boolean): void {
+    if (kill) this.flags |= Flag.Killed;
     if (!this.isDone && !this.cancelRequested) {
       this.withdraw();
       this.step('cancel', cancellation);

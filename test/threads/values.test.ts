@@ -61,6 +61,22 @@ test('buffers move to the thread and back', async () => {
   expect([bytes.length, await dispatcher.dispatch(leftBehind)]).toEqual([0, 0]);
 });
 
+test('the plain parts of an input with buffers to transfer are copied at the call too', async () => {
+  const dispatcher = open({ threads: 1 });
+  const input = { tags: [0], bytes: undefined, self: undefined };
+  input.self = input;
+  const tasks = [1, 2].map((n) => {
+    input.tags[0] = n;
+    input.bytes = Uint8Array.of(n);
+    return dispatcher.dispatch(echo, input, { transfer: [input.bytes.buffer] });
+  });
+  const seen = (await Promise.all(tasks)).map((got) => [got.tags[0], got.bytes[0], got.self === got]);
+  expect(seen).toEqual([
+    [1, 1, true],
+    [2, 2, true],
+  ]);
+});
+
 test('a job cancelled in the queue leaves its buffers with the caller', async () => {
   const dispatcher = open({ threads: 1 });
   const [at, bytes] = [latch(), new Uint8Array(4)];

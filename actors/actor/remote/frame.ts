@@ -4,7 +4,7 @@
 
 import { codec } from '../../../core/index.js';
 import type { Address, Sealed } from '../message.js';
-import { cloneWithRefs, MARK, refOf } from '../ref.js';
+import { cloneWithRefs, isRef, MARK, refOf } from '../ref.js';
 
 export const Op = {
   /** The descriptions of the refs in the next frame. */
@@ -58,6 +58,7 @@ export function seal(frame: Frame): Sealed {
   const [formats, values] = codec.bundle(frame);
   values[0] = formats;
   const [clone, refs] = cloneWithRefs(values);
+  codec.warnOfLostClass(values, isRef);
   return { parcel: codec.packCloned(clone), refs: refs.length > 0 ? refs : undefined };
 }
 

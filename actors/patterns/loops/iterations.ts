@@ -3,6 +3,7 @@ import type { Chunk, LoopContext } from './chunk.js';
 import { ALERT, Alert, Control, POSITION } from './control.js';
 import { reduceRange, runRange } from './inner-loop.js';
 import type { Combine } from './reduction.js';
+import { ReuseWatch } from './reuse.js';
 
 /** One run of a chunk, and the context that its iterations get. */
 export class Iterations implements LoopContext<unknown> {
@@ -15,6 +16,7 @@ export class Iterations implements LoopContext<unknown> {
   private readonly control: Control;
   private readonly line: Int32Array;
   private readonly items: unknown[] | undefined;
+  private readonly reuse = new ReuseWatch('results');
   private count: number;
 
   constructor(
@@ -88,8 +90,10 @@ export class Iterations implements LoopContext<unknown> {
     const { values, combine } = this;
     const { into, collects } = this.chunk.plan;
     if (into) into[0][this.index - into[1]] = value;
-    if (collects) values.push(value);
-    else if (combine) values[0] = this.done === 0 ? value : combine(values[0], value);
+    if (collects) {
+      this.reuse.see(value);
+      values.push(value);
+    } else if (combine) values[0] = this.done === 0 ? value : combine(values[0], value);
     this.done++;
   }
 

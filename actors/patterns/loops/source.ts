@@ -1,4 +1,5 @@
 import { mustBe } from '../../../core/index.js';
+import { ReuseWatch } from './reuse.js';
 
 /** Some iterations in a row. */
 export interface Span {
@@ -66,6 +67,7 @@ export class ItemSource implements Source {
   private readonly isAsync: boolean;
   private iterator: Iterator<unknown> | AsyncIterator<unknown> | undefined;
   private readonly ready: unknown[] = [];
+  private readonly reuse = new ReuseWatch('items');
   private wanted = 0;
   private isReading = false;
   private end: { failure: Source['failure'] } | undefined;
@@ -134,6 +136,9 @@ export class ItemSource implements Source {
 
   private accept({ done, value }: IteratorResult<unknown>): void {
     if (done) this.end ??= { failure: undefined };
-    else this.ready.push(value);
+    else {
+      this.reuse.see(value);
+      this.ready.push(value);
+    }
   }
 }

@@ -22,7 +22,9 @@ type Extras = Partial<Pick<Plan, 'collects' | 'into' | 'reduce'>> & {
 /** Copies the data now. If it cannot cross, the function throws, so that the task faults and not the call. */
 function keepData(data: unknown, name: string): () => Bundle {
   try {
-    const copy = structuredClone(codec.bundle([data]));
+    const bundled = codec.bundle([data]);
+    const copy = structuredClone(bundled);
+    codec.warnOfLostClass(bundled);
     return () => copy;
   } catch (error) {
     return () => {

@@ -2,6 +2,8 @@ import { isSharedArrayBuffer } from 'node:util/types';
 import { messageOf, NotCloneableError } from '../../task/errors.js';
 import { describeError, type ErrorRecord, isError, reviveError } from './error-codec.js';
 import { type Flat, flatten, flattenList, unflatten } from './flat.js';
+import { warnOfLostClass } from './lost-class.js';
+import { copyOutline } from './outline.js';
 import { stage, unstage } from './staging.js';
 
 /** How an object travels. */
@@ -48,7 +50,9 @@ export function pack(value: unknown): Packed {
   if (flat) return new Parcel(Format.Flat, flat);
   if (Buffer.isBuffer(value)) return new Parcel(Format.Buffer, value);
   if (isError(value)) return new Parcel(Format.Error, describeError(value));
-  return new Parcel(isWholeBytes(value) ? Format.Bytes : Format.Clone, value);
+  if (isWholeBytes(value)) return new Parcel(Format.Bytes, value);
+  warnOfLostClass(value);
+  return new Parcel(Format.Clone, value);
 }
 
 /** Packs a copy of a list of our own, if it is small and plain. */
@@ -90,6 +94,15 @@ export function keep(value: unknown, part: string, job: string): Packed {
       : copy(packed);
   } catch (error) {
     throw notCloneable(part, job, error);
+  }
+}
+
+/** Like `keep`, for a value whose buffers are to be transferred later. */
+export function keepOutline(value: unknown, job: string): Packed {
+  try {
+    return pack(copyOutline(value));
+  } catch (error) {
+    throw notCloneable('input', job, error);
   }
 }
 
