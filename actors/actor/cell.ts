@@ -190,7 +190,10 @@ export abstract class Cell extends Member implements Address, Servable {
   }
 
   protected windDown(): void {
-    const force = (): void => this.kill(`it did not stop within its grace of ${this.grace} ms.`);
+    const force = (): void => {
+      this.owner.runtime.events.warnOfAbandoning(this);
+      this.kill(`it did not stop within its grace of ${this.grace} ms.`);
+    };
     this.stopDeadline = this.owner.runtime.clock.after(this.grace, force);
     this.changed();
   }
@@ -228,7 +231,7 @@ export abstract class Cell extends Member implements Address, Servable {
       `The mailbox of "${this.name}" is full, with ${this.waiting} messages. ${advice}`,
     );
     if (overflow === 'refuse') return error;
-    (overflow === 'drop-oldest' ? this.displace(message) : message).settle(Outcome.Undelivered, error);
+    (overflow === 'drop-oldest' ? this.displace(message) : message).settle(Outcome.Undelivered, error, true);
     return undefined;
   }
 

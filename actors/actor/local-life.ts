@@ -254,7 +254,9 @@ export class LocalLife extends Context implements ActorContext, Life {
     if (this.isForced || this.hasEnded) return;
     this.isForced = true;
     this.message = undefined;
-    if (this.isBusy) this.runtime.events.emit('abandoned', task);
+    // An error is the watchdog's, and says so itself.
+    if (this.isBusy && error) this.runtime.events.emit('abandoned', task);
+    else if (this.isBusy) this.runtime.events.abandoned(task);
     const isHeard = message?.settle(
       Outcome.Undelivered,
       error ?? new ActorStoppedError(`"${task.name}" was stopped by force while it handled "${message.method}".`),

@@ -7,6 +7,8 @@ import {
   type ScopeNode,
   SourceTask,
   type TaskNode,
+  ThreadCrashedError,
+  TimeoutError,
 } from '../../core/index.js';
 import type { Feed } from './feed.js';
 
@@ -84,13 +86,15 @@ export class Message extends CallerContext implements QueueEntry<Message> {
     this.number = ++lastNumber;
   }
 
-  /** Gives it its outcome, and returns whether its sender hears of that. */
-  settle(outcome: Outcome, value: unknown): boolean {
+  /** Gives it its outcome, and returns whether its sender hears of that. `isDropped` if `overflow` asks for it. */
+  settle(outcome: Outcome, value: unknown, isDropped = false): boolean {
     this.address?.owner.runtime.telemetry?.settled(this, outcome === Outcome.Answered ? 'completed' : 'faulted', value);
     if (this.sender?.settle(outcome, value)) return true;
     if (outcome === Outcome.Undelivered && !this.sender?.wantsResult) {
       const { name, owner } = this.address as Address;
-      owner.runtime.events.emit('deadLetter', { actor: name, method: this.method, args: this.args, error: value });
+      // A crash and a watchdog's timeout are the actor's fault too, which goes to its supervisor or its scope.
+      const isKnown = isDropped || value instanceof ThreadCrashedError || value instanceof TimeoutError;
+      owner.runtime.events.deadLetter({ actor: name, method: this.method, args: this.args, error: value }, isKnown);
     }
     return false;
   }

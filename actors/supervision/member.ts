@@ -6,6 +6,7 @@ import {
   type ScopeNode,
   type Task,
   TaskNode,
+  warnOnce,
 } from '../../core/index.js';
 import type { RestartType } from './policy.js';
 
@@ -93,6 +94,11 @@ export abstract class Member<T = unknown> extends TaskNode<T> {
   }
 
   submit(): this {
+    if (!this.parent && (this.options.restart ?? 'temporary') !== 'temporary') {
+      warnOnce(
+        '"restart" has no effect without a supervisor. Pass one from supervise() as the owner, in place of the scope.',
+      );
+    }
     if (!this.owner.admit(this)) return this;
     if (this.parent) this.parent.adopt(this);
     else this.owner.runtime.scheduler.soon(() => this.launch());

@@ -102,7 +102,7 @@ export class LocalTask<T> extends Work<T> {
   protected giveUp(): void {
     const { context } = this;
     if (!context || context.ending) return;
-    this.owner.runtime.events.emit('abandoned', this);
+    this.owner.runtime.events.abandoned(this);
     context.threw(context.cancellation);
   }
 

@@ -86,10 +86,10 @@ export class ActorThread extends Link {
     else if (op === Op.Exit) life?.exited(first as TaskState, second);
     else if (op === Op.Flush) life?.flush(first as number);
     else if (op === Op.Idle) this.conversation.isBusy = id < this.sent;
-    else if (op === Op.Abandoned) events.emit('abandoned', this.standIn(first as string));
+    else if (op === Op.Abandoned) events.abandoned(this.standIn(first as string, second as boolean));
     else {
       const [name, method] = first as [string, string];
-      if (op === Op.DeadLetter) events.emit('deadLetter', { actor: name, method, args: rest, error: second });
+      if (op === Op.DeadLetter) events.deadLetter({ actor: name, method, args: rest, error: second }, false);
       else if (name) reportFault(this.scope, name, second);
       else events.report(second, undefined);
     }
@@ -102,9 +102,10 @@ export class ActorThread extends Link {
   }
 
   /** A task for an event about one on the thread. */
-  private standIn(name: string): SourceTask<void> {
+  private standIn(name: string, isKilled: boolean): SourceTask<void> {
     const task = new SourceTask<void>(this.scope, name);
-    task.cancel();
+    if (isKilled) task.kill();
+    else task.cancel();
     return task;
   }
 

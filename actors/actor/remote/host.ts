@@ -14,6 +14,7 @@ import {
   type Reference,
   Report,
   type ScopeNode,
+  type TaskNode,
 } from '../../../core/index.js';
 import { type Definition, type Factory, isDefinition } from '../definition.js';
 import { type SnapshotData, sendSnapshot } from '../feed.js';
@@ -117,7 +118,7 @@ class Host extends Link {
   ) {
     super(scope, false);
     const { events } = scope.runtime;
-    events.on('abandoned', ({ name }) => this.send(Op.Abandoned, 0, name));
+    events.on('abandoned', (task) => this.send(Op.Abandoned, 0, task.name, !!((task as TaskNode).flags & Flag.Killed)));
     events.on('deadLetter', ({ actor, method, args, error }) => this.pass(Op.DeadLetter, [actor, method], error, args));
     events.on('unhandledFault', (error, task) =>
       this.pass(Op.Fault, [task?.state === 'faulted' && task.name], error, []),

@@ -140,7 +140,7 @@ export class RemoteLife implements Life, HostedLife {
     if (!cancellation) return;
     const isAlone = cell.placement?.tenants === 1;
     const terminate = (): void => {
-      if (thread.isListening) events.emit('abandoned', cell);
+      if (thread.isListening) events.abandoned(cell);
       this.terminate({ state: 'cancelled', outcome: cancellation }, 'did not stop');
     };
     const time = clock.now() + (kill ? 0 : cell.grace) + (isAlone ? ALLOWANCE.alone : ALLOWANCE.shared);
