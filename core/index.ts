@@ -50,7 +50,6 @@ export { importExports } from './loading/load-job.js';
 export { follow, type Reference, referTo } from './loading/reference.js';
 export { isJob, type JobDefinition, moduleUrl, readJob } from './threads/job.js';
 export type { JobRun } from './threads/job-run.js';
-export { warnPromptly } from './threads/prompt-warning.js';
 export { Report } from './threads/thread.js';
 
 // Values that cross between threads.

@@ -1,5 +1,5 @@
 import type { AnyStateMachine, Observer, StateValue, Subscription } from 'xstate';
-import { check, Flag, Listeners, type TaskNode, type Watcher, warnPromptly, xstate } from '../../core/index.js';
+import { check, Flag, Listeners, type TaskNode, type Watcher, warnOnce, xstate } from '../../core/index.js';
 
 /** The part of a snapshot that is data, and so can cross between threads. */
 export interface SnapshotData {
@@ -28,7 +28,7 @@ function portable(value: unknown, seen = new Set<unknown>()): unknown {
 
 function warnOfLoss(context: unknown): void {
   const [key] = Object.entries(Object(context)).find(([, item]) => portable(item) !== item) ?? [];
-  warnPromptly(
+  warnOnce(
     `A statechart's snapshot crosses between threads without what cannot be cloned in its ${key ? `context.${key}` : 'output'}. ` +
       'Keep only data there, and start children with invoke or spawnChild.',
   );

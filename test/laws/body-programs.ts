@@ -75,7 +75,8 @@ function workflowOf(root, seen, more = (_node) => 0) {
       const task = start(node);
       task.on('state', () => {
         const { output, error } = task.getSnapshot();
-        if (!['ERR_CANCELLED', 'ERR_THREAD_CRASHED'].includes(error?.code)) pass.heard.push({ node, outcome: error ?? output });
+        if (!['ERR_CANCELLED', 'ERR_THREAD_CRASHED'].includes(error?.code))
+          pass.heard.push({ node, outcome: error ?? output });
       });
       return task;
     };

@@ -1,5 +1,5 @@
 import { serialize } from 'node:v8';
-import { warnPromptly } from '../../../core/index.js';
+import { warnOnce } from '../../../core/index.js';
 
 /** A value that repeats may be a constant, so it is compared, but only this often. */
 const MOST_LOOKS = 4;
@@ -34,7 +34,7 @@ export class ReuseWatch {
       return;
     }
     if (!before || before.equals(this.contents)) return;
-    warnPromptly(
+    warnOnce(
       `A parallel loop got one changing object for several ${this.what}. They are copied a chunk at a time, so some ` +
         'arrive with a later value. Make a new object or buffer for each.',
     );

@@ -2,7 +2,7 @@
 // that is about to be cloned. It runs none of the value's code, and gives up early, so it costs little beside the clone.
 
 import { isCryptoKey, isKeyObject, isMap, isProxy, isSet } from 'node:util/types';
-import { warnPromptly } from '../prompt-warning.js';
+import { warnOnce } from '../../warning.js';
 import { isError } from './error-codec.js';
 
 const MOST_OBJECTS = 64;
@@ -45,7 +45,7 @@ function judge(value: object, prototype: object): void {
   if (isError(value)) {
     // The engine keeps its own classes of error, but no properties besides the message, the stack and the cause.
     if (Object.keys(value).length === 0 && isCloned(prototype) && !(value instanceof AggregateError)) return;
-    warnPromptly(
+    warnOnce(
       'An error inside another value crosses between threads without its class and properties, such as "code". ' +
         'Throw it or send it by itself, or copy what you need of it into plain data.',
     );
@@ -54,7 +54,7 @@ function judge(value: object, prototype: object): void {
   if (!warnings.has(prototype))
     warnings.set(prototype, isKeyObject(value) || isCryptoKey(value) ? '' : warningFor(prototype));
   const warning = warnings.get(prototype);
-  if (warning) warnPromptly(warning);
+  if (warning) warnOnce(warning);
 }
 
 function addEntries(value: object, found: object[]): void {
