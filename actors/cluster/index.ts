@@ -1,5 +1,6 @@
 // The entry of 'callboard/cluster'.
 
+export { type ClassOptions, registerClass } from '../encoding/classes.js';
 export { NotStorableError } from '../encoding/errors.js';
 export { type Cluster, type ClusterOptions, connectCluster, type RemoteOptions } from './cluster.js';
 export { ClusterError, JobLostError } from './errors.js';

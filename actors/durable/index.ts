@@ -1,5 +1,6 @@
 // The entry of 'callboard/workflow'.
 
+export { type ClassOptions, registerClass } from '../encoding/classes.js';
 export { NotStorableError, StoreError } from '../encoding/errors.js';
 export { type Copied, copyRuns } from './copy.js';
 export { defineWorkflow, type WorkflowOptions } from './define-workflow.js';

@@ -1,11 +1,11 @@
 // structuredClone drops an error's class, its own properties and its `errors`. So an error crosses
 // as a record of those, which may hold further records, cycles too.
 
-import { isNativeError } from 'node:util/types';
+import { isNativeError, isSharedArrayBuffer } from 'node:util/types';
 import * as check from '../../check.js';
 import { OWN_ERROR, ownErrors } from '../../task/errors.js';
 
-type Field = { value: unknown } | { error: ErrorRecord } | { list: Field[] };
+type Field = { value: unknown; isBuffer?: true } | { error: ErrorRecord } | { list: Field[] };
 
 export interface ErrorRecord {
   /** The names of its classes, the most derived first. */
@@ -69,19 +69,35 @@ function attempt<T>(read: () => T): T | undefined {
   }
 }
 
-export function describeError(error: Error, seen = new Map<Error, ErrorRecord>()): ErrorRecord {
-  const record: ErrorRecord = {
+/** The record of an error, with no fields yet. */
+export function outlineError(error: Error): ErrorRecord {
+  return {
     lineage: arrivals.get(error) ?? lineageOf(error),
     name: attempt(() => String(error.name)) ?? 'Error',
     message: attempt(() => String(error.message)) ?? '',
     stack: attempt(() => error.stack && String(error.stack)),
     fields: [],
   };
+}
+
+/** The name of the class that a revived error had, if that is not known here. */
+export function lostClassOf(error: Error): string | undefined {
+  const name = arrivals.get(error)?.[0];
+  // Another realm's built-in classes, and Node's own subclasses of them, go by a built-in name.
+  return known.has(`js:${name}`) || name === DOM_EXCEPTION ? undefined : name;
+}
+
+export function describeError(error: Error, seen = new Map<Error, ErrorRecord>()): ErrorRecord {
+  const record = outlineError(error);
   seen.set(error, record);
   const describe = (value: unknown): Field => {
     if (isError(value)) return { error: seen.get(value) ?? describeError(value, seen) };
     if (Array.isArray(value) && value.some(isError)) {
       return { list: value.map((item) => attempt(() => describe(item)) ?? { value: undefined }) };
+    }
+    // A clone would be a plain view of the whole pool that small Buffers share.
+    if (Buffer.isBuffer(value) && !isSharedArrayBuffer(value.buffer)) {
+      return { value: new Uint8Array(value), isBuffer: true };
     }
     return { value: structuredClone(value) };
   };
@@ -105,7 +121,8 @@ export function reviveError(record: ErrorRecord, seen = new Map<ErrorRecord, Err
   };
   const revive = (field: Field): unknown => {
     if ('error' in field) return seen.get(field.error) ?? reviveError(field.error, seen);
-    return 'list' in field ? field.list.map(revive) : field.value;
+    if ('list' in field) return field.list.map(revive);
+    return field.isBuffer ? Buffer.from((field.value as Uint8Array).buffer) : field.value;
   };
   define('stack', stack);
   if (attempt(() => error.name) !== name) define('name', name);

@@ -2,5 +2,5 @@
 
 export { bundle, unbundle } from './bundle.js';
 export { keep, notCloneable, packCloned, packList } from './codec.js';
-export { describeError, isError, reviveError } from './error-codec.js';
 export { explainLoss, warnOfLostClass } from './lost-class.js';
+export { describeError, isError, lostClassOf, outlineError, reviveError } from './error-codec.js';

@@ -1,0 +1,64 @@
+// Which built-in class an object is of. Its prototype decides, since a subclass inherits `Symbol.toStringTag`,
+// and anything can fake it.
+
+import { isDeepStrictEqual } from 'node:util';
+
+export const VIEWS = new Set([
+  ...['Int8', 'Uint8', 'Uint8Clamped', 'Int16', 'Uint16', 'Int32', 'Uint32'].map((name) => `${name}Array`),
+  ...['Float16', 'Float32', 'Float64', 'BigInt64', 'BigUint64'].map((name) => `${name}Array`),
+  'DataView',
+]);
+export const BOXES = new Set(['Number', 'String', 'Boolean', 'BigInt']);
+const TEMPORAL = 'Duration Instant PlainDate PlainTime PlainDateTime PlainMonthDay PlainYearMonth ZonedDateTime';
+const NAMES = [
+  ...'Object Array Map Set Date RegExp ArrayBuffer Buffer URL URLSearchParams'.split(' '),
+  ...VIEWS,
+  ...BOXES,
+  ...TEMPORAL.split(' ').map((name) => `Temporal.${name}`),
+];
+/** From this length on, listing a typed array's indices costs more than comparing its bytes. */
+const LONG_VIEW = 64;
+
+const globalPrototype = (name: string): unknown =>
+  [...name.split('.'), 'prototype'].reduce<unknown>((owner, key) => Object(owner)[key], globalThis);
+
+const kinds = new WeakMap<object, string>();
+
+function findKind(prototype: object): string | undefined {
+  // Looked up late, for polyfills and for the `Date` of fake timers.
+  const global = NAMES.find((name) => globalPrototype(name) === prototype);
+  if (global) return global;
+  // Parsers make dictionaries that inherit from an empty object.
+  if (Object.getPrototypeOf(prototype) === null && Reflect.ownKeys(prototype).length === 0) return 'Object';
+  const maker: unknown = prototype.constructor;
+  if (typeof maker !== 'function' || maker.prototype !== prototype || !NAMES.includes(maker.name)) return undefined;
+  const isOfAnotherRealm = /\{\s*\[native code\]\s*\}$/.test(Function.prototype.toString.call(maker));
+  return isOfAnotherRealm ? maker.name : undefined;
+}
+
+/** The name of the built-in class with exactly this prototype, if its instances can be stored. */
+export function kindOf(prototype: object | null): string | undefined {
+  if (prototype === Object.prototype || prototype === null) return 'Object';
+  let kind = kinds.get(prototype);
+  if (kind === undefined && (kind = findKind(prototype))) kinds.set(prototype, kind);
+  return kind;
+}
+
+function hasOnlyElements(view: Uint8Array, kind: string): boolean {
+  const View = Reflect.get(globalThis, kind === 'Buffer' ? 'Uint8Array' : kind) as Uint8ArrayConstructor;
+  const bare = new View(view.buffer, view.byteOffset, view.length);
+  return isDeepStrictEqual(view, Object.setPrototypeOf(bare, Object.getPrototypeOf(view)));
+}
+
+/** The names of the own properties that somebody added to an instance of a built-in class. */
+export function addedNames(value: object, kind: string): string[] {
+  const length = kind === 'Buffer' || VIEWS.has(kind) ? ((value as Uint8Array).length ?? 0) : 0;
+  if (length >= LONG_VIEW && hasOnlyElements(value as Uint8Array, kind)) return [];
+  const names = Object.getOwnPropertyNames(value);
+  // Indices are listed first, and other names in the order of their making.
+  if (kind === 'Array' || kind === 'String') return names.slice(names.lastIndexOf('length') + 1);
+  if (kind === 'RegExp' && (value as RegExp).lastIndex === 0) return names.filter((name) => name !== 'lastIndex');
+  // Fake timers give each date one, to pass it off as a real one.
+  if (kind === 'Date') return names.filter((name) => name !== 'constructor');
+  return kind === 'DataView' ? names : names.slice(length);
+}
