@@ -8,13 +8,13 @@ export const VIEWS = new Set([
   ...['Float16', 'Float32', 'Float64', 'BigInt64', 'BigUint64'].map((name) => `${name}Array`),
   'DataView',
 ]);
-export const BOXES = new Set(['Number', 'String', 'Boolean', 'BigInt']);
 const TEMPORAL = 'Duration Instant PlainDate PlainTime PlainDateTime PlainMonthDay PlainYearMonth ZonedDateTime';
+/** Those whose text says all. */
+export const TEXTS = new Set(['URL', 'URLSearchParams', ...TEMPORAL.split(' ').map((name) => `Temporal.${name}`)]);
 const NAMES = [
-  ...'Object Array Map Set Date RegExp ArrayBuffer Buffer URL URLSearchParams'.split(' '),
+  ...'Object Array Map Set Date RegExp ArrayBuffer Buffer Number String Boolean BigInt'.split(' '),
   ...VIEWS,
-  ...BOXES,
-  ...TEMPORAL.split(' ').map((name) => `Temporal.${name}`),
+  ...TEXTS,
 ];
 /** From this length on, listing a typed array's indices costs more than comparing its bytes. */
 const LONG_VIEW = 64;
@@ -50,15 +50,27 @@ function hasOnlyElements(view: Uint8Array, kind: string): boolean {
   return isDeepStrictEqual(view, Object.setPrototypeOf(bare, Object.getPrototypeOf(view)));
 }
 
-/** The names of the own properties that somebody added to an instance of a built-in class. */
-export function addedNames(value: object, kind: string): string[] {
-  const length = kind === 'Buffer' || VIEWS.has(kind) ? ((value as Uint8Array).length ?? 0) : 0;
-  if (length >= LONG_VIEW && hasOnlyElements(value as Uint8Array, kind)) return [];
-  const names = Object.getOwnPropertyNames(value);
-  // Indices are listed first, and other names in the order of their making.
+const isTypedArray = (kind: string): boolean => kind === 'Buffer' || (VIEWS.has(kind) && kind !== 'DataView');
+
+/** The names of the own properties: indices first, and then the others in the order of their making. */
+export function namesOf(value: object, kind: string): string[] {
+  const view = value as Uint8Array;
+  if (isTypedArray(kind) && view.length >= LONG_VIEW && hasOnlyElements(view, kind)) return [];
+  return Object.getOwnPropertyNames(value);
+}
+
+function addedNames(value: object, kind: string, names: string[]): string[] {
+  if (names.length === 0) return names;
   if (kind === 'Array' || kind === 'String') return names.slice(names.lastIndexOf('length') + 1);
   if (kind === 'RegExp' && (value as RegExp).lastIndex === 0) return names.filter((name) => name !== 'lastIndex');
   // Fake timers give each date one, to pass it off as a real one.
   if (kind === 'Date') return names.filter((name) => name !== 'constructor');
-  return kind === 'DataView' ? names : names.slice(length);
+  return isTypedArray(kind) ? names.slice((value as Uint8Array).length) : names;
+}
+
+/** The keys of the properties that somebody added to an instance of a built-in class. */
+export function addedKeys(value: object, kind: string, names = namesOf(value, kind)): (string | symbol)[] {
+  const added = addedNames(value, kind, names);
+  const symbols = Object.getOwnPropertySymbols(value);
+  return symbols.length === 0 ? added : [...added, ...symbols];
 }

@@ -1,7 +1,7 @@
 // Errors as the first release stores them: one record for an error and its causes, which is stored as a text of its own.
 
 import { codec, type ErrorRecord } from '../../core/index.js';
-import { addedNames } from './built-ins.js';
+import { addedKeys } from './built-ins.js';
 import { classWith } from './classes.js';
 import { Refusal } from './refusal.js';
 
@@ -28,7 +28,7 @@ const isOrdinaryError = (value: unknown): value is Error =>
 
 function isListOfErrors(value: unknown): value is unknown[] {
   if (!Array.isArray(value) || Object.getPrototypeOf(value) !== Array.prototype) return false;
-  const isDense = Reflect.ownKeys(value).length === value.length + 1 && addedNames(value, 'Array').length === 0;
+  const isDense = Reflect.ownKeys(value).length === value.length + 1 && addedKeys(value, 'Array').length === 0;
   return isDense && value.some(isOrdinaryError);
 }
 

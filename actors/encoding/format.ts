@@ -16,12 +16,27 @@
 /** Negative places, which stand for a value or mark an array. */
 export const Place = { Undefined: -1, Hole: -2, NaN: -3, Infinity: -4, MinusInfinity: -5, MinusZero: -6, Sparse: -7 };
 
-const NEEDS_ESCAPE = /["<\\\p{Control}\p{Surrogate}\u2028\u2029]/u;
+/** Control characters, `"`, `<`, `\`, U+2028 and U+2029. */
+const NEEDS_ESCAPE = /[^ !#-;=-[\]-\u2027\u202a-\uffff]/;
 const LEFT_BY_JSON = /[<\u2028\u2029]/g;
 
 const escapeUnit = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).toUpperCase().padStart(4, '0')}`;
 
 /** A JSON string that any store can hold: U+0000 and halves of surrogate pairs are escaped. */
 export function quote(text: string): string {
-  return NEEDS_ESCAPE.test(text) ? JSON.stringify(text).replace(LEFT_BY_JSON, escapeUnit) : `"${text}"`;
+  if (!NEEDS_ESCAPE.test(text) && text.isWellFormed()) return `"${text}"`;
+  return JSON.stringify(text).replace(LEFT_BY_JSON, escapeUnit);
+}
+
+const KEY_CACHE = { size: 1_024, longest: 64 };
+const quotedKeys = new Map<string, string>();
+
+/** The same for a key, which is likely to come again. */
+export function quoteKey(key: string): string {
+  let quoted = quotedKeys.get(key);
+  if (quoted !== undefined) return quoted;
+  quoted = quote(key);
+  if (quotedKeys.size === KEY_CACHE.size) quotedKeys.clear();
+  if (key.length <= KEY_CACHE.longest) quotedKeys.set(key, quoted);
+  return quoted;
 }

@@ -3,11 +3,11 @@
 
 import { isSharedArrayBuffer } from 'node:util/types';
 import { codec, messageOf } from '../../core/index.js';
-import { addedNames, BOXES, kindOf, VIEWS } from './built-ins.js';
+import { addedKeys, kindOf, namesOf, TEXTS, VIEWS } from './built-ins.js';
 import { classWith, type Registration } from './classes.js';
 import { DEEP, type Descent, descend, type Visitor } from './descend.js';
 import { fieldKeysOf, isEnumerable, recordOf } from './error-record.js';
-import { Place, quote } from './format.js';
+import { Place, quote, quoteKey } from './format.js';
 import { omissionWarning, Refusal, refuseInstance, type Segment } from './refusal.js';
 
 /** Yields parts, gets their places, and ends with the text of a node. */
@@ -24,10 +24,30 @@ function primitiveNode(value: unknown): string {
   return typeof value === 'bigint' ? `["BigInt","${value}"]` : String(value);
 }
 
-function bufferNode(buffer: ArrayBuffer): string {
-  const bytes = Buffer.from(buffer).toString('base64');
-  return buffer.resizable ? `["Resizable","${bytes}",${buffer.maxByteLength}]` : `["ArrayBuffer","${bytes}"]`;
+/** The node of a built-in object, if it has no parts. */
+function leafNode(value: object, kind: string): string | undefined {
+  switch (kind) {
+    case 'Date':
+      return `["Date","${Number.isNaN((value as Date).getTime()) ? '' : (value as Date).toISOString()}"]`;
+    case 'RegExp': {
+      const { source, flags } = value as RegExp;
+      return `["RegExp",${quote(source)}${flags && `,"${flags}"`}]`;
+    }
+    case 'ArrayBuffer': {
+      const { resizable, maxByteLength } = value as ArrayBuffer;
+      const bytes = Buffer.from(value as ArrayBuffer).toString('base64');
+      return resizable ? `["Resizable","${bytes}",${maxByteLength}]` : `["ArrayBuffer","${bytes}"]`;
+    }
+    default:
+      return TEXTS.has(kind) ? `["${kind}",${quote(value.toString())}]` : undefined;
+  }
 }
+
+/** Whether an object's node has room for all that it holds. */
+const hasOnly = (object: object, keys: readonly string[]): boolean =>
+  Object.getOwnPropertyNames(object).length === keys.length &&
+  Object.getOwnPropertySymbols(object).length === 0 &&
+  !keys.includes('__proto__');
 
 /** A buffer with the bytes of the view, and no others. */
 function bufferOf({ buffer, byteOffset, byteLength }: ArrayBufferView): ArrayBufferLike {
@@ -50,7 +70,8 @@ export class Writer implements Visitor<unknown, number> {
   readonly path: Segment[] = [];
   readonly warnings: string[] = [];
   private readonly nodes: string[] = [];
-  private readonly values: unknown[] = [];
+  /** What has been given a place since the first checkpoint. */
+  private journal: unknown[] | undefined = undefined;
   private readonly places = new Map<unknown, number>();
   /** For an unfinished node, its own place. For a finished one, the first node then unfinished that it leads to. */
   private readonly leadsTo: number[] = [];
@@ -88,22 +109,28 @@ export class Writer implements Visitor<unknown, number> {
     const prototype: object | null = Object.getPrototypeOf(value);
     const kind = kindOf(prototype);
     let node: string;
+    // Plain objects are most of most values, so they have no generator of their own, and yield only what has parts.
     if (kind === 'Object') {
       if (typeof value.then === 'function') throw new Refusal('it is a thenable');
       const keys = Object.keys(value);
-      if (Reflect.ownKeys(value).length === keys.length && !Object.hasOwn(value, '__proto__')) {
-        // The commonest case by far, so it has no generator of its own.
+      if (hasOnly(value, keys)) {
         node = prototype ? '{' : '["null"';
-        for (const key of keys) {
+        for (let n = 0; n < keys.length; n++) {
+          const key = keys[n] as string;
           this.path.push(key);
-          node += `${node.length > 1 ? ',' : ''}${quote(key)}${prototype ? ':' : ','}${yield value[key]}`;
+          const part = value[key];
+          const found = this.shallow(part);
+          node += n > 0 || !prototype ? `,${quoteKey(key)}` : quoteKey(key);
+          node += (prototype ? ':' : ',') + (found === DEEP ? yield part : found);
           this.path.pop();
         }
         node += prototype ? '}' : ']';
       } else node = yield* this.extend(prototype ? '{}' : '["null"]', value, Reflect.ownKeys(value));
     } else if (kind) {
-      node = yield* this.builtIn(value, kind);
-      const added = [...addedNames(value, kind), ...Object.getOwnPropertySymbols(value)];
+      const names = namesOf(value, kind);
+      node =
+        leafNode(value, kind) ?? (yield* kind === 'Array' ? this.array(value, names) : this.container(value, kind));
+      const added = addedKeys(value, kind, names);
       if (added.length > 0) node = yield* this.extend(node, value, added);
     } else {
       const registration = classWith(prototype);
@@ -119,50 +146,37 @@ export class Writer implements Visitor<unknown, number> {
 
   private add(value: unknown, node: string): number {
     const place = this.nodes.push(node) - 1;
-    this.values.push(value);
+    this.journal?.push(value);
     this.leadsTo.push(place);
     this.places.set(value, place);
     return place;
   }
 
-  private *builtIn(value: object, kind: string): Writing {
-    switch (kind) {
-      case 'Array':
-        if (!Array.isArray(value)) throw new Refusal('it only inherits from Array');
-        return yield* this.array(value);
-      case 'Map':
-        return yield* this.map(value as Map<unknown, unknown>);
-      case 'Set':
-        return yield* this.set(value as Set<unknown>);
-      case 'Date':
-        return `["Date","${Number.isNaN((value as Date).getTime()) ? '' : (value as Date).toISOString()}"]`;
-      case 'RegExp': {
-        const { source, flags } = value as RegExp;
-        return `["RegExp",${quote(source)}${flags && `,"${flags}"`}]`;
-      }
-      case 'Buffer':
-        return `["Buffer",${yield [(value as Buffer).toString('base64')]}]`;
-      case 'ArrayBuffer':
-        return bufferNode(value as ArrayBuffer);
-    }
+  private *container(value: object, kind: string): Writing {
+    if (kind === 'Map') return yield* this.map(value as Map<unknown, unknown>);
+    if (kind === 'Set') return yield* this.set(value as Set<unknown>);
+    if (kind === 'Buffer') return `["Buffer",${yield [(value as Buffer).toString('base64')]}]`;
     if (VIEWS.has(kind)) return `["${kind}",${yield bufferOf(value as ArrayBufferView)}]`;
-    return BOXES.has(kind) ? `["Object",${yield value.valueOf()}]` : `["${kind}",${quote(value.toString())}]`;
+    return `["Object",${yield value.valueOf()}]`;
   }
 
-  private *array(array: readonly unknown[]): Writing {
+  private *array(array: object, names: readonly string[]): Writing {
+    if (!Array.isArray(array)) throw new Refusal('it only inherits from Array');
     const { length } = array;
-    const names = Object.getOwnPropertyNames(array);
     const items = names.lastIndexOf('length');
     const sparse = isSparse(length, items);
-    const places = sparse ? [Place.Sparse, length] : [];
+    let node = sparse ? `[${Place.Sparse},${length}` : '[';
     for (let n = 0; n < (sparse ? items : length); n++) {
       const index = sparse ? Number(names[n]) : n;
-      if (sparse) places.push(index);
+      if (sparse) node += `,${index},`;
+      else if (n > 0) node += ',';
       this.path.push(index);
-      places.push(items === length || Object.hasOwn(array, index) ? yield array[index] : Place.Hole);
+      const part: unknown = array[index];
+      const found = items === length || Object.hasOwn(array, index) ? this.shallow(part) : Place.Hole;
+      node += found === DEEP ? yield part : found;
       this.path.pop();
     }
-    return `[${places.join(',')}]`;
+    return `${node}]`;
   }
 
   private *map(map: Map<unknown, unknown>): Writing {
@@ -247,9 +261,10 @@ export class Writer implements Visitor<unknown, number> {
   /** Gives a function that forgets all that has been written since. */
   private checkpoint(): () => void {
     const { nodes, path, warnings, earliest } = this;
-    const [written, depth, warned] = [nodes.length, path.length, warnings.length];
+    const journal = (this.journal ??= []);
+    const [written, noted, depth, warned] = [nodes.length, journal.length, path.length, warnings.length];
     return () => {
-      for (const value of this.values.splice(written)) this.places.delete(value);
+      for (const value of journal.splice(noted)) this.places.delete(value);
       nodes.length = this.leadsTo.length = written;
       path.length = depth;
       warnings.length = warned;
