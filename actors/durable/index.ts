@@ -1,7 +1,7 @@
 // The entry of 'callboard/workflow'.
 
-export { type ClassOptions, registerClass } from '../encoding/classes.js';
 export { NotStorableError, StoreError } from '../encoding/errors.js';
+export { type ClassOptions, registerClass } from '../encoding/register-class.js';
 export { type Copied, copyRuns } from './copy.js';
 export { defineWorkflow, type WorkflowOptions } from './define-workflow.js';
 export type { Workflow } from './engine/definition.js';

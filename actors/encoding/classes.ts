@@ -12,7 +12,7 @@ export interface ClassOptions<T, Stored> {
 }
 
 /** A class, even one whose constructor is private. */
-interface Class<T> {
+export interface Class<T> {
   readonly prototype: T;
   readonly name: string;
 }
@@ -33,6 +33,12 @@ export const classNamed = (name: string): Registration | undefined => byName.get
 export const classWith = (prototype: object | null): Registration | undefined =>
   prototype === null ? undefined : byPrototype.get(prototype);
 
+/** The registration of the value's class, or else of the nearest class that it extends. */
+export function registeredAncestor(value: object): Registration | undefined {
+  const prototype: object | null = Object.getPrototypeOf(value);
+  return prototype === null ? undefined : (byPrototype.get(prototype) ?? registeredAncestor(prototype));
+}
+
 const checkClass = check.that(
   'a class',
   (value) => typeof value === 'function' && Object(value.prototype) === value.prototype,
@@ -43,11 +49,7 @@ const CHECKS = {
   name: check.that('a string that is not empty', (value) => typeof value === 'string' && value !== ''),
 };
 
-/**
- * Lets instances of a class be stored by workflows and sent through a cluster. Classes go by name, so each process that
- * reads such a value must register the class too. A subclass needs a registration of its own.
- */
-export function registerClass<T extends object, Stored>(type: Class<T>, options: ClassOptions<T, Stored>): void {
+export function addClass<T extends object, Stored>(type: Class<T>, options: ClassOptions<T, Stored>): void {
   checkClass(type, 'The first argument of registerClass');
   check.options(options, CHECKS);
   check.callable(options?.encode, 'encode');

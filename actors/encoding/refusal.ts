@@ -1,7 +1,7 @@
 // Why a part of a value cannot be stored, and where it is, in words.
 
 import { messageOf, show } from '../../core/index.js';
-import { classWith } from './classes.js';
+import { registeredAncestor } from './classes.js';
 
 /** A property, an index, or a step into what has neither. */
 export type Segment = string | number | { readonly mapKey: unknown } | { readonly text: string };
@@ -18,9 +18,8 @@ export function classNameOf(value: object): string {
 }
 
 export function refuseInstance(value: object): Refusal {
-  let parent: object | null = Object.getPrototypeOf(value);
-  while (parent && !classWith(parent)) parent = Object.getPrototypeOf(parent);
-  const remark = parent ? `, though its parent ${classWith(parent)?.name} is` : '';
+  const parent = registeredAncestor(value);
+  const remark = parent ? `, though its parent ${parent.name} is` : '';
   return new Refusal(`it is an instance of ${classNameOf(value)}, which is not registered${remark}`);
 }
 

@@ -90,6 +90,11 @@ export function decode(text: string | null): unknown {
   return value;
 }
 
+/** A value that is only passing through. An error whose class is not known here keeps its name for the next reader. */
+export function decodeQuietly(text: string): unknown {
+  return read(text, false);
+}
+
 /** A value to look at, in any process. An instance that cannot be made is `{ $class, value }`, and nothing warns. */
 export function decodeLeniently(text: string | null): unknown {
   return read(text, true);

@@ -4,6 +4,7 @@ import { type CancelledError, cancellationFor, QueueFullError } from '../task/er
 import type { DispatchOptions } from '../task/options.js';
 import type { ScopeNode, TaskNode } from '../task/task-node.js';
 import { discard, keep, keepOutline, type Packed } from '../threads/codec/codec.js';
+import { isSealed, seal, unseal } from '../threads/codec/instances.js';
 import type { JobDefinition } from '../threads/job.js';
 import type { PooledJob, PoolWorker } from '../threads/pool-worker.js';
 import { Report } from '../threads/thread.js';
@@ -65,7 +66,8 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
     }
     try {
       const { transfer } = this.options;
-      this.input = transfer?.length ? keepOutline(input, this.name) : keep(input, 'input', this.name);
+      const sent = seal(input, 'input', this.name);
+      this.input = transfer?.length ? keepOutline(sent, this.name) : keep(sent, 'input', this.name);
     } catch (error) {
       this.refuse('fault', error as Error);
       return this;
@@ -94,7 +96,14 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
     return this.isDone;
   }
 
-  reported(report: Report, value: unknown): void {
+  reported(report: Report, sent: unknown): void {
+    let value: unknown;
+    try {
+      value = isSealed(sent) ? unseal(sent, this.name) : sent;
+    } catch (error) {
+      this.reported(report === Report.Progress ? Report.Garbled : Report.Failed, error);
+      return;
+    }
     switch (report) {
       case Report.Started:
         if (this.stage !== Stage.Waiting) break;

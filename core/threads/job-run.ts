@@ -6,6 +6,7 @@ import { isThenable } from '../task/listeners.js';
 import { checkTransfer } from '../task/options.js';
 import type { Terms } from './channel/channel.js';
 import { notCloneable } from './codec/codec.js';
+import { isSealed, seal, unseal } from './codec/instances.js';
 import type { JobContext, JobDefinition } from './job.js';
 import { Report } from './thread.js';
 
@@ -107,9 +108,10 @@ export class JobRun implements JobContext {
     this.controller?.abort(this.cancellation);
   }
 
-  execute({ body }: JobDefinition, input: unknown): void {
+  execute({ body }: JobDefinition, sent: unknown): void {
     let result: unknown;
     try {
+      const input = isSealed(sent) ? unseal(sent, this.terms.name) : sent;
       result = this.terms.buffer > 0 ? this.stream(body(input, this)) : body(input, this);
       if (isThenable(result)) {
         Promise.resolve(result).then(
@@ -131,7 +133,7 @@ export class JobRun implements JobContext {
     const buffers = withBuffers ? this.moving?.buffers : undefined;
     if (withBuffers) this.moving = undefined;
     try {
-      this.host.report(report, value, buffers);
+      this.host.report(report, report === Report.Message ? value : seal(value, part, this.terms.name), buffers);
     } catch (error) {
       throw notCloneable(part, this.terms.name, error);
     }
