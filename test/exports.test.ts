@@ -16,8 +16,8 @@ const EXPORTS = {
     toCallback whenAll whenAny`,
   'callboard/testing': 'ExplorationError StepLimitError explore schedules simulate',
   'callboard/workflow': `NotStorableError RunConflictError StoreError TakeoverLimitError UnknownRunError
-    UnknownWorkflowError copyRuns defineWorkflow openEngine`,
-  'callboard/cluster': 'ClusterError JobLostError NotStorableError connectCluster serveJobs',
+    UnknownWorkflowError copyRuns defineWorkflow openEngine registerClass`,
+  'callboard/cluster': 'ClusterError JobLostError NotStorableError connectCluster registerClass serveJobs',
   'callboard/inspector': 'TelemetryError enableTelemetry openInspector',
 };
 

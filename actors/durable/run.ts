@@ -1,6 +1,6 @@
 import type { StateValue } from 'xstate';
 import { cancellationFor, type TaskState } from '../../core/index.js';
-import { decode, encodeThrown } from '../encoding/values.js';
+import { decodeLeniently, encodeThrown } from '../encoding/values.js';
 import { readChart } from './chart/chart-driver.js';
 import type { EngineCore } from './engine/engine-core.js';
 import { RunConflictError } from './engine/errors.js';
@@ -110,9 +110,9 @@ export class RunHandle<O> implements Run<O> {
     const { state, input, outcome, problem, snapshot } = record;
     return {
       ...listingOf(record),
-      input: decode(input),
-      result: state === 'completed' ? (decode(outcome) as O) : undefined,
-      error: state === 'completed' ? undefined : decode(problem ?? outcome),
+      input: decodeLeniently(input),
+      result: state === 'completed' ? (decodeLeniently(outcome) as O) : undefined,
+      error: state === 'completed' ? undefined : decodeLeniently(problem ?? outcome),
       chart: snapshot === null ? undefined : readChart(snapshot),
     };
   }
@@ -125,7 +125,7 @@ export class RunHandle<O> implements Run<O> {
     return entries.flatMap(({ kind, name, state, value, since, at }) =>
       kind === 'fault' || kind === 'calls'
         ? []
-        : { kind, name, state, value: decode(value), startedAt: since, endedAt: at },
+        : { kind, name, state, value: decodeLeniently(value), startedAt: since, endedAt: at },
     );
   }
 

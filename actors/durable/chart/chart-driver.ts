@@ -1,6 +1,6 @@
 import type { AnyEventObject, AnyStateMachine, StateValue } from 'xstate';
 import { NondeterminismError, type TaskNode } from '../../../core/index.js';
-import { decode, encode, encodeThrown } from '../../encoding/values.js';
+import { decode, decodeLeniently, encode, encodeThrown } from '../../encoding/values.js';
 import type { Claim, NewEntry } from '../engine/claim.js';
 import type { Driver } from '../engine/definition.js';
 import { KEPT_ADVICE } from '../engine/errors.js';
@@ -27,7 +27,7 @@ interface News {
 
 /** The state value and the context in a run's snapshot. */
 export function readChart(snapshot: string): { value: StateValue; context: unknown } {
-  const { value, context } = Object((decode((JSON.parse(snapshot) as Stored).state) as ChartState).snapshot);
+  const { value, context } = Object((decodeLeniently((JSON.parse(snapshot) as Stored).state) as ChartState).snapshot);
   return { value, context };
 }
 
@@ -234,7 +234,7 @@ export class ChartDriver implements Driver {
 
   private async cancel({ number, payload }: Message): Promise<void> {
     const { claim } = this;
-    const error = decode(payload);
+    const error = decodeLeniently(payload);
     await this.stopAttempts(error);
     const entry = claim.entry({ kind: 'cancel', name: '', state: 'completed', value: payload });
     await claim.finish({ state: 'cancelled', error }, [entry], { consumed: [number] });

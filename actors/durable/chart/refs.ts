@@ -12,6 +12,14 @@ interface StoredRef {
   readonly gone?: string;
 }
 
+const EMPTY = new Map<unknown, () => object>([
+  [Object.prototype, () => ({})],
+  [null, () => Object.create(null)],
+  [Array.prototype, () => []],
+  [Map.prototype, () => new Map()],
+  [Set.prototype, () => new Set()],
+]);
+
 /** Copies the containers in `value`, with what `swap` gives in place of the objects that it knows. */
 function rewrite(value: unknown, swap: (item: object) => unknown, copies = new Map<object, unknown>()): unknown {
   if (typeof value !== 'object' || value === null) return value;
@@ -23,19 +31,23 @@ function rewrite(value: unknown, swap: (item: object) => unknown, copies = new M
   if (known) return remember(known);
   const inner = (item: unknown): unknown => rewrite(item, swap, copies);
   const prototype = Object.getPrototypeOf(value);
-  if (prototype === Map.prototype) {
-    const copy = remember(new Map());
-    for (const [key, item] of value as Map<unknown, unknown>) copy.set(inner(key), inner(item));
-    return copy;
+  const empty = EMPTY.get(prototype);
+  if (!empty) return value;
+  const copy = remember(empty());
+  if (copy instanceof Map) for (const [key, item] of value as Map<unknown, unknown>) copy.set(inner(key), inner(item));
+  if (copy instanceof Set) for (const item of value as Set<unknown>) copy.add(inner(item));
+  // Every property, so that the encoding keeps or refuses what the original has.
+  for (const key of Reflect.ownKeys(value)) {
+    const property = Object.getOwnPropertyDescriptor(value, key) as PropertyDescriptor;
+    const item = property.enumerable ? Reflect.get(value, key) : property.value;
+    const configurable = key !== 'length' || !Array.isArray(value);
+    Object.defineProperty(copy, key, {
+      value: inner(item),
+      enumerable: !!property.enumerable,
+      writable: true,
+      configurable,
+    });
   }
-  if (prototype === Set.prototype) {
-    const copy = remember(new Set());
-    for (const item of value as Set<unknown>) copy.add(inner(item));
-    return copy;
-  }
-  if (prototype !== Object.prototype && prototype !== Array.prototype && prototype !== null) return value;
-  const copy = remember(Array.isArray(value) ? value.slice() : Object.setPrototypeOf({ ...value }, prototype));
-  for (const [key, item] of Object.entries(value)) if (typeof item === 'object') copy[key] = inner(item);
   return copy;
 }
 

@@ -1,5 +1,5 @@
 import { type Deadline, scopeNode, type TaskContext, type TaskNode } from '../../../core/index.js';
-import { decode } from '../../encoding/values.js';
+import { decodeLeniently } from '../../encoding/values.js';
 import { type ClaimedRun, keyOf, type SyncResult } from '../store/store.js';
 import { type CachedRun, RunCache } from './cache.js';
 import { Claim, type Host, LOST } from './claim.js';
@@ -182,7 +182,7 @@ export class Claimer {
       await claim.load(!cached && run.snapshot === null);
       const cancel = run.epoch === 1 && run.length === 0 && run.snapshot === null && inbox.first('cancel');
       // Like a task, a run that is cancelled before it has begun never runs its body.
-      if (cancel) await claim.finish({ state: 'cancelled', error: decode(cancel.payload) }, []);
+      if (cancel) await claim.finish({ state: 'cancelled', error: decodeLeniently(cancel.payload) }, []);
       else if (await this.quarantine.admit(claim)) {
         const driver = cached?.driver ?? definition.createDriver(claim, this.learn);
         await (cached ? driver.resume?.(claim) : driver.drive());

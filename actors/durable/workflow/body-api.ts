@@ -12,9 +12,9 @@ const JOB_CHECKS = { ...STEP_CHECKS, name: checkName, priority, thread };
 const CHILD_CHECKS = { shield, id: checkName, undo: check.callable };
 
 /** The input as it is at the call, as for any dispatch. If it cannot cross, the attempt says so. */
-function copyOf(input: unknown): unknown {
+function copyOf(input: unknown, job: string): unknown {
   try {
-    return codec.keep(input, 'input', '');
+    return codec.keep(codec.seal(input, 'input', job), 'input', job);
   } catch {
     return input;
   }
@@ -48,7 +48,7 @@ export function callBody(
       const definition = readJob(job);
       if (definition.isGenerator) throw new TypeError(`"job" is a generator, which "${job.name}" cannot be as a step.`);
       check.options(options, JOB_CHECKS);
-      const work = { job: definition, input: copyOf(jobInput) };
+      const work = { job: definition, input: copyOf(jobInput, job.name) };
       return step<O>(options?.name ?? job.name, work, options, jobFingerprintOf(job.name, jobInput));
     },
     sleep(ms, options) {

@@ -1,6 +1,6 @@
 import type { NondeterminismError } from '../../../core/index.js';
 import { NotStorableError } from '../../encoding/errors.js';
-import { decode, encodeThrown } from '../../encoding/values.js';
+import { decodeLeniently, encodeThrown } from '../../encoding/values.js';
 import type { Changes, Claim, NewEntry } from '../engine/claim.js';
 import type { Definition, Driver } from '../engine/definition.js';
 import { sizeOf } from '../store/pages.js';
@@ -54,7 +54,9 @@ export class BodyDriver implements Driver, Surroundings {
     const heard = await this.replay();
     // A body that continues as new at once would never get to hear of a cancel.
     const cancel = this.execution.verdict?.state === 'renewed' && heard === 0 && claim.inbox.first('cancel');
-    return cancel ? claim.finish({ state: 'cancelled', error: decode(cancel.payload) }, []) : this.resume(claim);
+    return cancel
+      ? claim.finish({ state: 'cancelled', error: decodeLeniently(cancel.payload) }, [])
+      : this.resume(claim);
   }
 
   async resume(claim: Claim): Promise<void> {

@@ -9,7 +9,7 @@ import {
   type Runtime,
   type TaskNode,
 } from '../../../core/index.js';
-import { decode } from '../../encoding/values.js';
+import { decode, decodeLeniently } from '../../encoding/values.js';
 import type { Ending } from '../engine/claim.js';
 import { KEPT_ADVICE } from '../engine/errors.js';
 import { nonRetryable } from '../engine/step.js';
@@ -181,7 +181,7 @@ export class Execution extends BaseScope implements Pass {
       const instead = other ? `${other.purpose.kind} "${other.name}"` : 'nothing';
       throw this.mismatch(`entry ${seq} of its history is ${kind} "${name}", but the code has ${instead} there`);
     }
-    const outcome = state === 'started' ? undefined : decode(entry.value);
+    const outcome = state === 'started' ? undefined : (kind === 'cancel' ? decodeLeniently : decode)(entry.value);
     const hasHappened = state === 'completed' || (kind === 'step' && state !== 'retrying' && entry.detail === HAPPENED);
     const { windows } = this;
     const place = { index: operation?.index ?? -1, calls: this.calls.count, windows };

@@ -2,6 +2,6 @@
 
 export { bundle, unbundle } from './bundle.js';
 export { keep, notCloneable, packCloned, packList } from './codec.js';
-export { explainLoss, warnOfLostClass } from './lost-class.js';
 export { describeError, isError, lostClassOf, outlineError, reviveError } from './error-codec.js';
-export { installInstanceCodec } from './instances.js';
+export { installInstanceCodec, seal } from './instances.js';
+export { explainLoss, warnOfLostClass } from './lost-class.js';
