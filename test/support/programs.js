@@ -21,6 +21,13 @@ const PROGRAMS = {
     condaForge: 'postgresql=18',
     install: 'Run "apt install postgresql", or install micromamba',
   },
+  PgBouncer: {
+    variable: 'CALLBOARD_TEST_PGBOUNCER',
+    commands: ['pgbouncer'],
+    // Debian puts it where only root's PATH looks.
+    elsewhere: () => ['/usr/sbin/pgbouncer'],
+    install: 'Run "apt install pgbouncer"',
+  },
   Redis: {
     variable: 'CALLBOARD_TEST_REDIS',
     commands: ['redis-server'],

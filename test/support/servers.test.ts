@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { need } from './optional.ts';
+import { pgBouncerTo } from './pgbouncer.ts';
 import { PASSWORD, query, usePostgres } from './postgres.ts';
 import { openPostgresServer } from './postgres-server.js';
 import { application, ROOT, run, start } from './process.ts';
@@ -27,6 +28,12 @@ describe('a PostgreSQL for tests', () => {
     expect(await query(url, 'TABLE notes')).toHaveLength(1);
     await postgres.stop({ immediate: true }).then(postgres.start);
     expect(await query(url, 'TABLE notes')).toHaveLength(0);
+  });
+
+  test('can stand behind a PgBouncer, whose clients share a connection', async () => {
+    const url = await pgBouncerTo(await postgres.database(), { default_pool_size: 1 });
+    await query(url, 'LISTEN left_behind');
+    expect(await query(url, 'SELECT pg_listening_channels() AS name')).toEqual([{ name: 'left_behind' }]);
   });
 
   test('says why it could not start', async () => {
