@@ -1,6 +1,7 @@
 import { simulate } from 'callboard/testing';
-import { defineWorkflow } from 'callboard/workflow';
+import { defineWorkflow, openEngine } from 'callboard/workflow';
 import { expect, test } from 'vitest';
+import { open } from '../support/dispatcher.ts';
 import { DAY, despiteCrashes, engineOf, HOUR, MINUTE } from '../support/workflows.ts';
 
 const workflow = defineWorkflow('report', (input) => input);
@@ -43,6 +44,10 @@ test.each([
     3 * DAY,
     ['04-25T07:30', '04-26T07:00', '04-27T06:30'],
   ],
+  ['of two hours keeps the skipped one', '30 2,14 * * *', '04-26T00:00', DAY, ['04-26T07:00', '04-26T18:30']],
+  ['of many seconds in the skipped hour runs once', '* * 2 * * *', '04-26T00:00', DAY, ['04-26T07:00']],
+  ['of two hours does not repeat one', '30 1,14 * * *', '10-25T00:00', DAY, ['10-25T05:30', '10-25T19:30']],
+  ['of one date runs once', '1970-04-26T09:00:00', '04-25T00:00', 3 * DAY, ['04-26T13:00']],
   ['in the repeated hour runs once', '30 1 * * *', '10-25T00:00', 2 * DAY, ['10-25T05:30', '10-26T06:30']],
   ['opened in the repeated hour runs nothing past', '30 1 * * *', '10-25T06:10', DAY + HOUR, ['10-26T06:30']],
   [
@@ -95,3 +100,16 @@ test.each([
 ])('the schedule %j is refused', (schedule, words) =>
   simulate((scope) => expect(() => keeping(scope, schedule)).toThrow(words)),
 );
+
+test('an open engine whose event loop is held up for some ticks misses none', async () => {
+  let isFirst = true;
+  const input = () => {
+    if (isFirst) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2_100);
+    isFirst = false;
+  };
+  const schedules = [{ name: 'tick', cron: '* * * * * *', workflow, input }];
+  const engine = await openEngine(open(), { store: ':memory:', schedules });
+  await expect.poll(async () => (await engine.list()).length, { timeout: 60_000 }).toBeGreaterThan(1);
+  const [first, second] = (await engine.list()).map(({ id }) => Date.parse(id.slice(5))).sort();
+  expect(second - first).toBe(1_000);
+});

@@ -1,8 +1,8 @@
-import { Cron } from 'croner';
 import { check, messageOf, type TaskContext } from '../../../core/index.js';
 import { encode } from '../../encoding/values.js';
 import type { Host } from './claim.js';
 import { checkName, type Definition, readWorkflow, type Workflow } from './definition.js';
+import { Ticks } from './ticks.js';
 
 /** Starts a run at each tick of a cron expression, once however many engines share the store. */
 export interface CronSchedule {
@@ -35,7 +35,7 @@ const MOST_LATE = 60_000;
 export class Ticker {
   readonly name: string;
   readonly definition: Definition;
-  private readonly cron: Cron;
+  private readonly ticks: Ticks;
   private readonly schedule: CronSchedule;
 
   constructor(schedule: CronSchedule, path: string) {
@@ -47,8 +47,7 @@ export class Ticker {
     this.schedule = { ...schedule };
     this.definition = readWorkflow(workflow, `${path}.workflow`);
     try {
-      new Intl.DateTimeFormat('en', { timeZone: timezone });
-      this.cron = new Cron(cron, { timezone });
+      this.ticks = new Ticks(cron, timezone);
     } catch (cause) {
       throw new RangeError(`"${path}" is no schedule ("${cron}" in ${timezone}): ${messageOf(cause)}`, { cause });
     }
@@ -57,11 +56,14 @@ export class Ticker {
   /** Ticks from `stored` on until it is cancelled. */
   async keep(ctx: TaskContext, host: Host, stored: number, created: () => void): Promise<void> {
     const { missed = 'latest' } = this.schedule;
-    let last = missed === 'skip' ? Math.max(stored, host.now()) : stored;
-    for (let next = this.after(last), failures = 1; next < Infinity; next = this.after(last)) {
+    const { ticks } = this;
+    const openedAt = host.now();
+    let last = missed === 'skip' ? Math.max(stored, openedAt) : stored;
+    for (let next = ticks.after(last), failures = 1; next < Infinity; next = ticks.after(last)) {
       while (next > host.now()) await ctx.sleep(Math.max(next - host.now(), 0));
       ctx.throwIfCancelled();
-      const at = missed === 'all' ? next : this.newest(next, host.now());
+      const isMissed = next <= openedAt || host.now() - next > MOST_LATE;
+      const at = isMissed && missed !== 'all' ? ticks.newest(next, host.now()) : next;
       try {
         if (missed !== 'skip' || host.now() - at <= MOST_LATE) await this.tick(host, at);
         [last, failures] = [at, 1];
@@ -70,22 +72,6 @@ export class Ticker {
         await host.backOff(error, failures++);
       }
     }
-  }
-
-  private after(time: number): number {
-    return this.cron.nextRun(new Date(time))?.getTime() ?? Infinity;
-  }
-
-  /** The last tick up to `now`, by bisection, given one that is. */
-  private newest(tick: number, now: number): number {
-    let [found, bound] = [tick, now];
-    while (this.after(found) <= now) {
-      const middle = found + (bound - found) / 2;
-      const next = this.after(middle);
-      if (next <= now) found = next;
-      else bound = middle;
-    }
-    return found;
   }
 
   private async tick(host: Host, at: number): Promise<void> {
