@@ -1,11 +1,12 @@
 import type * as BullMQ from 'bullmq';
+import type { Redis } from 'ioredis';
 import { type Clock, check, NondeterminismError, type Runtime, type ScopeNode, type Task } from '../../core/index.js';
 import { importPeer } from '../encoding/import-peer.js';
 import { diagnose, isPostgresUrl, parseUrl } from '../encoding/server-url.js';
 import { CONNECT_TIMEOUT, type Driver, type DriverSettings } from './driver.js';
 import { ClusterError } from './errors.js';
 import { queueOf } from './messages.js';
-import { createPostgresDriver } from './postgres-driver.js';
+import { createPostgresDriver } from './postgres/postgres-driver.js';
 import { createRedisDriver } from './redis-driver.js';
 
 /** An outage raises many errors. At most one is reported in this time. */
@@ -59,7 +60,7 @@ export class Broker {
     const { url, onError } = this;
     const namespace = `${url.searchParams.get('schema') ?? 'callboard'}_jobs`;
     try {
-      this.driver = await this.load({ url, namespace, channel, heard, onError });
+      this.driver = await this.load({ url, namespace, channel, clock: this.runtime.clock, heard, onError });
       if (!(await within(this.runtime.clock, OPEN_TIMEOUT, this.driver.open()))) throw new Error('timeout');
     } catch (error) {
       throw this.explain(error);
@@ -96,7 +97,7 @@ export class Broker {
     await within(this.runtime.clock, CLOSING_WAIT, Promise.allSettled([...closing, this.driver?.close()]));
   }
 
-  private explain(error: unknown): ClusterError {
+  explain(error: unknown): ClusterError {
     return error instanceof ClusterError ? error : new ClusterError(`The queue at ${diagnose(error, this.url)}`);
   }
 
@@ -109,8 +110,8 @@ export class Broker {
         (message) => new ClusterError(`The cluster cannot be reached. ${message}`),
       );
     this.bullmq = await peer(import('bullmq'));
-    if (!isPostgres) return createRedisDriver((await peer(import('ioredis'))).Redis, settings);
-    await peer(import('pg'));
-    return createPostgresDriver(this.bullmq, settings);
+    // Early versions of both have no named exports that an ES module can see.
+    if (isPostgres) return createPostgresDriver(this.bullmq, (await peer(import('pg'))).default.Pool, settings);
+    return createRedisDriver((await peer(import('ioredis'))).default as unknown as typeof Redis, settings);
   }
 }

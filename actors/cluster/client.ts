@@ -3,18 +3,23 @@ import { ClosedError, type DispatchOptions, type ScopeNode, type TaskContext } f
 import { encode } from '../encoding/values.js';
 import { Broker, CLOSING_WAIT, within } from './broker.js';
 import { Daemon, type Service } from './daemon.js';
-import { MOST_DELIVERIES, type Note, type Outcome, POLL } from './messages.js';
-import { Outbox } from './outbox.js';
+import { ClusterError } from './errors.js';
+import { MOST_DELIVERIES, type Note, type Outcome, POLL, Status } from './messages.js';
+import { Outbox, type Sender } from './outbox.js';
 import { Poller } from './poller.js';
 import { type Courier, RemoteTask } from './remote-task.js';
 
 /** How many jobs one poll looks up. With more in progress, they take turns. */
 const POLLED = 200;
-/** What BullMQ's `isFinished` says of a job. */
-const Status = { Missing: -1, Completed: 1, Failed: 2 } as const;
+
+/** Why a job that BullMQ has failed, for the reason in `text`, has no outcome. */
+const whyFailed = (text: string): string =>
+  /stalled/.test(text)
+    ? `${MOST_DELIVERIES} nodes in a row died or lost their lease under it. It may be what ends them. (${text})`
+    : `it ran ${MOST_DELIVERIES} times, and the server did not take its outcome. (${text})`;
 
 /** The inside of a cluster: it sends attempts out, and brings what is heard of them to their tasks. */
-export class Client implements Service, Courier {
+export class Client implements Service, Courier, Sender {
   readonly daemon: Daemon;
   private readonly broker: Broker;
   private readonly outbox: Outbox;
@@ -37,7 +42,7 @@ export class Client implements Service, Courier {
   ) {
     const { runtime } = scope;
     this.broker = new Broker(runtime, url, () => this.daemon.task);
-    this.outbox = new Outbox(runtime, this.broker);
+    this.outbox = new Outbox(runtime, this.broker, this);
     this.reading = new Poller(runtime, POLL, () => this.read(), this.broker.onError);
     this.polling = new Poller(runtime, POLL, () => this.poll(), this.broker.onError);
     this.daemon = new Daemon(scope, 'cluster', this);
@@ -91,6 +96,18 @@ export class Client implements Service, Courier {
     this.forgetAttempt(task);
   }
 
+  stuck(error: unknown): void {
+    this.broker.onError(error);
+    // A full server drops notes, and only the collecting of outcomes makes room.
+    void this.polling.request();
+  }
+
+  refused(id: string, error: unknown): void {
+    const task = this.tickets.get(id);
+    const { message } = this.broker.explain(error);
+    task?.step('fault', new ClusterError(`"${task.name}" cannot be queued. Give it a smaller input. ${message}`));
+  }
+
   private forgetAttempt(task: RemoteTask): void {
     if (!task.ticket) return;
     this.tickets.delete(task.ticket);
@@ -127,7 +144,7 @@ export class Client implements Service, Courier {
     for (const [id, { job }] of due) {
       if (!this.tickets.has(id)) continue;
       const [status, text] = (await this.broker.queue(job).getBackend().isFinished(id, true)) as [number, string];
-      if (status !== 0) found.push([id, status, text]);
+      if (status !== Status.Unfinished) found.push([id, status, text]);
     }
     // A node posts a job's progress before it stores the outcome, so this puts the progress first.
     if (found.length > 0) await this.reading.request();
@@ -139,7 +156,7 @@ export class Client implements Service, Courier {
         this.forgetAttempt(task);
         task.lost(
           status === Status.Failed
-            ? `${MOST_DELIVERIES} nodes in a row died or lost their lease under it. It may be what ends them. (${text})`
+            ? whyFailed(text)
             : 'it is gone from its queue. Keep the data of the server across restarts, and let it evict none.',
         );
       }

@@ -1,4 +1,5 @@
 import type { BackendFactory, Queue, QueueOptions } from 'bullmq';
+import type { Clock } from '../../core/index.js';
 
 /** What differs between PostgreSQL and Redis. Queues and workers share the driver's connections. */
 export interface Driver {
@@ -14,6 +15,8 @@ export interface Driver {
   take(inbox: string): Promise<string[]>;
   /** Removes jobs, and gives the ids of those that may remain because a node holds them. */
   remove(queue: Queue, ids: readonly string[]): Promise<string[]>;
+  /** Whether the error with which a job of `size` characters was refused would come again, however long it waited. */
+  isHopeless(error: unknown, size: number): Promise<boolean>;
   /** Drops the notes and events that have outlived the retention. */
   sweep(): Promise<void>;
   close(): Promise<void>;
@@ -25,6 +28,7 @@ export interface DriverSettings {
   /** The PostgreSQL schema, or the prefix of the Redis keys. */
   readonly namespace: string;
   readonly channel: string;
+  readonly clock: Clock;
   heard(text: string): void;
   onError(error: unknown): void;
 }

@@ -1,5 +1,6 @@
 import type { Job, Worker } from 'bullmq';
 import { type JobDefinition, type ScopeNode, scopeNode, type TaskContext } from '../../core/index.js';
+import { DEFAULT_MAX_SIZE, encodeThrown } from '../encoding/values.js';
 import { Broker, CLOSING_WAIT, within } from './broker.js';
 import { Daemon, type Service } from './daemon.js';
 import { Delivery } from './delivery.js';
@@ -88,9 +89,12 @@ export class JobNode implements Service {
   private async process(scope: ScopeNode, definition: JobDefinition, job: Job<Order, Outcome>): Promise<Outcome> {
     const { data } = job;
     if ('cancel' in data) return ['cancelled'];
-    const delivery = new Delivery(scope, job.id as string, definition, data, (note) =>
-      this.notes.send(data.inbox, note),
-    );
+    let delivery: Delivery;
+    try {
+      delivery = new Delivery(scope, job.id as string, definition, data, (note) => this.notes.send(data.inbox, note));
+    } catch (unreadable) {
+      return ['failed', encodeThrown(unreadable, DEFAULT_MAX_SIZE)];
+    }
     this.deliveries.add(delivery);
     const outcome = await delivery.outcome().finally(() => this.deliveries.delete(delivery));
     if (outcome) return outcome;

@@ -4,6 +4,8 @@
 // completes the job with an outcome, which stays there until the client removes it. A cancel is written into the
 // job. Those two are the record; notes and signals only bring the news sooner, and may be lost.
 
+import { createHash } from 'node:crypto';
+
 /** The data of a BullMQ job. */
 export type Order = { inbox: string; terms: string; input: string } | { cancel: 'cancel' | 'kill' };
 
@@ -11,8 +13,9 @@ export type Order = { inbox: string; terms: string; input: string } | { cancel: 
 export interface Terms {
   readonly attempt: number;
   readonly maxValueSize: number;
-  /** That of the client's span, if it has telemetry on. */
+  /** Those of the client's span, if it has telemetry on. */
   readonly traceparent?: string | undefined;
+  readonly tracestate?: string | undefined;
   readonly options: {
     name: string | undefined;
     priority: number | undefined;
@@ -37,5 +40,15 @@ export const RETENTION = 24 * 60 * 60 * 1_000;
 /** How many nodes may die under one attempt before it is taken to be the cause. */
 export const MOST_DELIVERIES = 3;
 
-/** BullMQ forbids an empty name and a colon. */
-export const queueOf = (job: string): string => `job-${encodeURIComponent(job)}`;
+/** PostgreSQL indexes a queue's name with a job's id, in at most 2,704 bytes. */
+const LONGEST_QUEUE = 2_600;
+
+/** BullMQ forbids an empty name and a colon. A name that is too long, or has half a character, goes by its hash. */
+export function queueOf(job: string): string {
+  const name = job.isWellFormed() ? `job-${encodeURIComponent(job)}` : undefined;
+  if (name && name.length <= LONGEST_QUEUE) return name;
+  return `hash-${createHash('sha256').update(job, 'utf16le').digest('hex')}`;
+}
+
+/** What BullMQ's `isFinished` says of a job. */
+export const Status = { Missing: -1, Unfinished: 0, Completed: 1, Failed: 2 } as const;

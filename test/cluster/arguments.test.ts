@@ -51,23 +51,36 @@ test('a simulation refuses a cluster and a server', async () => {
   }
 });
 
-test.for([
-  ['postgres', [], 'bullmq pg'],
-  ['postgres', ['bullmq'], 'bullmq pg'],
-  ['redis', ['bullmq'], 'bullmq ioredis'],
-])('%s with only %j installed gives the install command', async ([scheme, peers, install]) => {
+/** What a connection to a closed port prints, in an application that has only these peers. */
+async function connectWith(scheme, peers, files = {}) {
   const app = folder({
+    ...files,
     'main.mjs': `import { createDispatcher } from 'callboard';
       import { connectCluster } from 'callboard/cluster';
       await connectCluster(createDispatcher(), { url: process.argv[2] }).catch((e) => console.log(e.code, e.message));`,
   });
   // A copy, since through a link it would find the checkout's packages.
-  mkdirSync(join(app, 'node_modules'));
+  mkdirSync(join(app, 'node_modules'), { recursive: true });
   for (const name of ['dist', 'package.json'])
     cpSync(join(ROOT, name), join(app, 'node_modules/callboard', name), { recursive: true });
   for (const name of ['xstate', 'eventemitter3', 'devalue', ...peers])
     symlinkSync(join(ROOT, 'node_modules', name), join(app, 'node_modules', name));
   const { stdout, ...rest } = await node(app, 'main.mjs', await nowhere(scheme));
   expect(rest).toMatchObject({ code: 0, stderr: '' });
-  expect(stdout).toMatch(new RegExp(`^ERR_CLUSTER .*"npm install ${install}"`));
+  return stdout;
+}
+
+test.for([
+  ['postgres', [], 'bullmq pg'],
+  ['postgres', ['bullmq'], 'bullmq pg'],
+  ['redis', ['bullmq'], 'bullmq ioredis'],
+])('%s with only %j installed gives the install command', async ([scheme, peers, install]) => {
+  expect(await connectWith(scheme, peers)).toMatch(new RegExp(`^ERR_CLUSTER .*"npm install ${install}"`));
+});
+
+test('an ioredis with no export named Redis, as early versions of 5 are, is used', async () => {
+  const index = `module.exports = require(${JSON.stringify(join(ROOT, 'node_modules/ioredis'))}).default;`;
+  expect(await connectWith('redis', ['bullmq'], { 'node_modules/ioredis/index.js': index })).toContain(
+    'refused the connection',
+  );
 });

@@ -57,6 +57,30 @@ export function clusterContract(fresh) {
       expect(await failure(strict.dispatch(echo, 'x'.repeat(100)))).toMatchObject({ code });
     });
 
+    test('may have any text in its names, progress and error, and no other job notices', async () => {
+      const { cluster } = await pair(['echo', 'halved', 'wordy', 'mutter']);
+      const text = 'a\0b\ud83d';
+      const muttering = cluster.dispatch(jobs.mutter, text, { name: text });
+      const [events, error] = [record(muttering), failure(muttering)];
+      const others = [cluster.dispatch(jobs.halved), cluster.dispatch(jobs.wordy), cluster.dispatch(echo, 1)];
+      expect(await all(others)).toEqual(['halved', 'wordy', 1]);
+      expect(await error).toMatchObject({ message: text, name: text, [text]: text });
+      expect(events).toEqual(['running', text, 'faulted']);
+    });
+
+    test('that its node cannot read ends at once, with the reason', async () => {
+      const url = await fresh();
+      const task = (await client(url)).dispatch(echo, 1);
+      const queue = behind(url, 'echo');
+      await eventually(queue.size).toBe(1);
+      const [job] = await queue.getJobs();
+      await job.updateData({ ...job.data, input: '[["FromANewerClient",1],0]' });
+      await serve(url, ['echo']);
+      const error = await failure(task);
+      expect(error.code).not.toBe('ERR_JOB_LOST');
+      expect(error.message).toContain('FromANewerClient');
+    });
+
     test('is pending until a node that has its job starts it, and reports all progress before the end', async () => {
       const { url, cluster } = await pair(['echo']);
       const task = cluster.dispatch(count, 500);

@@ -1,6 +1,7 @@
 import { all } from 'callboard';
 import pg from 'pg';
 import { expect, onTestFinished, test } from 'vitest';
+import { failure } from '../support/dispatcher.ts';
 import { usePostgres } from '../support/postgres.ts';
 import { clusterContract } from './contract.ts';
 import * as jobs from './fixtures/jobs.js';
@@ -60,4 +61,16 @@ test('a node with many jobs has at most 11 connections, and its tables are in th
   ]);
   node.stdin.write('server\n');
   expect(await node.ended).toMatchObject({ code: 0, stderr: '' });
+});
+
+test('a job or an outcome that the server refuses faults alone, and blames no node', async () => {
+  const url = await postgres.database();
+  const [cluster, query] = await Promise.all([client(url), sql(url), serve(url, ['echo', 'odd'])]);
+  // These stand for the limits of jsonb, which take hundreds of megabytes to reach.
+  await query("ALTER TABLE callboard_jobs.job ADD CHECK (1 / (data::text NOT LIKE '%too much%')::int = 1)");
+  await query("ALTER TABLE callboard_jobs.job ADD CHECK (1 / (return_value::text NOT LIKE '%odd%')::int = 1)");
+  const [before, bad, after] = [1, 'too much', 2].map((input) => cluster.dispatch(jobs.echo, input));
+  expect(await failure(bad)).toMatchObject({ code: 'ERR_CLUSTER', message: expect.stringContaining('"echo"') });
+  expect(await all([before, after])).toEqual([1, 2]);
+  expect((await failure(cluster.dispatch(jobs.odd))).message).toContain('did not take its outcome');
 });
