@@ -23,7 +23,7 @@ export class Delivery {
     order: { terms: string; input: string },
     private readonly send: (note: Note) => Promise<void>,
   ) {
-    const { attempt, maxValueSize, traceparent, options } = decode(order.terms) as Terms;
+    const { attempt, maxValueSize, traceparent, tracestate, options } = decode(order.terms) as Terms;
     const { name, priority, timeout, grace } = options;
     const input = decode(order.input);
     this.most = maxValueSize;
@@ -35,7 +35,7 @@ export class Delivery {
     });
     this.task.on('progress', (value) => this.report(value));
     const { telemetry } = scope.runtime;
-    if (telemetry) telemetry.from({ traceparent }, () => this.task.submitWith(input));
+    if (telemetry) telemetry.from({ traceparent, tracestate }, () => this.task.submitWith(input));
     else this.task.submitWith(input);
   }
 

@@ -51,8 +51,9 @@ export class RemoteTask<T = unknown> extends Work<T, DispatchOptions> {
   get terms(): Terms {
     const { name, priority, grace } = this.options;
     const options = { name, priority, grace, timeout: this.timeout };
-    const traceparent = this.owner.runtime.telemetry?.traceparentOf(this);
-    return { attempt: this.attempt, maxValueSize: this.courier.maxValueSize, traceparent, options };
+    const { telemetry } = this.owner.runtime;
+    const trace = { traceparent: telemetry?.traceparentOf(this), tracestate: telemetry?.tracestateOf(this) };
+    return { attempt: this.attempt, maxValueSize: this.courier.maxValueSize, ...trace, options };
   }
 
   /** Takes the input, as it is now, and gets in line. */

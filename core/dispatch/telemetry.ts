@@ -3,8 +3,9 @@ import type { Task } from '../task/task.js';
 
 /** Where work comes from, when that is not the code that starts it here. */
 export interface Origin {
-  /** With none, the work begins a trace. */
+  /** A W3C `traceparent`, or what `traceRun` gave. With none, the work begins a trace. */
   readonly traceparent: string | null | undefined;
+  readonly tracestate?: string | undefined;
   /** Set if the work is an attempt of a workflow's step. */
   readonly step?: { readonly workflow: string; readonly run: string; readonly attempt: number };
 }
@@ -23,6 +24,8 @@ export interface Telemetry {
   from<T>(origin: Origin, start: () => T): T;
   /** The W3C `traceparent` of the subject's span. */
   traceparentOf(subject: object): string | undefined;
-  /** The `traceparent` for a new run to keep: the caller's, or else that of a new trace. */
+  /** Its W3C `tracestate`, if it has one. */
+  tracestateOf(subject: object): string | undefined;
+  /** The text for a new run to keep: the caller's trace context, or else that of a new trace. */
   traceRun(workflow: string, run: string, hasCaller: boolean): string | undefined;
 }

@@ -1,4 +1,4 @@
-import { context } from '@opentelemetry/api';
+import { context, createTraceState, trace } from '@opentelemetry/api';
 import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
 import {
   AggregationTemporality,
@@ -58,4 +58,13 @@ export function collector() {
 export async function traced(sink = collector(), options = {}) {
   const dispatcher = open(options);
   return { ...sink, dispatcher, stop: await enableTelemetry(dispatcher, sink.providers) };
+}
+
+export const TRACESTATE = 'vendor=a b,other=1';
+
+/** Calls `start` as the handler of a request that came with a `tracestate`. */
+export function withTracestate(start) {
+  const traceState = createTraceState(TRACESTATE);
+  const caller = { traceId: 'a'.repeat(32), spanId: 'b'.repeat(16), traceFlags: 1, isRemote: true, traceState };
+  return context.with(trace.setSpanContext(context.active(), caller), start);
 }

@@ -1,11 +1,12 @@
 import { join } from 'node:path';
+import { context, INVALID_SPAN_CONTEXT, trace } from '@opentelemetry/api';
 import { defineWorkflow, openEngine } from 'callboard/workflow';
 import { expect, test } from 'vitest';
 import { createMachine, fromPromise } from 'xstate';
 import { usePostgres } from '../support/postgres.ts';
 import { folder } from '../support/process.ts';
 import { traceparent } from './fixtures/work.js';
-import { collector, headerOf, traced, useContextManager } from './rig.ts';
+import { collector, headerOf, TRACESTATE, traced, useContextManager, withTracestate } from './rig.ts';
 
 const postgres = usePostgres();
 
@@ -74,4 +75,26 @@ test("a statechart's promise is a step of its trace", async () => {
   const engine = await openEngine(dispatcher, { store: ':memory:', workflows: [chart] });
   await (await engine.start(chart)).result();
   expect(links()).toEqual(['chart', 'chart > chart.work']);
+});
+
+async function ordered(around) {
+  useContextManager();
+  const sink = await traced();
+  const engine = await openEngine(sink.dispatcher, { store: join(folder(), 'runs.db'), workflows: [order, child] });
+  const run = await around(() => engine.start(order));
+  await engine.send(run.id, 'go');
+  return { ...sink, result: await run.result() };
+}
+
+test("the caller's tracestate is in the spans of steps and of children's steps, and not in ctx.traceparent", async () => {
+  const { spans, span, result } = await ordered(withTracestate);
+  expect(spans().map((each) => each.spanContext().traceState?.serialize())).toEqual(Array(4).fill(TRACESTATE));
+  expect(result).toEqual({ inner: headerOf(span('inner')), own: headerOf(span('order.traceparent')) });
+});
+
+test('a run whose caller has a span of no trace is one trace all the same', async () => {
+  const { spans } = await ordered((start) =>
+    context.with(trace.setSpanContext(context.active(), INVALID_SPAN_CONTEXT), start),
+  );
+  expect(new Set(spans().map((each) => each.spanContext().traceId)).size).toBe(1);
 });

@@ -10,7 +10,7 @@ import {
   type Telemetry,
 } from '../../../core/index.js';
 import type { Kind, Metrics } from './metrics.js';
-import { readTraceparent, writeTraceparent } from './traceparent.js';
+import { readTrace, writeTrace, writeTraceparent, writeTracestate } from './trace-context.js';
 
 /** A task or a message that has not ended. */
 interface Activity {
@@ -127,14 +127,20 @@ export class Spans implements Telemetry {
     return activity && writeTraceparent(activity.span.spanContext());
   }
 
+  tracestateOf(subject: object): string | undefined {
+    const activity = this.activities.get(subject);
+    return activity && writeTracestate(activity.span.spanContext());
+  }
+
   traceRun(workflow: string, run: string, hasCaller: boolean): string | undefined {
     const caller = hasCaller ? this.api.trace.getActiveSpan() : undefined;
-    if (caller) return writeTraceparent(caller.spanContext());
+    const inherited = caller && writeTrace(caller.spanContext());
+    if (inherited) return inherited;
     // With no common parent, each step would be a trace of its own.
     const attributes = { 'callboard.kind': 'run', 'callboard.workflow': workflow, 'callboard.run.id': run };
     const span = this.tracer.startSpan(workflow, { attributes }, this.api.ROOT_CONTEXT);
     span.end();
-    return writeTraceparent(span.spanContext());
+    return writeTrace(span.spanContext());
   }
 
   private open(kind: Kind, name: string, parent: Context, attributes: Attributes, actor?: TaskNode): Activity {
@@ -149,7 +155,7 @@ export class Spans implements Telemetry {
     if (origin) {
       // It is for one subject, and not for what listeners may start within the same call.
       this.origin = undefined;
-      const remote = readTraceparent(origin.traceparent);
+      const remote = readTrace(origin, this.api.createTraceState);
       return remote ? trace.setSpanContext(ROOT_CONTEXT, remote) : ROOT_CONTEXT;
     }
     const active = context.active();
