@@ -6,7 +6,7 @@ import { folder, node, ROOT, start } from '../support/process.ts';
 import { useInstalled } from './installed.ts';
 
 const { app, on } = useInstalled();
-const postgres = usePostgres();
+const postgres = usePostgres({ socket: true });
 const file = () => join(folder(), 'runs.db');
 const failure = (code, text) => ({ code, stdout: '', stderr: expect.stringContaining(text) });
 const MODULE = ['--module', 'flows.js'];
@@ -49,6 +49,18 @@ describe.each([
     await json('runs', 'start', 'ask', '--id', 'a', ...MODULE);
     const { error } = await json('runs', 'cancel', 'a', '--reason', 'late', '--wait');
     expect(error).toMatchObject({ code: 'ERR_CANCELLED', cause: 'late' });
+  });
+
+  test('a kill ends a run with no worker, and only once', async () => {
+    const { call, json, node: worker } = await served(await newStore());
+    worker.kill('SIGKILL');
+    await worker.ended;
+    for (const id of ['a', 'b']) await json('runs', 'start', 'ask', '--id', id, '--version', '1');
+    const killed = await json('runs', 'kill', 'a', '--reason', 'stuck');
+    expect(killed).toMatchObject({ state: 'cancelled', error: { code: 'ERR_CANCELLED', cause: 'stuck' } });
+    expect(await call('runs', 'kill', 'b', '--wait')).toMatchObject({ code: 0, stdout: 'Killed run "b".\n' });
+    expect(await call('runs', 'kill', 'a')).toMatchObject(failure(6, 'cancelled already'));
+    expect(await call('runs', 'kill', 'c')).toMatchObject(failure(3, 'There is no run "c"'));
   });
 
   test('a store that does not exist is reported, and not made', async () => {
@@ -151,6 +163,15 @@ test('JSON reads the same from any source and in any encoding, and bad JSON says
     writeFileSync(path, bytes);
     expect(await call(...begin, '--file', path)).toMatchObject(failure(2, reason));
   }
+});
+
+test("a URL with a socket's folder and no host serves runs and jobs", async () => {
+  const { socketFolder, port } = postgres.server();
+  const { pathname } = new URL(await postgres.database());
+  const url = `postgres://postgres:${PASSWORD}@${pathname}?host=${socketFolder}&port=${port}`;
+  const { json } = await served(url);
+  expect(await json('runs', 'start', 'echo', '7', '--wait', ...MODULE)).toMatchObject({ result: 7 });
+  expect((await on(url).worker('jobs.js')).output.stdout).toContain('Serving jobs');
 });
 
 test('no message holds a password', async () => {

@@ -120,6 +120,19 @@ describe('in Chromium', () => {
     expect(await failure(review.result())).toMatchObject({ code: 'ERR_CANCELLED' });
   });
 
+  test('a run is killed only once that is confirmed, after a word on what it skips', async () => {
+    const { inspector, engine } = await inspectRuns();
+    const run = await engine.start({ name: 'unserved', version: 1 }, undefined, { id: 'stuck' });
+    const page = await visit(inspector.url);
+    await page.link('stuck').click();
+    await page.button('Kill run').click();
+    await page.shows('Nothing is undone');
+    expect(await run.status()).toBe('pending');
+    await page.button('Yes, kill run').click();
+    await page.badge('cancelled');
+    expect(await run.status()).toBe('cancelled');
+  });
+
   test('among 100,000 tasks, the last page and any one task are reached', async () => {
     const { dispatcher, inspector } = await inspect();
     dispatcher.run(function crowd(ctx) {

@@ -220,6 +220,18 @@ describe('runs', () => {
     expect(run.steps).toMatchObject([{ name: 'charge', state: 'faulted', value: expect.stringContaining('is down') }]);
   });
 
+  test('a run is killed at once, and only once', async () => {
+    const { engine, post } = await inspectRuns();
+    const run = await engine.start({ name: 'unserved', version: 1 });
+    expect(await post('run/kill', run)).toMatchObject({ status: 200 });
+    expect(await run.info()).toMatchObject({
+      state: 'cancelled',
+      error: { message: expect.stringContaining('killed from') },
+    });
+    expect(await post('run/kill', run)).toMatchObject({ status: 409 });
+    expect(await post('run/kill', { id: 'none' })).toMatchObject({ status: 404 });
+  });
+
   test('what a run cannot do in its state is refused with the reason', async () => {
     const { engine, post } = await inspectRuns();
     const run = await engine.start('review');

@@ -123,6 +123,20 @@ const cancel: Command = {
     }),
 };
 
+const kill: Command = {
+  name: 'runs kill',
+  operands: ['<id>'],
+  summary: 'End a run and its children now, with no undo',
+  notes: ['It needs no worker. The run is cancelled, none of its code runs, and no step is undone.'],
+  options: { reason: ['text', 'Why, for the record'], ...WAIT_OPTIONS },
+  run: (call) =>
+    changeRun(call, 'cancelled', async (engine) => {
+      const run = await findRun(engine, call.operands[0] as string);
+      if (await run.kill(call.text('reason'))) return [run, `Killed run "${run.id}".`];
+      throw new Failure(Exit.conflict, `Run "${run.id}" is ${await run.status()} already.`);
+    }),
+};
+
 const retry: Command = {
   name: 'runs retry',
   operands: ['<id>'],
@@ -167,4 +181,4 @@ const copy: Command = {
   },
 };
 
-export const RUN_COMMANDS = [list, show, start, send, cancel, retry, prune, copy];
+export const RUN_COMMANDS = [list, show, start, send, cancel, kill, retry, prune, copy];

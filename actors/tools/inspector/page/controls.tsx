@@ -57,8 +57,14 @@ export function Pager({ slice, onMove }: { slice: Slice; onMove: (offset: number
 }
 
 /** A button that asks once more before it acts, and then says what went wrong, if anything did. */
-export function Action(props: { label: string; path: string; id: string | number; isHarsh?: boolean }): VNode {
-  const { label, path, id, isHarsh } = props;
+export function Action(props: {
+  label: string;
+  path: string;
+  id: string | number;
+  isHarsh?: boolean;
+  warning?: string;
+}): VNode {
+  const { label, path, id, isHarsh, warning } = props;
   const [stage, setStage] = useState<'idle' | 'asking' | 'acting'>('idle');
   const [problem, setProblem] = useState('');
   const press = async (): Promise<void> => {
@@ -84,7 +90,7 @@ export function Action(props: { label: string; path: string; id: string | number
           No
         </button>
       )}
-      <Problem text={problem} />
+      <Problem text={stage === 'asking' ? (warning ?? '') : problem} />
     </div>
   );
 }

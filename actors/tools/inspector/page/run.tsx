@@ -6,6 +6,8 @@ import { Action, Badge, Facts, Loaded, Pager, Panel, Problem, Value } from './co
 import { dateTime, duration, percent, relative } from './format.js';
 import { go, linkTo, type Place } from './place.js';
 
+const KILL_WARNING = 'The run and its children end now. Nothing is undone.';
+
 function Steps({ run: { steps, slice }, onMove }: { run: RunDetail; onMove: (offset: number) => void }): VNode {
   const start = Math.min(...steps.map(({ startedAt }) => startedAt));
   const length = Math.max(...steps.map(({ endedAt }) => endedAt - start), 1);
@@ -100,7 +102,12 @@ export function RunPanel({ id, place }: { id: string; place: Place }): VNode {
                   ) : undefined,
                 }}
               />
-              {isActive && <Action label="Cancel run" path="run/cancel" id={id} isHarsh />}
+              {isActive && (
+                <div class="actions">
+                  <Action label="Cancel run" path="run/cancel" id={id} isHarsh />
+                  <Action label="Kill run" path="run/kill" id={id} isHarsh warning={KILL_WARNING} />
+                </div>
+              )}
               {run.state === 'faulted' && <Action label="Retry run" path="run/retry" id={id} />}
               <Value title="Error" text={run.error} isError={run.state !== 'cancelled'} />
               {run.chart && (

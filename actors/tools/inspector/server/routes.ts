@@ -80,6 +80,7 @@ export function createRoutes(
     actions: {
       '/api/task/cancel': ({ id }) => tree.cancel(whole(id, 'id')),
       '/api/run/cancel': ({ id }) => runs().cancel(id as string),
+      '/api/run/kill': ({ id }) => runs().kill(id as string),
       '/api/run/retry': ({ id }) => runs().retry(id as string),
       '/api/run/send': ({ id, type, payload }) => runs().send(id as string, type as string, payload),
     },

@@ -55,6 +55,11 @@ export class Runs {
     if (!wasActive) throw new Refusal(409, 'The run has already ended.');
   }
 
+  async kill(id: string): Promise<void> {
+    const wasActive = await (await this.find(id)).kill('it was killed from the inspector.');
+    if (!wasActive) throw new Refusal(409, 'The run has already ended.');
+  }
+
   async retry(id: string): Promise<void> {
     await (await this.find(id)).retry();
   }
