@@ -134,7 +134,8 @@ export class Quarantine implements Gate {
     const suspect = this.turn || this.arriving.size > 0 ? undefined : this.next();
     if (!suspect) return;
     const { claim } = suspect;
-    const time = this.lease * Math.max(claim.run.takeovers - STRICT_FROM + 1, 1);
+    // Halved for each that has outlasted its turn, so that many long steps take little longer to begin than two.
+    const time = (this.lease * Math.max(claim.run.takeovers - STRICT_FROM + 1, 1)) / 2 ** this.trying.size;
     this.waiting.delete(claim);
     this.trying.add(claim);
     this.turn = { suspect, deadline: this.runtime.clock.after(time, () => this.endTurn()) };
