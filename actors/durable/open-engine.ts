@@ -1,4 +1,13 @@
-import { ClosedError, check, mustBe, type Scope, scopeNode, type Task, type TaskState } from '../../core/index.js';
+import {
+  ClosedError,
+  check,
+  mustBe,
+  type Scope,
+  scopeNode,
+  type Task,
+  type TaskState,
+  warnOnce,
+} from '../../core/index.js';
 import { DEFAULT_MAX_SIZE, encode } from '../encoding/values.js';
 import { checkName, Definition, readWorkflow, type Workflow, type WorkflowName } from './engine/definition.js';
 import { EngineCore, type Settings } from './engine/engine-core.js';
@@ -152,6 +161,7 @@ class EngineHandle implements Engine {
     });
     if ((other ?? name) !== name)
       throw new RunConflictError(`The id "${id}" belongs to a run of "${other}", not of "${name}". Use another id.`);
+    if (other !== null && !core.isClosing) await this.warnOfOtherInput(id, name, stored);
     return new RunHandle(core, id);
   }
 
@@ -203,6 +213,14 @@ class EngineHandle implements Engine {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  private async warnOfOtherInput(id: string, workflow: string, input: string): Promise<void> {
+    const [record] = await this.#core.call('get', [id]);
+    if (!record || record.input === input) return;
+    warnOnce(
+      `A run of "${workflow}" was started again under its id with another input than it has, which was ignored. Use another id for other work.`,
+    );
   }
 
   private identify(workflow: unknown): { name: string; version: number } {

@@ -105,6 +105,46 @@ describe('steps of one name that were in flight together', () => {
   });
 });
 
+describe.each([
+  ['sleeps of one length', (wf) => () => wf.sleep(100)],
+  [
+    'a step that they share',
+    (wf, task = wf.step('rates', () => {})) =>
+      () =>
+        task,
+  ],
+  [
+    'a promise that they share',
+    (wf, promise = wf.step('rates', () => {}).then(() => {})) =>
+      () =>
+        promise,
+  ],
+])('branches that first wait for %s', (_, waitIn) => {
+  const flow = (call, awaits) => (wf) => {
+    const wait = waitIn(wf);
+    const later = async (wf, customer) => {
+      await wait();
+      return call(wf, customer);
+    };
+    return branches(later, awaits)(wf);
+  };
+
+  test('keep the run if one is delayed, unless their steps have distinct names', async () => {
+    const distinct = TOLD_APART['steps of distinct names'];
+    expect(await deployed(flow(step, { a: 0, b: 0 }), flow(step, { a: 1, b: 0 }))).toEqual(MIXED);
+    expect(await deployed(flow(distinct, { a: 0, b: 0 }), flow(distinct, { a: 1, b: 0 }))).toEqual(OWN);
+  });
+
+  test('go on if both are', async () => {
+    expect(await deployed(flow(step, { a: 0, b: 0 }), flow(step, { a: 1, b: 1 }))).toEqual(OWN);
+  });
+});
+
+test('branches that change places do not exchange their random numbers', async () => {
+  const call = (wf, customer, id = wf.random()) => wf.step(`account ${customer}`, () => id);
+  expect(await deployed(branches(call, { a: 0, b: 0 }), branches(call, { a: 1, b: 0 }))).toContain('wf.random()');
+});
+
 test('receives of one type that may have changed places keep the run', async () => {
   const flow = (awaits) => (wf) => {
     const receive = () => wf.receive('answer', { timeout: 10 }).catch(() => {});
@@ -140,7 +180,7 @@ describe.each(Object.entries(TOLD_APART).slice(1))('%s, one after another', (_, 
   };
 
   test('may have other inputs', async () => {
-    expect(await deployed(inTurn('ab'), inTurn('xb'))).toEqual(OWN);
+    for (const inputs of ['xb', 'bc', 'bb']) expect(await deployed(inTurn('ab'), inTurn(inputs))).toEqual(OWN);
     expect(await deployed(branches(call, { a: 0, b: 0 }), branches(call, { x: 0, y: 0 }))).toEqual(OWN);
   });
 
@@ -153,6 +193,15 @@ describe('sleeps', () => {
   test('that change places keep their own ends', async () => {
     const sleep = (wf, customer) => wf.sleep(customer === 'a' ? 10 : 2 * HOUR).then(() => wf.now());
     expect(await deployed(branches(sleep, { a: 0, b: 0 }), branches(sleep, { a: 1, b: 0 }))).toEqual([10, 2 * HOUR]);
+  });
+
+  test('side by side keep their places when their lengths double', async () => {
+    const flow = (unit) =>
+      branches((wf, customer) => wf.sleep(customer === 'a' ? unit : 2 * unit).then(() => step(wf, customer)), {
+        a: 0,
+        b: 0,
+      });
+    expect(await deployed(flow(100), flow(200))).toEqual(OWN);
   });
 
   test('may get other lengths', async () => {

@@ -189,6 +189,16 @@ describe('takeovers', () => {
       }));
   });
 
+  test('many runs in long steps all begin within two leases of a second crash', () =>
+    simulate(async (scope) => {
+      const long = defineWorkflow('long', (_, wf) => wf.step('a', (ctx) => ctx.sleep(HOUR)));
+      const engine = await engineOf(scope, [long], { lease: 1_000 });
+      const runs = await Promise.all(Array.from({ length: 100 }, () => engine.start(long)));
+      for (let n = 0; n < 2; n++) await scope.sleep(1).then(() => engine.crash());
+      await Promise.all(runs.map((run) => run.result()));
+      expect(scope.now()).toBeLessThanOrEqual(2 + HOUR + 2_000);
+    }));
+
   test('a step that always crashes its engine is found among runs that never rest', () =>
     simulate(async (scope) => {
       const busy = defineWorkflow('busy', async (_, wf) => {

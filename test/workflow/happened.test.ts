@@ -2,6 +2,7 @@
 
 import { defineJob } from 'callboard';
 import { simulate } from 'callboard/testing';
+import { defineWorkflow } from 'callboard/workflow';
 import { describe, expect, test } from 'vitest';
 import { failure } from '../support/dispatcher.ts';
 import { begin, DAY, despiteCrashes, fail, HOUR } from '../support/workflows.ts';
@@ -89,24 +90,94 @@ test.each([
   }),
 );
 
-test('a step of the path that a retry takes does not get the key of its namesake that handled the fault', () =>
-  simulate(async (scope) => {
-    const bank = createBank();
-    let isBroken = true;
-    const body = async (_, wf) => {
-      try {
-        await wf.step('ship', () => isBroken && fail('no van')());
-        await wf.step('bill', () => {});
-      } finally {
-        await wf.step('notify', bank.charge);
-      }
+describe('in a retry', () => {
+  /** Runs a body until it completes. It must fault once. Gives each label's keys. */
+  const keysOf = (flow) =>
+    simulate(async (scope) => {
+      const keys = {};
+      let isRetried = false;
+      const charge = (label) => (ctx) => void (keys[label] ??= new Set()).add(ctx.idempotencyKey);
+      const once = () => isRetried || fail('once')();
+      const { run } = await begin(scope, (_, wf) => flow(wf, { charge, once, isRetried: () => isRetried }));
+      await failure(run.result());
+      isRetried = true;
+      await run.retry();
+      await run.result();
+      const all = Object.values(keys).flatMap((set) => [...set]);
+      expect(new Set(all).size, 'two steps share a key').toBe(all.length);
+      return Object.fromEntries(Object.entries(keys).map(([label, { size }]) => [label, size]));
+    });
+
+  test.each(['reserve', undefined])('branches that now end in another order keep their own keys (%s)', async (name) => {
+    const flow = async (wf, { charge, once, isRetried }) => {
+      const branch = async (customer) => {
+        const isSlow = isRetried() === (customer === 'a');
+        await wf.step(name ?? `reserve ${customer}`, (ctx) => ctx.sleep(isSlow ? 20 : 10), { undo() {} });
+        await wf.step('charge', charge(customer));
+      };
+      await Promise.all([branch('a'), branch('b')]);
+      await wf.step('ship', once);
     };
-    const { run } = await begin(scope, body);
-    await failure(run.result());
-    isBroken = false;
-    await run.retry();
-    await run.result();
-    expect(bank.keys.size).toBe(2);
+    expect(await keysOf(flow)).toEqual({ a: 1, b: 1 });
+  });
+
+  test.each([
+    ['distinct names', (step, customer) => `${step} ${customer}`],
+    ['one name', (step) => step],
+    ['one name for the charge', (step, customer) => (step === 'charge' ? step : `${step} ${customer}`)],
+  ])('a loop that had skipped a customer charges each under one key, with %s', async (_, nameOf) => {
+    const flow = async (wf, { charge, once }) => {
+      const errors = [];
+      for (const customer of 'ab') {
+        const check = wf.step(nameOf('check', customer), () => customer === 'a' && once());
+        await check
+          .then(() => wf.step(nameOf('charge', customer), charge(customer)))
+          .catch((error) => errors.push(error));
+      }
+      if (errors.length > 0) throw errors[0];
+    };
+    expect(await keysOf(flow)).toEqual({ a: 1, b: 1 });
+  });
+
+  test('a step keeps its key though mended code calls another before it', async () => {
+    const flow = async (wf, { charge, once, isRetried }) => {
+      await reserve(wf);
+      if (isRetried()) await wf.step('check', () => {});
+      await wf.step('charge', charge('a'));
+      await wf.step('ship', once);
+    };
+    expect(await keysOf(flow)).toEqual({ a: 1 });
+  });
+
+  test('a step that timed out with no answer keeps its key', async () => {
+    const flow = async (wf, { charge, isRetried }) => {
+      await reserve(wf);
+      await wf.step('charge', (ctx) => charge('a')(ctx) ?? ctx.sleep(isRetried() ? 0 : HOUR), { timeout: 5 });
+    };
+    expect(await keysOf(flow)).toEqual({ a: 1 });
+  });
+
+  test('the steps of a completed child that was not undone keep their keys, at any depth', async () => {
+    let note;
+    const inner = defineWorkflow('inner', (_, wf) => wf.step('charge', (ctx) => note(ctx)));
+    const outer = defineWorkflow('outer', (_, wf) => wf.child(inner));
+    const flow = async (wf, { charge, once }) => {
+      note = charge('a');
+      await reserve(wf);
+      await wf.child(outer);
+      await wf.step('ship', once);
+    };
+    expect(await keysOf(flow)).toEqual({ a: 1 });
+  });
+});
+
+test('a step whose first attempt returned late is not forgotten in a crash before its second', () =>
+  simulate(async (scope) => {
+    const charge = (ctx) => (ctx.attempt === 1 ? ctx.sleep(HOUR).catch(() => 'receipt') : fail('503')());
+    const options = { timeout: 5, retry: { attempts: 2, backoff: DAY }, undo() {} };
+    const { engine, run } = await begin(scope, (_, wf) => wf.step('charge', charge, options));
+    await scope.sleep(HOUR).then(() => engine.crash());
+    expect((await failure(run.result())).message).toContain('"charge" cannot be undone');
   }));
 
 test('a job whose result cannot leave its thread says that it was not undone, and keeps its key', () =>

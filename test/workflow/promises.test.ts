@@ -3,7 +3,8 @@
 import { all, whenAny } from 'callboard';
 import { simulate } from 'callboard/testing';
 import { describe, expect, test } from 'vitest';
-import { failure } from '../support/dispatcher.ts';
+import { createMachine } from 'xstate';
+import { failure, gate, open } from '../support/dispatcher.ts';
 import { application, run as execute, node } from '../support/process.ts';
 import { takeWarnings } from '../support/warnings.ts';
 import { begin, DAY, fail, HOUR, linesOf, resultOf } from '../support/workflows.ts';
@@ -61,6 +62,8 @@ describe.each([0, 1_000])('with a cache of %i', (cache) => {
       ['a then', (wf) => wf.step('b', fail('late')).then(() => {})],
       ['a finally', (wf) => later(wf).finally(() => {})],
       ['Promise.all', (wf) => Promise.all([wf.step('b', fail('late'))])],
+      ['Promise.resolve of one', (wf) => Promise.resolve(later(wf))],
+      ['the second of several', (wf) => [wf.sleep(1).then(() => {}), later(wf), wf.sleep(1).then(() => {})]],
       ['Promise.reject', () => Promise.reject(new Error('late'))],
       ['a subclass', () => class extends Promise {}.reject(new Error('late'))],
       [
@@ -180,6 +183,25 @@ describe.each([0, 1_000])('with a cache of %i', (cache) => {
       });
     });
 
+    test('is none that a callback has handed to a promise of its own', async () => {
+      const ask = async (wf) =>
+        wf
+          .step('ask', () => {})
+          .then(() => ({ answer: new Promise((resolve, reject) => wf.receive('ok').then(resolve, reject)) }));
+      expect(await sentAt([DAY], async (_, wf) => (await ask(wf)).answer)).toBe('message 0');
+    });
+
+    test('is none that is polled', async () => {
+      const body = async (_, wf) => {
+        const stop = Promise.resolve(wf.receive('ok'));
+        for (let hours = 0; hours < 9; hours++) {
+          if (await Promise.race([stop, false])) return hours;
+          await wf.sleep(HOUR);
+        }
+      };
+      expect(await sentAt([3.5 * HOUR], body)).toBe(4);
+    });
+
     test('takes a message if another branch awaits it', async () => {
       const body = async (_, wf) => {
         const promise = Promise.resolve(wf.receive('ok'));
@@ -249,6 +271,56 @@ describe.each([0, 1_000])('with a cache of %i', (cache) => {
       expect([await run.kill(), await run.status()]).toEqual([true, 'cancelled']);
     }),
   );
+});
+
+describe('one warning is given for', () => {
+  const wrapped = (wf, type) => Promise.race([(async () => ({ message: await wf.receive(type) }))(), wf.sleep(1)]);
+  const machine = createMachine({ initial: 'a', states: { a: { after: { [DAY]: 'b' } }, b: { type: 'final' } } });
+
+  test.each([
+    [
+      'taken by a loser',
+      'left a wf.receive',
+      async (_, wf) => [await wrapped(wf, 'taken by a loser'), await wf.sleep(DAY)],
+    ],
+    ['never awaited', 'left a wf.receive', (_, wf) => wf.receive('never awaited') && wf.sleep(DAY)],
+    ['never received', 'completed without receiving', (_, wf) => wf.sleep(DAY)],
+    ['that no state takes', 'no active state', machine],
+  ])('a message %s', async (type, text, body) => {
+    await simulate(async (scope) => {
+      const { engine, run } = await begin(scope, body);
+      await scope.sleep(HOUR).then(() => engine.send('run', type));
+      await run.result();
+    });
+    expect(await takeWarnings()).toEqual([expect.stringContaining(text)]);
+  });
+
+  test('a start under a known id with another input', () =>
+    simulate(async (scope) => {
+      const { engine, workflow } = await begin(scope, (_, wf) => wf.sleep(DAY), 1);
+      for (const input of [1, 2]) await engine.start(workflow, input, { id: 'run' });
+    }).then(async () => expect(await takeWarnings()).toEqual([expect.stringContaining('another input')])));
+
+  test('a step with a catch alone that the return cancels; one that has not begun is seen through', async () => {
+    const ran = [];
+    await resultOf(async (_, wf) => {
+      wf.step('beat', (ctx) => ctx.sleep(DAY)).catch(() => {});
+      await wf.sleep(HOUR);
+      wf.step('mail', () => ran.push('mail')).catch(() => {});
+    });
+    expect([ran, await takeWarnings()]).toEqual([['mail'], [expect.stringContaining('step "beat"')]]);
+  });
+});
+
+test('a rejection from outside the history is reported, and does not decide the run', async () => {
+  const dispatcher = open();
+  const io = gate();
+  const body = (_, wf) => {
+    void io.then(() => Promise.reject(new Error('The log is full.')));
+    return wf.step('a', () => io.open()).then(() => 'done');
+  };
+  const { run } = await begin(dispatcher, body);
+  expect([await run.result(), dispatcher.faults.splice(0)]).toEqual(['done', [new Error('The log is full.')]]);
 });
 
 test('what is not durable on a task from wf is warned of', async () => {

@@ -1,5 +1,5 @@
-import type { AnyEventObject, AnyStateMachine, StateValue } from 'xstate';
-import { NondeterminismError, type TaskNode } from '../../../core/index.js';
+import type { AnyEventObject, AnyMachineSnapshot, AnyStateMachine, StateValue } from 'xstate';
+import { NondeterminismError, type TaskNode, warnOnce } from '../../../core/index.js';
 import { decode, decodeLeniently, encode, encodeThrown } from '../../encoding/values.js';
 import type { Claim, NewEntry } from '../engine/claim.js';
 import type { Driver } from '../engine/definition.js';
@@ -30,6 +30,14 @@ export function readChart(snapshot: string): { value: StateValue; context: unkno
   const { value, context } = Object((decodeLeniently((JSON.parse(snapshot) as Stored).state) as ChartState).snapshot);
   return { value, context };
 }
+
+/** Whether an active state has a transition for the type, whatever its guards say. */
+const takes = ({ _nodes }: AnyMachineSnapshot, type: string): boolean =>
+  _nodes.some(({ transitions }) =>
+    [...transitions.keys()].some(
+      (key) => key === type || (key.endsWith('*') && `${type}.`.startsWith(key.slice(0, -1))),
+    ),
+  );
 
 function eventOf({ type, payload: text }: Message): AnyEventObject {
   const payload = decode(text);
@@ -85,6 +93,11 @@ export class ChartDriver implements Driver {
       decode(state ?? null) as ChartState | undefined,
       host.now(),
       (stimulus) => {
+        if (this.claim.isReleased) {
+          warnOnce(
+            `A run of "${run.workflow}" has lost an event "${stimulus.event.type}" that was given to a ref's send after its action or step had ended. Use engine.send, or a delayed raise.`,
+          );
+        }
         this.chart.post(stimulus);
         this.claim.wake();
       },
@@ -112,7 +125,13 @@ export class ChartDriver implements Driver {
   private async take({ entry, message, take }: News): Promise<void> {
     const stimulus = take();
     this.chart.time = this.claim.host.now();
+    const before = this.chart.snapshot;
     this.chart.send(stimulus);
+    if (message && this.chart.snapshot === before && !takes(before, message.type)) {
+      warnOnce(
+        `A run of "${this.claim.run.workflow}" has dropped a message "${message.type}", since no active state takes it. Give a parent state a transition for it, if only an empty one.`,
+      );
+    }
     await this.settle([entry], message && [message.number], stimulus);
   }
 

@@ -1,4 +1,11 @@
-import type { Deadline, FinalState, Runtime, TaskContext, TaskNode } from '../../../core/index.js';
+import {
+  type Deadline,
+  type FinalState,
+  type Runtime,
+  type TaskContext,
+  type TaskNode,
+  warnOnce,
+} from '../../../core/index.js';
 import { encodeThrown } from '../../encoding/values.js';
 import { readPages } from '../store/pages.js';
 import type { Block, ClaimedRun, Commit, Entry, Message, Post, Release, Store } from '../store/store.js';
@@ -245,6 +252,12 @@ export class Claim {
     if (ending.state === 'renewed')
       return this.commit([], changes, { kind: 'renew', input: ending.value, seed: host.token() });
     const state: FinalState = ending.state;
+    const unread = state === 'completed' && this.inbox.oldest;
+    if (unread) {
+      warnOnce(
+        `A run of "${run.workflow}" has completed without receiving a message "${unread.type}" that it had been sent. Check the type, or receive it before the run ends.`,
+      );
+    }
     const outcome = 'value' in ending ? ending.value : encodeThrown(ending.error, host.maxValueSize);
     const sends: Post[] = run.parent === null ? [] : [{ to: run.parent, kind: state, type: run.id, payload: outcome }];
     return this.commit(entries, { ...changes, sends }, { kind: 'finish', state, outcome });

@@ -76,10 +76,7 @@ export function callBody(
       ) as Task<O>;
     },
     now: () => execution.time,
-    random() {
-      execution.mustBeOpen('random');
-      return execution.identity.random();
-    },
+    random: () => execution.random(),
     continueAsNew(next) {
       execution.mustBeOpen('continueAsNew');
       execution.end({ state: 'renewed', value: encode(next, maxSize, `The next input of run "${id}"`) });

@@ -7,6 +7,7 @@ import { sizeOf } from '../store/pages.js';
 import type { Entry, NewRun } from '../store/store.js';
 import { Agenda, type Occurrence } from './agenda.js';
 import { callBody } from './body-api.js';
+import { fingerprintFor } from './calls.js';
 import { Children } from './children.js';
 import { Execution, type Surroundings } from './execution.js';
 import { messagesOf, scriptOf } from './history.js';
@@ -159,14 +160,16 @@ export class BodyDriver implements Driver, Surroundings {
     const batch: Occurrence[] = [];
     const entries: NewEntry[] = [];
     const creates: NewRun[] = [];
+    let hasChosenId = false;
     for (let size = 0; size < LARGEST_COMMIT; ) {
       const next = agenda.take(now, batch.at(-1));
       if (!next) break;
       const { purpose, key, name, since } = next.operation;
       const { create, ...outcome } = next.outcome();
       batch.push(next);
-      entries.push({ kind: purpose.kind, key, name, since, fingerprint: purpose.fingerprint ?? null, ...outcome });
+      entries.push({ kind: purpose.kind, key, name, since, fingerprint: fingerprintFor(next.operation), ...outcome });
       if (create) creates.push(create);
+      hasChosenId ||= !!create && 'id' in purpose && purpose.id !== undefined;
       size += sizeOf({ value: create?.input ?? outcome.value ?? null });
     }
     const sends = children.sends.splice(0);
@@ -175,7 +178,7 @@ export class BodyDriver implements Driver, Surroundings {
     const hasChanges = consumed.length + creates.length + sends.length > 0;
     const recorded = await this.commit(entries, hasChanges ? { consumed, creates, sends } : undefined);
     // A child whose id was taken must be known as such before the body can cancel it, and with it somebody else's run.
-    if (creates.some(({ id, seed }) => id !== seed)) await claim.fetchMail();
+    if (hasChosenId) await claim.fetchMail();
     for (const { operation } of batch) this.steps.recorded(operation);
     for (const entry of recorded) await this.execution.hear(entry);
     return true;

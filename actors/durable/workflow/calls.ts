@@ -1,27 +1,47 @@
-import { warnOnce } from '../../../core/index.js';
 import type { NewEntry } from '../engine/claim.js';
 import type { ClaimedRun, Entry } from '../store/store.js';
 import type { Script } from './history.js';
+import type { Identity } from './identity.js';
+import { LostMessages } from './lost-messages.js';
 import type { Operation } from './operation.js';
 import { type Position, Series } from './series.js';
+
+/** Parts an entry's fingerprint: the call's input, and the number of the random draw that it followed. */
+const DRAW = '#';
+
+export function fingerprintFor({ purpose: { fingerprint }, site: { branch } }: Operation): string | null {
+  return branch.lastDraw === undefined ? (fingerprint ?? null) : `${fingerprint ?? ''}${DRAW}${branch.lastDraw}`;
+}
+
+/** Random numbers go by the order of the draws, so branches that change places would exchange theirs. */
+export function hasOtherDraw({ site }: Operation, { fingerprint }: Entry): boolean {
+  const recorded = fingerprint?.split(DRAW)[1];
+  return recorded !== undefined && site.branch.lastDraw !== undefined && Number(recorded) !== site.branch.lastDraw;
+}
 
 /** The calls of one pass of a body, and the records that they are matched with. */
 export class Calls {
   /** Those that have not ended, oldest first. */
   readonly pending = new Set<Operation>();
+  readonly lostMessages: LostMessages;
   count = 0;
   private readonly series = new Map<string, Series>();
+  /** Whether the open window began with the end of a sleep that may have been another branch's. */
+  private isDoubtful = false;
+  private readonly fresh: Operation[] = [];
   private readonly touched = new Set<Series>();
   private readonly unrecorded = new Map<Series, Position[]>();
-  /** For each type, the latest receive, and how many races and sleeps had ended before it. */
-  private readonly receives = new Map<Series, [Operation, contests: number]>();
 
   constructor(
     private readonly run: ClaimedRun,
     { entries, positions }: Script,
+    private readonly identity: Identity,
   ) {
-    for (const { kind, name, key, fingerprint } of entries)
-      if (fingerprint !== null) this.seriesOf(kind, name).recordInput(key, fingerprint);
+    this.lostMessages = new LostMessages(run.workflow);
+    for (const { kind, name, key, fingerprint } of entries) {
+      const input = fingerprint?.split(DRAW)[0];
+      if (input) this.seriesOf(kind, name).recordInput(key, input);
+    }
     for (const { kind, name, list } of positions)
       for (const position of list) this.seriesOf(kind, name).recordPosition(position);
   }
@@ -34,6 +54,7 @@ export class Calls {
   add(operation: Operation): void {
     const series = this.seriesOf(operation.purpose.kind, operation.name);
     series.fresh.push(operation);
+    this.fresh.push(operation);
     this.touched.add(series);
     this.pending.add(operation);
     this.count++;
@@ -44,7 +65,7 @@ export class Calls {
     const series = this.seriesOf(operation.purpose.kind, operation.name);
     if (series.pending.delete(operation.key) && isWithdrawn && series.kind === 'sleep')
       series.withdrawn.add(operation.key);
-    if (!isWithdrawn) this.receives.delete(series);
+    this.isDoubtful ||= !isWithdrawn && series.doubtful.delete(operation.key);
     return this.pending.delete(operation);
   }
 
@@ -60,14 +81,17 @@ export class Calls {
    */
   close(window: number, contests: number): Series | undefined {
     for (const series of this.touched) {
-      if (series.kind === 'receive') this.watchForPileUp(series, contests);
-      const positions = series.close(window, (operation) => this.pending.has(operation));
+      const { fresh, kind } = series;
+      if (kind === 'receive') this.lostMessages.made(fresh[0] as Operation, fresh.at(-1) as Operation, contests);
+      const positions = series.close(window, (operation) => this.pending.has(operation), this.isDoubtful);
       if (!positions) return series;
       if (positions.length > 0 && !this.unrecorded.has(series)) this.unrecorded.set(series, []);
       for (const position of positions) this.unrecorded.get(series)?.push(position);
     }
     this.touched.clear();
-    return undefined;
+    this.isDoubtful = false;
+    const stolen = this.identity.pin(this.fresh.splice(0));
+    return stolen && this.seriesOf(stolen.purpose.kind, stolen.name);
   }
 
   /** The entries that say where calls were made, for the next commit. */
@@ -82,16 +106,6 @@ export class Calls {
     );
     this.unrecorded.clear();
     return entries;
-  }
-
-  private watchForPileUp(series: Series, contests: number): void {
-    const [older, contestsBefore] = this.receives.get(series) ?? [];
-    this.receives.set(series, [series.fresh.at(-1) as Operation, contests]);
-    if (!older || !this.pending.has(older) || older.isDormant || contestsBefore === contests) return;
-    warnOnce(
-      `Workflow "${this.run.workflow}" has called wf.receive("${series.name}") again, while an earlier one still waits and will take the next message. ` +
-        'If that one lost a race inside a function or a then(), nobody will see the message. Race the receive itself, or give it a timeout, or make it once and await it again.',
-    );
   }
 
   private seriesOf(kind: Entry['kind'], name: string): Series {

@@ -65,9 +65,10 @@ export class Children {
   private start({ run }: Claim, operation: Operation): Outcome {
     if (operation.cancellation) return { state: 'cancelled', value: encodeThrown(operation.cancellation, Infinity) };
     const { definition, input, id: wanted } = operation.purpose as Child;
-    const { retries, spentIds } = this.identity;
-    const seed = this.identity.childSeedOf(operation);
-    const id = wanted !== undefined && spentIds.has(storedId(wanted)) ? `${wanted}~${retries}` : (wanted ?? seed);
+    const { identity } = this;
+    const seed = identity.childSeedOf(operation);
+    const isSpent = wanted !== undefined && identity.spentIds.has(storedId(wanted));
+    const id = isSpent ? `${wanted}~${identity.retryCount}` : (wanted ?? identity.childIdOf(operation));
     if (this.byId.has(id)) return conflict(id, operation);
     this.byId.set(id, operation);
     const { name: workflow, version } = definition;

@@ -8,6 +8,7 @@ import {
   NondeterminismError,
   type Runtime,
   type TaskNode,
+  warnOnce,
 } from '../../../core/index.js';
 import { decode, decodeLeniently } from '../../encoding/values.js';
 import type { Ending } from '../engine/claim.js';
@@ -15,16 +16,14 @@ import { KEPT_ADVICE } from '../engine/errors.js';
 import { nonRetryable } from '../engine/step.js';
 import type { ClaimedRun, Entry } from '../store/store.js';
 import { BodyPromises } from './body-promises.js';
-import { Calls } from './calls.js';
+import { Calls, hasOtherDraw } from './calls.js';
 import type { Rewind, Script } from './history.js';
-import { Identity } from './identity.js';
+import { type Heard, Identity } from './identity.js';
 import { Operation, type Pass, type Purpose } from './operation.js';
-import { type Heard, rewindOf } from './rewind.js';
+import { rewindOf } from './rewind.js';
+import { noteAttempt } from './steps.js';
 import { Undos } from './undos.js';
 import type { StepOptions } from './workflow-context.js';
-
-/** The `detail` of the entry of a step that has failed although its body returned. */
-export const HAPPENED = 1;
 
 /** A loop that swallows its run's cancellation would hold the event loop for ever. It is given up after this many rounds. */
 const MOST_REFUSALS = 10_000;
@@ -54,13 +53,13 @@ export class Execution extends BaseScope implements Pass {
   /** Set once the body has ended, and all that follows from that is done. */
   verdict: Ending | undefined;
   time: number;
+  windows = 0;
   /** Whether anything has used `wf` outside a window. Only a replay can then tell what the body does. */
   wasDisturbed = false;
   private readonly promises: BodyPromises;
   private readonly undos = new Undos();
   private readonly log: Heard[] = [];
   private readonly unheeded = new Set<TaskNode>();
-  private windows = 0;
   private sleepsEnded = 0;
   /** How many operations the cancellation has refused in this window. */
   private refusals = 0;
@@ -79,10 +78,12 @@ export class Execution extends BaseScope implements Pass {
   ) {
     super(runtime);
     ({ id: this.id, workflow: this.workflow, startedAt: this.time } = run);
-    this.calls = new Calls(run, script);
     this.identity = new Identity(run, script);
+    this.calls = new Calls(run, script, this.identity);
     this.promises = new BodyPromises(runtime.scheduler, (error) => {
       if (nonRetryable.has(error as object)) this.noteForeignAwait();
+      // No replay would see it again, so it must not decide how the run ends.
+      else runtime.events.report(error, undefined);
     });
   }
 
@@ -99,8 +100,14 @@ export class Execution extends BaseScope implements Pass {
   get rewind(): Rewind {
     const { log, endedAfter, identity } = this;
     const thrown = (this.ending as { error?: unknown }).error;
-    const eraOf = (heard: Heard): number => identity.eraOf(heard);
-    return rewindOf({ log, thrown, endedAfter, undone: this.undos.undone, pins: identity.pins, eraOf });
+    return rewindOf({ log, thrown, endedAfter, undone: this.undos.undone, identity });
+  }
+
+  random(): number {
+    const { promises, identity } = this;
+    this.mustBeOpen('random');
+    promises.branch = { ...promises.branch, lastDraw: identity.draws };
+    return identity.random();
   }
 
   mustBeOpen(method: string): void {
@@ -122,7 +129,11 @@ export class Execution extends BaseScope implements Pass {
 
   start(name: string, purpose: Purpose, options: StepOptions<unknown>): Operation {
     const { calls, promises, time } = this;
-    const operation = new Operation(this, calls.count, promises.turn, name.toWellFormed(), purpose, options, time);
+    const { turn, depth, branch } = promises;
+    const site = { index: calls.count, turn, depth, branch };
+    const operation = new Operation(this, site, name.toWellFormed(), purpose, options, time);
+    const { landmark } = operation;
+    promises.branch = { lastCall: landmark, lastReceive: purpose.kind === 'receive' ? landmark : branch.lastReceive };
     // Once the body has ended, what is left of its branches gets no further.
     if (this.ending && purpose.kind !== 'undo') return operation;
     if (!this.cancellation || options.shield) {
@@ -138,9 +149,10 @@ export class Execution extends BaseScope implements Pass {
     if (this.ending || this.hasForeignAwait) return;
     this.ending = ending;
     this.endedAfter = this.log.length;
+    if (this.hasReturned) this.calls.lostMessages.bodyEnded();
     // After a return, what was never awaited is seen through. What was, lost a race.
     const left = [...this.calls.pending].filter(
-      (operation) => operation.isWait || ((!this.hasReturned || operation.isAwaited) && !operation.options.shield),
+      (operation) => operation.isWait || ((!this.hasReturned || this.hasLost(operation)) && !operation.options.shield),
     );
     if (left.length === 0) return;
     const cancellation = cancellationFor("its run's body has ended.");
@@ -182,18 +194,23 @@ export class Execution extends BaseScope implements Pass {
       throw this.mismatch(`entry ${seq} of its history is ${kind} "${name}", but the code has ${instead} there`);
     }
     const outcome = state === 'started' ? undefined : (kind === 'cancel' ? decodeLeniently : decode)(entry.value);
-    const hasHappened = state === 'completed' || (kind === 'step' && state !== 'retrying' && entry.detail === HAPPENED);
-    const { windows } = this;
-    const place = { index: operation?.index ?? -1, calls: this.calls.count, windows };
+    if (operation && hasOtherDraw(operation, entry))
+      throw this.mismatch(`${kind} "${name}" follows another wf.random() than it did. Draw before the branches part`);
+    if (operation) noteAttempt(operation, entry, outcome);
     this.log.push({
       seq,
       kind,
       key,
       name,
       state,
-      ...place,
+      calls: this.calls.count,
+      windows: this.windows,
+      index: operation?.index ?? -1,
       error: state === 'completed' ? undefined : outcome,
-      hasHappened,
+      mayHaveHappened: !!operation && (operation.hasHappened || operation.isInDoubt),
+      lineage: operation?.landmark.lineage ?? 0,
+      after: operation?.site.branch.lastCall,
+      pinned: operation?.pinned,
     });
     if (found === 'withdrawn') return undefined;
     if (operation) this.changed.add(operation);
@@ -205,9 +222,9 @@ export class Execution extends BaseScope implements Pass {
     } else {
       return this.window(() => {
         this.time = Math.max(this.time, entry.at);
-        if (operation) this.settle(operation, entry, outcome, hasHappened);
+        if (operation) this.settle(operation, entry, outcome);
         else if (kind === 'cancel') this.cancel(state, outcome);
-        else this.resume();
+        else this.resume(seq);
       });
     }
     return undefined;
@@ -230,6 +247,17 @@ export class Execution extends BaseScope implements Pass {
 
   protected ended(): void {}
 
+  /** Whether the body has returned without waiting for a step or child that it had begun to wait for. */
+  private hasLost(operation: Operation): boolean {
+    if (!operation.isAwaited || operation.options.shield || !operation.isDetached) return operation.isAwaited;
+    // With callbacks alone it is no loser. If it has been running, it may be meant to last as long as the body.
+    if (operation.key < 0) return false;
+    warnOnce(
+      `Workflow "${this.workflow}" has returned while ${operation.kind} "${operation.name}" had a then() or catch() that nothing awaited, so that was cancelled. Await it, or give it { shield: true } to see it through.`,
+    );
+    return true;
+  }
+
   /** A `cancel` entry that is faulted comes from the engine, and has the fault that the run is to end with. */
   private cancel(state: Entry['state'], outcome: unknown): void {
     const cancellation = state === 'faulted' ? cancellationFor(outcome) : (outcome as CancelledError);
@@ -243,21 +271,23 @@ export class Execution extends BaseScope implements Pass {
   }
 
   /** After a retry, a receive that had timed out gets its time again. */
-  private resume(): void {
+  private resume(seq: number): void {
+    this.identity.retried(seq);
     for (const operation of this.calls.pending) {
       const { purpose, dueAt } = operation;
       if (purpose.kind === 'receive' && dueAt <= this.time) operation.dueAt = this.time + purpose.ms;
     }
   }
 
-  private settle(operation: Operation, { kind, state, value }: Entry, outcome: unknown, hasHappened: boolean): void {
+  private settle(operation: Operation, { kind, state, value }: Entry, outcome: unknown): void {
     this.calls.remove(operation);
     if (kind === 'undo') {
       this.undos.ended(state === 'completed', outcome);
       return;
     }
     if (kind === 'sleep') this.sleepsEnded++;
-    if (hasHappened) this.undos.add(operation, state === 'completed' ? (value as string) : undefined);
+    if (kind === 'receive') this.calls.lostMessages.ending(operation);
+    if (operation.hasHappened) this.undos.add(operation, state === 'completed' ? (value as string) : undefined);
     if (!this.ending) operation.endLike({ state: state as FinalState, outcome });
     else if (state === 'faulted' && !(operation.flags & Flag.Observed) && this.hasReturned) {
       this.ending = { state: 'faulted', error: outcome };
@@ -283,8 +313,8 @@ export class Execution extends BaseScope implements Pass {
     const unseen = [...[...this.unheeded].map(({ outcome }) => outcome), ...this.promises.unhandled.filter(isFault)];
     if (reached.state === 'faulted') return reached;
     if (unseen.length > 0) return { state: 'faulted', error: unseen[0] };
-    if (!cancellation || reached.state === 'completed') return reached;
-    return abort ? { state: 'faulted', error: abort.error } : { state: 'cancelled', error: cancellation };
+    if (abort) return { state: 'faulted', error: abort.error };
+    return cancellation && reached.state === 'renewed' ? { state: 'cancelled', error: cancellation } : reached;
   }
 
   private noteForeignAwait(): void {

@@ -5,10 +5,21 @@ import type { ClaimedRun, Entry, Message } from '../store/store.js';
 import type { Position } from './series.js';
 
 /**
- * A step's `idempotencyKey` comes from its name, its key and an *era*, which a retry may raise. A pin keeps one step in
- * an earlier era. With an `index`, it holds only if the body has made as many calls before, and so has come the same way.
+ * A step's `idempotencyKey` and a child's seed come from its name, its key and an *era*, which a retry may raise. A pin
+ * lets a call that a retry repeats keep what it had. Keys may be dealt anew then, so it knows its call by its branch.
  */
-export type Pin = [name: string, key: number, era: number, index: number | null];
+export interface Pin {
+  /** Its kind and name. */
+  readonly call: string;
+  /** Its lineage, and how many calls with the same came before it. */
+  readonly lineage: string;
+  /** The key and name of the call before it in its branch. */
+  readonly after: string;
+  /** Whether the body made no other call of that kind and name. */
+  readonly isOnly: boolean;
+  /** Null for a call that must get a new one, and so must not pass for another. */
+  readonly value: string | null;
+}
 
 /** The value of a `fault` entry. In format 1 it is `seqs` alone. */
 export interface Rewind {
@@ -23,7 +34,8 @@ export interface Script {
   readonly entries: Entry[];
   /** Where the calls that were in flight together were made. */
   readonly positions: { readonly kind: Entry['kind']; readonly name: string; list: Position[] }[];
-  readonly retries: number;
+  /** The numbers of the `retry` entries. */
+  readonly retries: number[];
   /** The number of the entry with which each era after the first began. */
   readonly eras: number[];
   readonly pins: readonly Pin[];
@@ -38,7 +50,7 @@ export function scriptOf(history: readonly Entry[], { format }: ClaimedRun): Scr
   let rewound: Entry[] = [];
   let rewind: Rewind | undefined;
   let pins: Pin[] = [];
-  let retries = 0;
+  const retries: number[] = [];
   const positions: Script['positions'] = [];
   const eras: number[] = [];
   const spentIds = new Set<string | null>();
@@ -54,7 +66,7 @@ export function scriptOf(history: readonly Entry[], { format }: ClaimedRun): Scr
       const windows = rewind?.windows ?? Infinity;
       entries = [...entries.filter((other) => !gone.has(other)), entry];
       for (const calls of positions) calls.list = calls.list.filter(([, window]) => window < windows);
-      retries++;
+      retries.push(entry.seq);
       if (format === 1 ? rewound.some(({ kind }) => kind === 'undo') : rewind) eras.push(entry.seq);
       for (const { state, value } of rewound) if (state === 'started') spentIds.add(value);
       pins = rewind?.pins ?? pins;

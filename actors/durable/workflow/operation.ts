@@ -12,7 +12,8 @@ import {
 } from '../../../core/index.js';
 import type { Definition } from '../engine/definition.js';
 import type { StepWork } from '../engine/step.js';
-import { adoptingDemand } from './body-promises.js';
+import { adopter, awaiter, type PromiseState, stateOf } from './body-promises.js';
+import { type Branch, type Landmark, lineageOf } from './branch.js';
 import { Demand, decide, enter } from './demand.js';
 import type { StepOptions } from './workflow-context.js';
 
@@ -23,9 +24,21 @@ export type Purpose = { readonly fingerprint?: string | undefined } & (
   | { readonly kind: 'child'; readonly definition: Definition; readonly input: string; id: string | undefined }
 );
 
+/** Where in a body a call was made. */
+export interface Site {
+  /** How many calls the body had made before. */
+  readonly index: number;
+  /** How many microtasks had passed in this window, and how many its own branch had gone through. */
+  readonly turn: number;
+  readonly depth: number;
+  readonly branch: Branch;
+}
+
 /** The pass of a body that an operation belongs to. */
 export interface Pass extends ScopeNode {
   readonly workflow: string;
+  /** How many windows it has had. */
+  readonly windows: number;
   /** The operations whose driver must look at them again. */
   readonly changed: Set<Operation>;
   /** Throws unless the body is running. */
@@ -40,8 +53,14 @@ export interface Pass extends ScopeNode {
  * says so. If the run leaves memory it never ends, and is simply forgotten together with the body.
  */
 export class Operation extends TaskNode {
-  /** What its entries know it by. It is set once the body can get no further. */
-  key = -1;
+  readonly index: number;
+  readonly landmark: Landmark;
+  /** The `idempotencyKey`, or a child's seed, that it has kept through a retry of the run. */
+  pinned: string | undefined;
+  /** Whether an attempt's body has returned, as far as the history tells. */
+  hasHappened = false;
+  /** Whether an attempt has ended without saying if its effect took place. */
+  isInDoubt = false;
   /** When it is next due: a wait's deadline, or the time of a step's next attempt. */
   dueAt = -Infinity;
   attempt = 1;
@@ -54,6 +73,11 @@ export class Operation extends TaskNode {
   /** Who waits for a receive. */
   private readonly demand: Demand | undefined;
   private leaves: Map<Watcher, () => void> | undefined;
+  /** The window in which it was last awaited again, and whether it was given up within that too, and so had no chance. */
+  private wokeIn = -1;
+  private isPolled = false;
+  /** The promises of the functions and callbacks that stand between it and whoever waits. */
+  private readonly wrappers: PromiseState[] = [];
   private isInThen = false;
   private readonly resolvers: [onCompleted: object, onFailed: unknown][] = [];
   /** The combinators that it has been passed to. */
@@ -61,21 +85,38 @@ export class Operation extends TaskNode {
 
   constructor(
     private readonly pass: Pass,
-    /** How many calls the body had made before, and in which microtask turn it made this one. */
-    readonly index: number,
-    readonly turn: number,
+    readonly site: Site,
     readonly name: string,
     readonly purpose: Purpose,
     readonly options: StepOptions<unknown>,
     public since: number,
   ) {
     super(pass);
+    this.index = site.index;
+    const lineage = lineageOf(
+      site.branch,
+      `${purpose.kind} ${purpose.kind === 'sleep' ? '' : (purpose.fingerprint ?? '')} ${name}`,
+    );
+    this.landmark = { call: `${purpose.kind} ${name}`, key: -1, isCrowded: false, lineage };
     if ('ms' in purpose) this.dueAt = since + purpose.ms;
     if (purpose.kind === 'receive') {
       this.demand = new Demand();
-      this.demand.onChange = () => void (this.isDone || pass.changed.add(this));
+      this.demand.onChange = () => this.demandChanged();
     }
     this.step('start');
+  }
+
+  /** What its entries know it by. It is set once the body can get no further. */
+  get key(): number {
+    return this.landmark.key;
+  }
+
+  set key(key: number) {
+    this.landmark.key = key;
+  }
+
+  get kind(): Purpose['kind'] {
+    return this.purpose.kind;
   }
 
   /** A wait has no effect, so it can end at once and needs no record of that. */
@@ -85,7 +126,25 @@ export class Operation extends TaskNode {
 
   /** Whether it is a receive that has lost a race, and that nothing has awaited since. */
   get isDormant(): boolean {
-    return !!this.demand?.isAbandoned;
+    return !!this.demand?.isAbandoned && !this.isPolled;
+  }
+
+  /** Whether all that waits for it does so from behind a function or a callback, which has itself lost a race. */
+  get isOrphaned(): boolean {
+    const ends = this.wrappers.flatMap(({ awaitedEnds }) => awaitedEnds);
+    return ends.length > 0 && ends.every(({ demand }) => demand.isAbandoned);
+  }
+
+  /** Whether it has been given callbacks, and nothing awaits it or them. */
+  get isDetached(): boolean {
+    const isHeld = this.resolvers.length > 0 || !!this.followers?.length;
+    return !isHeld && this.wrappers.length > 0 && this.wrappers.every(({ awaitedEnds }) => awaitedEnds.length === 0);
+  }
+
+  /** A newer receive of its type has been made, which must not be kept waiting by a poll that has ended. */
+  stopPolling(): void {
+    this.isPolled = false;
+    if (!this.isDone) this.pass.changed.add(this);
   }
 
   /** Whether the body awaits it, by itself or through a combinator that has not ended. */
@@ -104,6 +163,8 @@ export class Operation extends TaskNode {
     this.isInThen = true;
     const promise = super.then(onCompleted, onFailed);
     this.isInThen = false;
+    const wrapper = isResolver(onCompleted) ? this.demand && awaiter() : stateOf(promise);
+    if (wrapper) this.wrappers.push(wrapper);
     return promise;
   }
 
@@ -147,13 +208,20 @@ export class Operation extends TaskNode {
       decide(this.state === 'completed' ? onCompleted : Object(onFailed));
   }
 
+  private demandChanged(): void {
+    const { pass } = this;
+    if (this.demand?.isAbandoned) this.isPolled = this.wokeIn === pass.windows;
+    else this.wokeIn = pass.windows;
+    if (!this.isDone) pass.changed.add(this);
+  }
+
   /** The resolvers are those of a race that was written by hand, or of a promise that stands for this in one. */
   private enterRace(onCompleted: object, onFailed: unknown): void {
     const { demand } = this;
     if (!this.isDone) this.resolvers.push([onCompleted, onFailed]);
     else decide(this.state === 'completed' ? onCompleted : Object(onFailed));
     if (!demand) return;
-    const leave = adoptingDemand()?.follow(demand) ?? demand.join();
+    const leave = adopter()?.demand.follow(demand) ?? demand.join();
     enter(onCompleted, leave);
     if (isResolver(onFailed)) enter(onFailed, leave);
   }

@@ -1,20 +1,7 @@
 // What a retry takes back of a run that has faulted.
 
-import type { Entry } from '../store/store.js';
 import type { Pin, Rewind } from './history.js';
-
-/** An entry that the body has been told of. It keeps no value, since a cached run holds one for each entry. */
-export interface Heard extends Pick<Entry, 'seq' | 'kind' | 'name' | 'key' | 'state'> {
-  /** Its call's place among all calls, or -1. */
-  readonly index: number;
-  /** How many calls the body had made, and how many windows it had had, before it heard. */
-  readonly calls: number;
-  readonly windows: number;
-  /** The error, if the entry tells of one. */
-  readonly error: unknown;
-  /** Whether it ends a step whose body returned. */
-  readonly hasHappened: boolean;
-}
+import type { Heard, Identity } from './identity.js';
 
 /** A body that has faulted. */
 export interface Fault {
@@ -24,11 +11,8 @@ export interface Fault {
   readonly endedAfter: number;
   /** The indexes of the calls whose undos completed. */
   readonly undone: ReadonlySet<number>;
-  readonly pins: ReadonlyMap<string, Pin>;
-  eraOf(heard: Heard): number;
+  readonly identity: Identity;
 }
-
-export const pinKey = (name: string, key: number): string => `${key} ${name}`;
 
 function mentions(thrown: unknown, error: unknown, depth = 0): boolean {
   if (Object.is(thrown, error)) return true;
@@ -51,20 +35,15 @@ function culpritOf({ log, thrown, endedAfter }: Fault): number {
 }
 
 /**
- * A step that has happened, and was not undone, is repeated under its key. So is one that failed, unless an undo may have
- * changed what it is asked to do.
+ * A step or a child that has happened, or may have, is repeated under its key. So is a step that has failed, unless an undo
+ * may have changed what it is asked to do.
  */
-function pinsOf(fault: Fault, rewound: readonly Heard[], callsBeforeCulprit: number): Pin[] {
-  const pins = new Map(fault.pins);
+function pinsOf({ log, undone, identity }: Fault, rewound: readonly Heard[]): Pin[] {
   const hasUndos = rewound.some(({ kind }) => kind === 'undo');
-  for (const heard of rewound) {
-    const { kind, name, key, index, hasHappened } = heard;
-    if (kind !== 'step' || isInterim(heard)) continue;
-    if (fault.undone.has(index)) pins.delete(pinKey(name, key));
-    else if (hasHappened || !hasUndos)
-      pins.set(pinKey(name, key), [name, key, fault.eraOf(heard), index < callsBeforeCulprit ? null : index]);
-  }
-  return [...pins.values()];
+  const isEnd = (heard: Heard): boolean => (heard.kind === 'step' || heard.kind === 'child') && !isInterim(heard);
+  const isRepeated = ({ index, kind, mayHaveHappened, pinned }: Heard): boolean =>
+    !undone.has(index) && (mayHaveHappened || pinned !== undefined || (kind === 'step' && !hasUndos));
+  return identity.pinsFor(log.filter(isEnd), new Set(rewound), isRepeated);
 }
 
 /**
@@ -73,9 +52,8 @@ function pinsOf(fault: Fault, rewound: readonly Heard[], callsBeforeCulprit: num
  */
 export function rewindOf(fault: Fault): Rewind {
   const { log, undone } = fault;
-  const culprit = culpritOf(fault);
   const earliest = log.findIndex((heard) => heard.kind === 'cancel' || (!isInterim(heard) && undone.has(heard.index)));
-  const from = Math.min(culprit, earliest < 0 ? Infinity : earliest);
+  const from = Math.min(culpritOf(fault), earliest < 0 ? Infinity : earliest);
   const begun = log[from]?.calls ?? 0;
   const isCarried = ({ kind, state, index }: Heard): boolean =>
     (kind === 'step' || kind === 'child') && state === 'completed' && index < begun && !undone.has(index);
@@ -86,6 +64,6 @@ export function rewindOf(fault: Fault): Rewind {
   return {
     seqs: rewound.map(({ seq }) => seq),
     windows: log[from]?.windows ?? Number.MAX_SAFE_INTEGER,
-    pins: pinsOf(fault, rewound, log[culprit]?.calls ?? Infinity),
+    pins: pinsOf(fault, rewound),
   };
 }

@@ -2,18 +2,25 @@
 // those of that name: its key. So calls with different names may change places. Among calls of one
 // name, one with an input goes to the record of that input. For the rest only their order tells, and
 // a new `await` in one branch can change that. So when several are in flight together, it is recorded
-// where each was made: after how many entries, and how many microtasks deep. A replay compares that.
+// where each was made: after how many entries, and how many microtasks later, and how many its own branch had
+// gone through in all. A replay compares that.
 
 import { Fifo } from '../../../core/index.js';
 import type { Operation } from './operation.js';
 
 /** Where a call was made, as it is stored. */
-export type Position = [key: number, window: number, turn: number, fingerprint: string | null];
+export type Position = [key: number, window: number, turn: number, fingerprint: string | null, depth: number];
 
-const [KEY, WINDOW, TURN] = [0, 1, 2] as const;
+const [KEY, WINDOW, TURN, FINGERPRINT, DEPTH] = [0, 1, 2, 3, 4] as const;
 
 function add<K, V>(lists: Map<K, V[]>, key: K, value: V): void {
   if (!lists.get(key)?.push(value)) lists.set(key, [value]);
+}
+
+function tally<T>(items: readonly T[]): Map<T, number> {
+  const counts = new Map<T, number>();
+  for (const item of items) counts.set(item, (counts.get(item) ?? 0) + 1);
+  return counts;
 }
 
 /** The calls of one kind and name in one pass, and what the history says of them. */
@@ -22,6 +29,8 @@ export class Series {
   readonly pending = new Map<number, Operation>();
   /** The sleeps that were cancelled. The end of one may have shared a commit with the entry that cancelled it. */
   readonly withdrawn = new Set<number>();
+  /** The sleeps of one length that may have changed places. That matters only for the calls that they lead to. */
+  readonly doubtful = new Set<number>();
   /** The calls of the open window. */
   fresh: Operation[] = [];
   private readonly fingerprints = new Map<number, string>();
@@ -34,9 +43,9 @@ export class Series {
   private readonly taken = new Set<number>();
   /** The last call, if it was alone in its window, and so has no position on record. */
   private loner: [Operation, window: number] | undefined;
-  /** What is needed only once a call has met the record of another input. */
+  /** The rest is needed only once a call has met the record of another input. */
   private byInput: Map<string, Fifo<number>> | undefined;
-  private readonly displaced = new Set<string | undefined>();
+  private readonly displaced = new Set<string>();
   private hasMoved = false;
 
   constructor(
@@ -63,18 +72,24 @@ export class Series {
    * Gives the calls of a window their keys. Returns the positions that must be recorded, or false if the calls may
    * have changed places.
    */
-  close(window: number, isPending: (operation: Operation) => boolean): Position[] | false {
+  close(window: number, isPending: (operation: Operation) => boolean, isDoubtful: boolean): Position[] | false {
     const { fresh, loner } = this;
     this.fresh = [];
-    if (!this.number(fresh, window) || !this.keepsOrder(fresh, window)) return false;
+    if (!this.number(fresh, window)) return false;
+    if (!this.keepsOrder(fresh, window, isDoubtful)) {
+      if (this.kind !== 'sleep') return false;
+      for (const { key } of fresh) this.doubtful.add(key);
+    }
     const isCrowded = fresh.length + this.pending.size > 1;
     const made = fresh.map((operation): [Operation, number] => [operation, window]);
     for (const operation of fresh) if (isPending(operation)) this.pending.set(operation.key, operation);
     this.loner = isCrowded ? undefined : made[0];
     if (!isCrowded) return [];
-    return [...(loner && isPending(loner[0]) ? [loner] : []), ...made]
+    const crowd = [...(loner && isPending(loner[0]) ? [loner] : []), ...made];
+    for (const [{ landmark }] of crowd) landmark.isCrowded = true;
+    return crowd
       .filter(([{ key }]) => !this.positions.has(key))
-      .map(([{ key, turn, purpose }, at]) => [key, at, turn, purpose.fingerprint ?? null]);
+      .map(([{ key, site, purpose }, at]) => [key, at, site.turn, purpose.fingerprint ?? null, site.depth]);
   }
 
   private number(calls: readonly Operation[], window: number): boolean {
@@ -89,15 +104,21 @@ export class Series {
     return fits && !calls.some((call) => this.isDisplaced(call));
   }
 
-  /** Moves each call to the record of its input. One whose input is new keeps its turn, unless others have moved. */
+  /**
+   * Moves each call to the record of its input, among those that were in flight together. One whose input is new keeps its
+   * place, unless others have moved.
+   */
   private matchInputs(calls: readonly Operation[], window: number): boolean {
-    const isSleep = this.kind === 'sleep';
-    const stays = calls.filter((call) => this.isExact(call));
-    for (const { key } of stays) this.take(key);
+    const inWindow = this.windows.get(window) ?? [];
+    const sorted = (inputs: unknown[]): string => inputs.sort().join();
     // A sleep's length says little: a new backoff has the lengths of the old one, in other places.
+    const isSleep = this.kind === 'sleep';
+    const lengths = isSleep && sorted(calls.map(({ purpose }) => purpose.fingerprint));
+    if (isSleep && lengths !== sorted(inWindow.map((position) => position[FINGERPRINT]))) return true;
+    for (const call of calls) if (this.isExact(call)) this.take(call.key);
     const byInput = isSleep
-      ? this.keysByInput((this.windows.get(window) ?? []).map((position) => position[KEY]))
-      : (this.byInput ??= this.keysByInput(this.fingerprints.keys()));
+      ? this.keysByInput(inWindow.map((position) => position[KEY]))
+      : (this.byInput ??= this.keysByInput(this.positions.keys()));
     const rest: Operation[] = [];
     for (const call of calls.filter((call) => !this.isExact(call))) {
       const keys = byInput.get(call.purpose.fingerprint as string);
@@ -108,9 +129,9 @@ export class Series {
     }
     for (const call of rest) {
       this.take((call.key = this.free));
-      if (isSleep || !this.differs(call)) continue;
+      if (!this.differs(call)) continue;
       if (this.hasMoved) return false;
-      this.displaced.add(this.fingerprints.get(call.key));
+      this.displaced.add(this.fingerprints.get(call.key) as string);
     }
     return true;
   }
@@ -118,29 +139,34 @@ export class Series {
   /** Whether the record of this call's input has gone to an earlier call, whose input only seemed to have changed. */
   private isDisplaced(call: Operation): boolean {
     const isNearRecords = call.key <= this.fingerprints.size;
-    return isNearRecords && this.displaced.has(call.purpose.fingerprint) && !this.fingerprints.has(call.key);
+    return isNearRecords && this.displaced.has(call.purpose.fingerprint as string) && !this.isExact(call);
   }
 
   /**
    * Whether the calls that only their order tells apart were made as recorded. All in one turn, they may have moved
-   * together. Spread over several, a shift cannot be told from a swap. Sleeps of one length are as good as each other.
+   * together. Spread over several, a shift cannot be told from a swap. `isDoubtful` says that the window may be another's.
    */
-  private keepsOrder(calls: readonly Operation[], window: number): boolean {
-    if (this.positions.size === 0 || this.kind === 'sleep') return true;
+  private keepsOrder(calls: readonly Operation[], window: number, isDoubtful: boolean): boolean {
+    if (this.positions.size === 0) return true;
+    // Sleeps are matched within their window, so only there must a length be the only one.
+    const inWindow = this.kind === 'sleep' ? tally(calls.map(({ purpose }) => purpose.fingerprint)) : this.twins;
     const isTold = (call: Operation): boolean =>
-      this.isExact(call) && this.twins.get(call.purpose.fingerprint as string) === 1;
+      this.isExact(call) && inWindow.get(call.purpose.fingerprint as string) === 1;
     const told = new Set(calls.filter(isTold).map(({ key }) => key));
     const untold = calls.filter(({ key }) => !told.has(key));
     const before = untold.map(({ key }) => this.positions.get(key)).find(Boolean)?.[WINDOW];
     if (before === undefined) return true;
     const recorded = (this.windows.get(before) as Position[]).filter((position) => !told.has(position[KEY]));
-    if (recorded.length !== untold.length || (before !== window && this.windows.size > 1)) return false;
+    if (isDoubtful || recorded.length !== untold.length || (before !== window && this.windows.size > 1)) return false;
+    const [{ site: first }, firstRecord] = [untold[0] as Operation, recorded[0] as Position];
     const isOneTurn =
-      recorded.every((position) => position[TURN] === recorded[0]?.[TURN]) &&
-      untold.every(({ turn }) => turn === untold[0]?.turn);
-    return untold.every(({ key, turn }) => {
+      recorded.every((position) => position[TURN] === firstRecord[TURN]) &&
+      untold.every(({ site }) => site.turn === first.turn);
+    return untold.every(({ key, site }) => {
       const position = this.positions.get(key);
-      return position?.[WINDOW] === before && (isOneTurn || position[TURN] === turn);
+      if (position?.[WINDOW] !== before || !(isOneTurn || position[TURN] === site.turn)) return false;
+      // Branches that one promise wakes go on in the order in which they came to await it, in some earlier window.
+      return site.depth - first.depth === position[DEPTH] - firstRecord[DEPTH];
     });
   }
 

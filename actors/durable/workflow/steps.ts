@@ -1,9 +1,16 @@
-import { NOWHERE, NotCloneableError, OrderedQueue, type QueueEntry, type TaskNode } from '../../../core/index.js';
+import {
+  NOWHERE,
+  NotCloneableError,
+  OrderedQueue,
+  type QueueEntry,
+  type TaskNode,
+  TimeoutError,
+} from '../../../core/index.js';
 import { encodeThrown } from '../../encoding/values.js';
 import type { Claim } from '../engine/claim.js';
 import { judge, type StepWork, startAttempt } from '../engine/step.js';
+import type { Entry } from '../store/store.js';
 import { type Agenda, Occurrence, type Outcome } from './agenda.js';
-import { HAPPENED } from './execution.js';
 import type { Identity } from './identity.js';
 import type { Operation } from './operation.js';
 
@@ -15,6 +22,20 @@ interface Queued extends QueueEntry<Queued> {
 /** Whether a job's body returned, though its result could not leave the thread. */
 const isStranded = (error: unknown): boolean =>
   error instanceof NotCloneableError && /^The (result|output) of/.test(error.message);
+
+/** The `detail` of the entry of a step that has failed although its body returned. */
+const HAPPENED = 1;
+const IN_DOUBT = new Set(['ERR_TIMEOUT', 'ERR_CANCELLED', 'ERR_THREAD_CRASHED']);
+
+/** Learns from an entry whether its operation has had its effect. */
+export function noteAttempt(operation: Operation, { kind, state, detail }: Entry, outcome: unknown): void {
+  operation.hasHappened ||= state === 'completed';
+  if (kind !== 'step' || state === 'completed') return;
+  // The `detail` of an attempt that is retried is taken, so there the error says it.
+  operation.hasHappened ||=
+    state === 'retrying' ? outcome instanceof TimeoutError && 'hasReturned' in outcome : detail === HAPPENED;
+  operation.isInDoubt ||= IN_DOUBT.has(Object(outcome).code);
+}
 
 /** Makes the attempts of a run's steps and undos, and puts their ends on the agenda. */
 export class Steps {
@@ -111,6 +132,8 @@ export class Steps {
         this.attempts.delete(operation);
         return;
       }
+      if (operation.returned && task.state === 'faulted' && task.outcome instanceof TimeoutError)
+        Object.assign(task.outcome, { hasReturned: true });
       const retry = operation.cancellation ? undefined : options.retry;
       const { state, value, delay } = judge(task, retry, attempt, host.maxValueSize);
       if (task.state === 'completed') this.keep(operation, state === 'completed' ? undefined : { value: task.outcome });

@@ -6,4 +6,10 @@
  *
  * @type {{ was: string, now: string, why: string }[]}
  */
-export const WIDENINGS = [];
+export const WIDENINGS = [
+  {
+    was: "callboard/workflow HistoryEntry.kind: readonly _: Exclude<('step' | 'undo' | 'sleep' | 'receive' | 'child' | 'cancel' | 'fault' | 'retry' | 'takeover'), 'fault'>",
+    now: "callboard/workflow HistoryEntry.kind: readonly _: Exclude<('step' | 'undo' | 'sleep' | 'receive' | 'child' | 'cancel' | 'fault' | 'retry' | 'takeover' | 'calls'), 'fault' | 'calls'>",
+    why: 'It is the same type: the new kind of entry is left out.',
+  },
+];
