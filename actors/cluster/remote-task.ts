@@ -100,7 +100,7 @@ export class RemoteTask<T = unknown> extends Work<T, DispatchOptions> {
   }
 
   protected giveUp(): void {
-    this.owner.runtime.events.emit('abandoned', this);
+    this.owner.runtime.events.abandoned(this);
     this.attemptEnded(true, this.cancellation);
   }
 

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect } from 'vitest';
 import { runs } from '../support/runs.ts';
+import '../support/warnings.ts';
 import { linesOf } from '../support/workflows.ts';
 import { defineWorkflow, engineOf, explore, simulate, useStores } from './kit/durable.ts';
 import { mayFault, mayGive, perform, trials } from './workflow-programs.ts';

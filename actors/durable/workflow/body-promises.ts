@@ -143,8 +143,9 @@ export function adopter(): PromiseState | undefined {
 
 /** The promise of the async function, if a task's `then` is being called for its `await`. */
 export function awaiter(): PromiseState | undefined {
-  const { parent, isHandled } = running ?? {};
-  return isHandled && typeof parent === 'object' && !parent.parent ? parent : undefined;
+  if (!running?.isHandled) return undefined;
+  const { parent } = running;
+  return typeof parent === 'object' && !parent.parent && !parent.derived?.includes(running) ? parent : undefined;
 }
 
 /** The promises of one pass of a body, and the microtask turns in which it runs. */
