@@ -3,12 +3,15 @@
 import { afterAll, beforeAll, TestRunner } from 'vitest';
 import { findProgram, missing } from './programs.js';
 
-function skipWithout(name): never {
+/** Skips the running test for lack of something, or fails it under CALLBOARD_TEST_ALL. */
+export function skipWith(note): never {
   const test = TestRunner.getCurrentTest();
-  if (process.env.CALLBOARD_TEST_ALL) throw new Error(missing(name));
-  if (!test) throw new Error(`${missing(name)} Ask for it in a test or in beforeEach, where it can be skipped.`);
-  return test.context.skip(missing(name));
+  if (process.env.CALLBOARD_TEST_ALL) throw new Error(note);
+  if (!test) throw new Error(`${note} Ask for it in a test or in beforeEach, where it can be skipped.`);
+  return test.context.skip(note);
 }
+
+const skipWithout = (name): never => skipWith(missing(name));
 
 /** The path of a program in programs.js. Without it, the running test is skipped, or fails under CALLBOARD_TEST_ALL. */
 export async function need(name) {

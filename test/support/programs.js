@@ -50,6 +50,14 @@ const PROGRAMS = {
     elsewhere: () => (process.features.typescript ? [process.execPath] : []),
     install: 'Run the tests on Node 24',
   },
+  // The first whose node:sqlite needs no flag.
+  'Node 22.13': {
+    variable: 'CALLBOARD_TEST_NODE_22_13',
+    commands: [],
+    condaForge: 'nodejs=22.13',
+    condaCommand: 'node',
+    install: 'Install micromamba',
+  },
 };
 
 function newestFirst(parent) {
@@ -99,7 +107,7 @@ async function fromCondaForge(spec) {
 
 /** The path of a program, or undefined if this machine has no way to it. */
 export async function findProgram(name) {
-  const { variable, commands, elsewhere, condaForge } = PROGRAMS[name];
+  const { variable, commands, elsewhere, condaForge, condaCommand = commands[0] } = PROGRAMS[name];
   const chosen = process.env[variable];
   if (chosen) {
     if (isExecutable(chosen)) return resolve(chosen);
@@ -108,7 +116,7 @@ export async function findProgram(name) {
   const own = commands.map(onPath).find(Boolean) ?? elsewhere?.().find(isExecutable);
   if (own || !condaForge) return own;
   const folder = await fromCondaForge(condaForge);
-  return folder && join(folder, commands[0]);
+  return folder && join(folder, condaCommand);
 }
 
 /** Says that a program is missing, and how to get it. */

@@ -4,13 +4,23 @@ import { ROOT, start } from './process.js';
 
 export const FIXTURES = join(ROOT, 'test/workflow/fixtures');
 
-/** Starts a process with an engine on the store at `store`. The other options are the engine's, but for `env`. */
-export function startNode(store: string, { env = {}, ...options } = {}) {
-  const child = start(process.execPath, [join(FIXTURES, 'node.js'), JSON.stringify({ store, ...options })], {
-    stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
-    serialization: 'advanced',
-    env,
-  });
+/**
+ * Starts a process with an engine on the store at `store`. The other options are the engine's, but for `env`, the
+ * `command` that runs Node, and the `fixtures` of another build.
+ */
+export function startNode(
+  store: string,
+  { env = {}, command = [process.execPath], fixtures = FIXTURES, ...options } = {},
+) {
+  const child = start(
+    command[0],
+    [...command.slice(1), join(fixtures, 'node.js'), JSON.stringify({ store, ...options })],
+    {
+      stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
+      serialization: 'advanced',
+      env,
+    },
+  );
   const answers = [];
   child.on('message', ({ number, ...answer }) => answers[number](answer));
   const death = child.ended.then(({ code, signal, stderr }) => ({
