@@ -5,6 +5,8 @@ import type { Clock, Deadline } from '../../../../core/index.js';
 /** How often the engine looks by itself, in milliseconds: while notifications are known to arrive, and while not. */
 const POLL = { listening: 1_000, busy: 25, idle: 200 };
 const TIMEOUTS = { connectionTimeoutMillis: 5_000, query_timeout: 60_000 };
+/** The server's `idle_session_timeout` struck as the statement was on its way, so that was never read. */
+const ENDED_WHILE_IDLE = '57P05';
 
 /** A store's one connection, which is made again when it fails, and the news of other nodes that comes on it. */
 export class Connection {
@@ -24,11 +26,12 @@ export class Connection {
   ) {}
 
   /** After any failure the connection is dropped, and the next use makes another. */
-  async use<T>(action: (client: Client) => Promise<T>): Promise<T> {
+  async use<T>(action: (client: Client) => Promise<T>, mayRepeat = true): Promise<T> {
     try {
       return await action(this.client ?? (await this.connect()));
     } catch (error) {
       this.drop(this.client);
+      if (mayRepeat && Object(error).code === ENDED_WHILE_IDLE) return this.use(action, false);
       throw error;
     }
   }

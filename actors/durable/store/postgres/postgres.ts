@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import type { Client, QueryResult } from 'pg';
 import type { Clock } from '../../../../core/index.js';
 import { StoreError } from '../../../encoding/errors.js';
@@ -40,7 +41,15 @@ class Postgres implements Backend {
   apply(calls: readonly Call[]): Promise<unknown[]> {
     return this.guarded(async (client) => {
       if (this.format < FORMAT) await this.review(client, !calls.every(isRead));
-      if (this.format < FORMAT) return this.readFormat1(client, calls);
+      if (this.format < FORMAT) {
+        try {
+          return await this.readFormat1(client, calls);
+        } catch (error) {
+          // Another node may have upgraded it in between.
+          await this.review(client, false);
+          if (this.format < FORMAT) throw error;
+        }
+      }
       const groups = groupsOf(calls);
       const locks = JSON.parse(conceal(JSON.stringify(calls.flatMap(locksOf))));
       const hasNews = calls.some(isNews);
@@ -68,11 +77,9 @@ class Postgres implements Backend {
       `SELECT ${client.escapeIdentifier(schemaOf(this.url))}.apply_batch(${values})::text AS results`;
     // Two statements go in one message only with no parameters. A setting of the session would not pass a pooler.
     const isolated = async (): Promise<QueryResult> => {
-      const literal = (text: string): string => {
-        let tag = '$q$';
-        while (`${text}$`.includes(tag)) tag = `$q${tag.slice(1)}`;
-        return tag + text + tag;
-      };
+      // No text can have been made to hold it.
+      const tag = `$q${randomBytes(16).toString('hex')}$`;
+      const literal = (text: string): string => tag + text + tag;
       const values = `${literal(json)}, ARRAY[${locks.map(literal)}]::text[], ${news === null ? 'NULL' : literal(news)}`;
       return Object(await client.query(`SET TRANSACTION ISOLATION LEVEL READ COMMITTED; ${select(values)}`))[1];
     };

@@ -1,4 +1,5 @@
 import type { Client, QueryConfig } from 'pg';
+import { messageOf } from '../../../../core/index.js';
 import { StoreError } from '../../../encoding/errors.js';
 import { FUNCTIONS } from './functions.js';
 
@@ -7,6 +8,21 @@ const LOCK = 0x436c_6264;
 
 /** Building an index takes as long as it takes. This is the longest wait that Node's timers can count. */
 const MIGRATION_TIMEOUT = 2 ** 31 - 1;
+
+/** While it waits for a table, every node waits behind it. An autovacuum gives way after one second. */
+const TABLE_WAIT = '3s';
+/** A node that freezes between two statements would keep all others from migrating. */
+const LONGEST_STALL = '30s';
+
+/** What an operator can do about a failed upgrade, by the server's code. */
+const BUSY = 'another session, such as a pg_dump, is using its tables. Try again when that has ended';
+const OBSTACLES: Record<string, string> = {
+  '55P03': BUSY,
+  '40P01': BUSY,
+  '42501':
+    'this user may not alter it. Open it once as the owner of its tables and functions, with CREATE on the schema',
+  '2BP01': "an object that is not Callboard's depends on its functions. Drop that, and make it again afterwards",
+};
 
 /** Entry n takes a schema from format n to format n + 1. Never change one that has been released. */
 const MIGRATIONS = [
@@ -63,7 +79,7 @@ const MIGRATIONS = [
   );
   CREATE TABLE schedules (name text PRIMARY KEY, last float8 NOT NULL);`,
 
-  // A batch of format 1 locks `runs` first. So it ends before this begins, or else finds its functions gone.
+  // A batch of format 1 locks `runs` first. So it ends before this begins, or else is refused by the new functions.
   `LOCK TABLE runs;
   ALTER TABLE runs ADD COLUMN format int NOT NULL DEFAULT 1;
   ALTER TABLE entries ADD COLUMN fingerprint text;
@@ -101,18 +117,25 @@ export async function migrate(client: Client, schema: string, server: string): P
   const patiently = (text: string): Promise<unknown> =>
     client.query({ text, query_timeout: MIGRATION_TIMEOUT } as QueryConfig);
   await patiently(`BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = 0; SET LOCAL lock_timeout = 0;
+    SET LOCAL idle_in_transaction_session_timeout = '${LONGEST_STALL}';
     SELECT pg_advisory_xact_lock(${LOCK}, hashtext(${client.escapeLiteral(schema)}))`);
-  const migrations = MIGRATIONS.slice(await formatOf(client, schema, server));
+  const format = await formatOf(client, schema, server);
+  const migrations = MIGRATIONS.slice(format);
   // Not IF NOT EXISTS, which wants the right to create a schema even when there is one.
   const { rowCount } = await client.query('SELECT FROM pg_namespace WHERE nspname = $1', [schema]);
   const statements = [
     ...(rowCount ? [] : [`CREATE SCHEMA ${name}`]),
-    // While it waits for a table, as behind a pg_dump, every node waits behind it.
-    `SET LOCAL search_path = ${name}, pg_temp; SET LOCAL lock_timeout = '5s'`,
+    `SET LOCAL search_path = ${name}, pg_temp; SET LOCAL lock_timeout = '${TABLE_WAIT}'`,
     ...migrations,
     FUNCTIONS,
     `UPDATE callboard_format SET format = ${MIGRATIONS.length}`,
   ];
   // As one message, so that a node which stalls holds no lock on a table.
-  await patiently([...(migrations.length > 0 ? statements : []), 'COMMIT'].join(';\n'));
+  await patiently([...(migrations.length > 0 ? statements : []), 'COMMIT'].join(';\n')).catch((error) => {
+    const obstacle = format > 0 && OBSTACLES[Object(error).code];
+    if (!obstacle) throw error;
+    throw new StoreError(
+      `The schema "${schema}" of ${server} must be upgraded from format ${format} to ${MIGRATIONS.length}, but ${obstacle}. It was not changed. (${messageOf(error)})`,
+    );
+  });
 }
