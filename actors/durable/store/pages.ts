@@ -1,6 +1,6 @@
 // A history or an inbox can outgrow what one answer may hold, so both are read in pages.
 
-import type { Entry, Message } from './store.js';
+import type { Entry, Message, Name, RunRecord } from './store.js';
 
 /** A page takes no more once it has `size` characters, with `overhead` for each item. PostgreSQL counts bytes. */
 export const PAGE = { size: 2 ** 20, overhead: 256 };
@@ -9,6 +9,16 @@ type Item = Pick<Entry, 'value'> | Pick<Message, 'payload'>;
 
 export const sizeOf = (item: Item): number =>
   (('value' in item ? item.value : item.payload)?.length ?? 0) + PAGE.overhead;
+
+/** About how many characters of values a call has read. */
+export function sizeOfAnswer(name: Name, answer: unknown): number {
+  let size = 0;
+  if (name === 'history' || name === 'mail') for (const item of answer as Item[]) size += sizeOf(item);
+  else if (name === 'get')
+    for (const { input, outcome, snapshot } of answer as RunRecord[])
+      size += input.length + (outcome?.length ?? 0) + (snapshot?.length ?? 0);
+  return size;
+}
 
 export function firstPage<T extends Item>(items: Iterable<T>): T[] {
   const page: T[] = [];

@@ -3,7 +3,7 @@
 
 import { type Bundle, codec, type Deadline, defineJob, type JobRun, Report } from '../../../core/index.js';
 import { isPostgresUrl } from '../../encoding/server-url.js';
-import { applyIsolating } from './isolate.js';
+import { applyIsolating, countOf } from './isolate.js';
 import { openPostgres } from './postgres/postgres.js';
 import { openSqlite } from './sqlite/sqlite.js';
 import { type Backend, type Call, isRead, type Lease } from './store.js';
@@ -52,9 +52,11 @@ class Batcher {
     if (this.isRenewalDue || this.isBehind) await this.renew(this.lease as Lease);
     let size = 0;
     const full = requests.findIndex((request) => (size += request.length) > LARGEST_BATCH);
-    const calls = requests.splice(0, full < 0 ? requests.length : full + 1).map((request): Call => JSON.parse(request));
+    const calls = requests.slice(0, full < 0 ? requests.length : full + 1).map((request): Call => JSON.parse(request));
     for (const call of calls) if (call[0] === 'sync' && !isRead(call)) this.keepRenewing(call[1]);
-    for (const part of calls.length > 0 ? await applyIsolating(backend, calls) : []) {
+    const parts = calls.length > 0 ? await applyIsolating(backend, calls) : [];
+    requests.splice(0, countOf(parts));
+    for (const part of parts) {
       if ('results' in part) this.answer(part.results);
       else run.emit(Report.Message, 'answer', codec.bundle([part.error, part.count]));
     }

@@ -239,7 +239,10 @@ export interface Store {
 export interface Backend {
   /** Whether other nodes can go on using it while this one cannot. */
   readonly isRemote?: boolean;
-  /** Makes the calls in one transaction. Throws one of the `refusals` if it was rolled back for what they hold. */
+  /**
+   * Makes the calls in one transaction, but no more of them once it has read `LARGEST_ANSWER`. Throws one of the
+   * `refusals` if it was rolled back for what they hold.
+   */
   apply(calls: readonly Call[]): unknown[] | Promise<unknown[]>;
   close(): unknown;
 }
@@ -265,6 +268,9 @@ export const isActive = (state: TaskState): boolean => state === 'pending' || st
 
 /** A sync claims no more once it has this many characters, since its answer must fit in one string. */
 export const LARGEST_SYNC = 16 * 2 ** 20;
+
+/** Each page has a bound, but a thousand runs may ask for one at once. */
+export const LARGEST_ANSWER = 16 * 2 ** 20;
 
 /** Makes a call on a store whose operations are synchronous. */
 export function perform(operations: Operations, [name, argument]: Call): unknown {

@@ -3,7 +3,7 @@
 // They follow `../rules.ts`.
 
 import { PAGE } from '../pages.js';
-import { FORMAT, LARGEST_SYNC, OUTDATED } from '../store.js';
+import { FORMAT, LARGEST_ANSWER, LARGEST_SYNC, OUTDATED } from '../store.js';
 
 const ENTRY =
   'seq bigint, kind text, key bigint, name text, state text, detail float8, since float8, at float8, value text, fingerprint text';
@@ -21,6 +21,8 @@ const pageOf = (query: string, key: string, text: string): string => `(
 
 const IN_QUEUE = `workflow = q.name AND version = q.number AND (parent IS NOT NULL) = q.is_child
   AND owner IS DISTINCT FROM me`;
+
+const REFUSE = `LANGUAGE plpgsql AS $$ BEGIN RAISE EXCEPTION '${OUTDATED}'; END $$`;
 
 /** They belong to today's format. A migration drops those of the format before, and makes these. */
 export const FUNCTIONS = `
@@ -305,7 +307,7 @@ END $$;
 CREATE FUNCTION apply_batch(calls jsonb, locks text[], news text) RETURNS jsonb LANGUAGE plpgsql
   SET search_path FROM CURRENT SET enable_seqscan = off SET enable_hashjoin = off SET enable_mergejoin = off
   SET jit = off SET extra_float_digits = 1 SET plan_cache_mode = force_generic_plan AS $$
-DECLARE item jsonb; results jsonb[] := '{}';
+DECLARE item jsonb; result jsonb; results jsonb[] := '{}'; size bigint := 0;
 BEGIN
   -- Each statement must see what was committed before its locks were granted.
   IF current_setting('transaction_isolation') <> 'read committed' THEN RAISE SQLSTATE '${WRONG_ISOLATION}'; END IF;
@@ -313,15 +315,21 @@ BEGIN
   -- In one order, so that the batches of two nodes do not deadlock.
   PERFORM FROM runs WHERE id = ANY (locks) ORDER BY id FOR UPDATE;
   FOR item IN SELECT jsonb_array_elements(calls) LOOP
-    IF item->>0 = 'commit' THEN results := array_append(results, to_jsonb(commit_claim(item->1)));
-    ELSE results := array_append(results, make_call(item->>0, item->1));
+    IF item->>0 = 'commit' THEN result := to_jsonb(commit_claim(item->1));
+    ELSE result := make_call(item->>0, item->1);
+    END IF;
+    results := array_append(results, result);
+    IF item->>0 IN ('history', 'mail', 'get') THEN
+      size := size + pg_column_size(result);
+      EXIT WHEN size > ${LARGEST_ANSWER};
     END IF;
   END LOOP;
   IF news IS NOT NULL THEN PERFORM pg_notify(current_schema(), news); END IF;
   RETURN to_jsonb(results);
 END $$;
 
--- What a node of format 1 calls.
-CREATE FUNCTION apply(calls jsonb, locks text[], news text) RETURNS jsonb LANGUAGE plpgsql
-  AS $$ BEGIN RAISE EXCEPTION '${OUTDATED}'; END $$;
+-- What a node of format 1 calls, and what a batch of its own calls next if it has waited for the migration.
+CREATE FUNCTION apply(calls jsonb, locks text[], news text) RETURNS jsonb ${REFUSE};
+CREATE FUNCTION perform_call(op text, a jsonb) RETURNS jsonb ${REFUSE};
+CREATE FUNCTION commit_run(c jsonb) RETURNS boolean ${REFUSE};
 `;

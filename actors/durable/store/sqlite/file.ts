@@ -24,6 +24,7 @@ export function explain(cause: unknown, path: string): StoreError {
     ],
     [/is full|I\/O error/, 'could not be written: the disk is full or failing. Nothing recorded is lost. Make room'],
     [/locked|busy/, 'is locked by another process for too long'],
+    [/EPERM.*chmod/, 'has a -wal or -shm file of another user. Give both the owner and the mode of the store'],
     [
       /readonly|unable to open|EACCES|EROFS/,
       'cannot be opened for writing. Check its permissions and those of its folder',

@@ -98,8 +98,9 @@ export function formatOf(database: Database, path: string): number {
 export function viewAsCurrent(database: Database, path: string): number {
   const format = formatOf(database, path);
   if (format === 1) {
-    database.exec(`CREATE TEMP VIEW IF NOT EXISTS runs AS SELECT *, 1 AS format, serial AS commits FROM main.runs;
-      CREATE TEMP VIEW IF NOT EXISTS entries AS SELECT *, NULL AS fingerprint FROM main.entries`);
+    // If another process upgrades the file, the columns that `*` then has come first, and are the ones that count.
+    database.exec(`CREATE TEMP VIEW runs AS SELECT *, 1 AS format, serial AS commits FROM main.runs;
+      CREATE TEMP VIEW entries AS SELECT *, NULL AS fingerprint FROM main.entries`);
   }
   return format;
 }
@@ -107,7 +108,6 @@ export function viewAsCurrent(database: Database, path: string): number {
 /** Makes an open file ready for writing. Several processes may do this at once. */
 export function prepareFile(database: Database, path: string): void {
   const format = formatOf(database, path);
-  database.exec('DROP VIEW IF EXISTS temp.runs; DROP VIEW IF EXISTS temp.entries');
   database.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON');
   if (format === MIGRATIONS.length) return;
   database.exec('BEGIN IMMEDIATE');

@@ -88,8 +88,9 @@ export class SqliteTables implements Tables {
       ...filters.map(([column]) => `${column} = ?`),
       ...(after ? ['(created_at, id) < (?, ?)'] : []),
     ];
+    // A bare "id" would be the one that is selected, which `library.ts` may have turned into bytes.
     return this.all(
-      `${RUNS} WHERE ${conditions.join(' AND ')} ORDER BY created_at DESC, id DESC ${LIMIT}`,
+      `${RUNS} WHERE ${conditions.join(' AND ')} ORDER BY created_at DESC, runs.id DESC ${LIMIT}`,
       ...[...filters.map(([, value]) => value), ...(after ? [after.createdAt, after.id] : []), limit],
     );
   }

@@ -1,11 +1,13 @@
 import { existsSync, statSync } from 'node:fs';
 import { type Clock, type Deadline, messageOf, wallTime } from '../../../../core/index.js';
 import { StoreError } from '../../../encoding/errors.js';
+import { sizeOfAnswer } from '../pages.js';
 import { Rules } from '../rules.js';
-import { type Backend, type Call, isRead, perform, refusals } from '../store.js';
+import { type Backend, type Call, isRead, LARGEST_ANSWER, perform, refusals } from '../store.js';
+import type { Tables } from '../tables.js';
 import { dump } from './dump.js';
 import { checkWritable, explain, LOCK_WAIT, openFile } from './file.js';
-import type { Database } from './library.js';
+import type { Database, Statement } from './library.js';
 import { prepareFile, viewAsCurrent } from './schema.js';
 import { SqliteTables } from './sqlite-tables.js';
 
@@ -32,45 +34,61 @@ async function despiteLocks<T>(path: string, clock: Clock, action: () => T): Pro
   }
 }
 
+/** One connection to the file. */
+interface Session {
+  readonly database: Database;
+  readonly tables: Tables;
+  readonly rules: Rules;
+  readonly dataVersion: Statement;
+  readonly mayWrite: boolean;
+}
+
+function openSession(path: string, create: boolean, mayWrite: boolean): Session {
+  const absent = (): StoreError => new StoreError(`There is no store at ${path}.`);
+  if (!create && !(existsSync(path) && statSync(path).size > 0)) throw absent();
+  if (mayWrite) checkWritable(path);
+  const database = openFile(path);
+  try {
+    if (mayWrite) prepareFile(database, path);
+    else if (viewAsCurrent(database, path) === 0) throw absent();
+    const tables = new SqliteTables(database);
+    const dataVersion = database.prepare('PRAGMA data_version');
+    return { database, tables, rules: new Rules(tables, wallTime), dataVersion, mayWrite };
+  } catch (error) {
+    database.close();
+    throw error;
+  }
+}
+
 class Sqlite implements Backend {
-  private readonly tables: SqliteTables;
-  private readonly rules: Rules;
-  private isPrepared = false;
+  private session: Session | undefined;
+  private seenVersion: unknown;
   private poll: Deadline | undefined;
 
   constructor(
     private readonly path: string,
-    private readonly database: Database,
     private readonly clock: Clock,
-  ) {
-    this.tables = new SqliteTables(database);
-    this.rules = new Rules(this.tables, wallTime);
-  }
+  ) {}
 
-  prepare(): Promise<void> {
-    const { path, database } = this;
-    return despiteLocks(path, this.clock, () => {
-      checkWritable(path);
-      try {
-        prepareFile(database, path);
-        this.isPrepared = true;
-      } catch (error) {
-        rollBack(database);
-        viewAsCurrent(database, path);
-        throw error;
-      }
-    });
+  /** Afresh for the first write, since a connection to a file that was read-only stays so. */
+  async connect(create: boolean, mayWrite: boolean): Promise<void> {
+    this.disconnect();
+    this.session = await despiteLocks(this.path, this.clock, () => openSession(this.path, create, mayWrite));
   }
 
   apply(calls: readonly Call[]): unknown[] | Promise<unknown[]> {
-    const { database, tables, rules } = this;
-    const onlyReads = calls.every(isRead);
-    if (!onlyReads && !this.isPrepared) return this.prepare().then(() => this.apply(calls));
+    const writes = !calls.every(isRead);
+    if (!this.session || (writes && !this.session.mayWrite))
+      return this.connect(false, writes).then(() => this.apply(calls));
+    const { database, tables, rules } = this.session;
     try {
-      database.exec(onlyReads ? 'BEGIN' : 'BEGIN IMMEDIATE');
-      const results = calls.map((call) =>
-        call[0] === 'dump' ? dump(database, tables, call[1]) : perform(rules, call),
-      );
+      database.exec(writes ? 'BEGIN IMMEDIATE' : 'BEGIN');
+      const results: unknown[] = [];
+      let size = 0;
+      for (const call of calls) {
+        results.push(call[0] === 'dump' ? dump(database, tables, call[1]) : perform(rules, call));
+        if ((size += sizeOfAnswer(call[0], results.at(-1))) > LARGEST_ANSWER) break;
+      }
       database.exec('COMMIT');
       return results;
     } catch (cause) {
@@ -82,25 +100,26 @@ class Sqlite implements Backend {
   }
 
   watch(onChange: () => void): void {
-    const version = this.database.prepare('PRAGMA data_version');
-    let seen: unknown;
-    const look = (): void => {
-      try {
-        const { data_version: current } = version.get() as { data_version: number };
-        if (seen !== undefined && current !== seen) onChange();
-        seen = current;
-      } catch {
-        // The engine's next call meets the same trouble, and reports it.
-        onChange();
-      }
-      this.poll = this.clock.after(POLL, look);
-    };
-    look();
+    try {
+      // Each connection counts by itself, so a new one cannot tell what has happened before it.
+      const current = Object(this.session?.dataVersion.get()).data_version;
+      if (current === undefined || current !== this.seenVersion) onChange();
+      this.seenVersion = current;
+    } catch {
+      // The engine's next call meets the same trouble, and reports it.
+      onChange();
+    }
+    this.poll = this.clock.after(POLL, () => this.watch(onChange));
   }
 
   close(): void {
     this.poll?.cancel();
-    this.database.close();
+    this.disconnect();
+  }
+
+  private disconnect(): void {
+    this.session?.database.close();
+    this.session = this.seenVersion = undefined;
   }
 }
 
@@ -109,20 +128,8 @@ class Sqlite implements Backend {
  * changed until a call writes.
  */
 export async function openSqlite(path: string, create: boolean, clock: Clock, onChange: () => void): Promise<Backend> {
-  const absent = (): StoreError => new StoreError(`There is no store at ${path}.`);
-  if (!create && !(existsSync(path) && statSync(path).size > 0)) throw absent();
-  const database = await despiteLocks(path, clock, () => {
-    if (create) checkWritable(path);
-    return openFile(path);
-  });
-  const backend = new Sqlite(path, database, clock);
-  try {
-    if (create) await backend.prepare();
-    else if ((await despiteLocks(path, clock, () => viewAsCurrent(database, path))) === 0) throw absent();
-    backend.watch(onChange);
-    return backend;
-  } catch (error) {
-    database.close();
-    throw error;
-  }
+  const backend = new Sqlite(path, clock);
+  await backend.connect(create, create);
+  backend.watch(onChange);
+  return backend;
 }
