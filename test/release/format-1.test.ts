@@ -3,10 +3,11 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createDispatcher, TimeoutError } from 'callboard';
-import { openEngine } from 'callboard/workflow';
+import { copyRuns, openEngine } from 'callboard/workflow';
 import { afterAll, beforeEach, describe, expect, test } from 'vitest';
-import { failure } from '../support/dispatcher.ts';
+import { failure, open } from '../support/dispatcher.ts';
 import { usePostgres } from '../support/postgres.ts';
+import { folder } from '../support/process.ts';
 import { FORMAT_1, recordOf, restorePostgres, restoreSqlite } from './format-1.ts';
 import { CLOCK_READINGS, OUTCOMES } from './outcomes.ts';
 import { YEARLY } from './program/families.js';
@@ -125,15 +126,24 @@ function resumes(kind, restore) {
 }
 
 describe('a SQLite file of the release', () => {
-  let folder;
-  afterAll(() => folder && rmSync(folder, { recursive: true, force: true }));
+  let kept;
+  afterAll(() => kept && rmSync(kept, { recursive: true, force: true }));
   resumes('sqlite', () => {
-    folder = mkdtempSync(join(tmpdir(), 'callboard-'));
-    return restoreSqlite(join(folder, 'runs.db'));
+    kept = mkdtempSync(join(tmpdir(), 'callboard-'));
+    return restoreSqlite(join(kept, 'runs.db'));
   });
 });
 
 describe('a PostgreSQL schema of the release', () => {
   const postgres = usePostgres();
   resumes('postgres', async () => restorePostgres(await postgres.database()));
+});
+
+describe('a SQLite file of the release, copied to PostgreSQL', () => {
+  const postgres = usePostgres();
+  resumes('sqlite', async () => {
+    const [from, to] = [restoreSqlite(join(folder(), 'runs.db')), await postgres.database()];
+    await copyRuns(open(), { from, to });
+    return to;
+  });
 });
