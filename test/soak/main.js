@@ -1,0 +1,106 @@
+// Two nodes on one store, runs of every kind, and one fault after another. See README.md.
+
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { parseArgs } from 'node:util';
+import { createDispatcher } from 'callboard';
+import { openEngine } from 'callboard/workflow';
+import { openPostgresServer } from '../support/postgres-server.js';
+import { audit } from './audit.js';
+import { strike } from './faults.js';
+import { openFleet } from './fleet.js';
+import { now, readJournals } from './journal.js';
+import { openTraffic } from './traffic.js';
+
+const STORES = ['sqlite', 'postgres'];
+/** After the last fault, runs that have not ended within this long count as stuck. */
+const LAST_WAIT = 120_000;
+
+function readOptions() {
+  const defaults = { store: STORES.join(), faults: '1000', lease: '500', seed: String(Date.now() % 2 ** 31) };
+  const options = Object.fromEntries(Object.keys(defaults).map((name) => [name, { type: 'string' }]));
+  const { store, ...rest } = { ...defaults, ...parseArgs({ options }).values };
+  const stores = store.split(',');
+  if (!stores.every((name) => STORES.includes(name))) throw new TypeError(`--store must be ${STORES.join(' or ')}.`);
+  for (const [name, text] of Object.entries(rest)) {
+    if (!/^\d+$/.test(text)) throw new TypeError(`--${name} must be a whole number.`);
+    rest[name] = Number(text);
+  }
+  return { stores, ...rest };
+}
+
+/** The 32-bit linear congruential generator of Numerical Recipes. */
+const randomFrom = (seed) => () => (seed = (Math.imul(seed, 1_664_525) + 1_013_904_223) >>> 0) / 2 ** 32;
+
+/** Waits for the runs to end, and gives the info and the history of each. The schedule's later ticks are left out. */
+async function readEnds(store) {
+  const dispatcher = createDispatcher();
+  const engine = await openEngine(dispatcher, { store, create: false, concurrency: 0 });
+  const [cutOff, deadline] = [new Date().toISOString(), now() + LAST_WAIT];
+  const list = async () =>
+    (await engine.list({ limit: 1e6 })).filter(({ id, workflow }) => workflow !== 'tick' || id < `tick@${cutOff}`);
+  let listed;
+  do {
+    await sleep(250);
+    listed = await list();
+  } while (listed.some(({ endedAt }) => endedAt === undefined) && now() < deadline);
+  const ends = [];
+  for (const { id } of listed) {
+    const run = await engine.get(id);
+    ends.push({ ...(await run.info()), history: await run.history() });
+  }
+  await engine.close();
+  await dispatcher.close();
+  return ends;
+}
+
+/** Whether it passed. */
+async function soak(kind, { faults, lease, seed }) {
+  console.log(`${kind}: ${faults} faults, a lease of ${lease} ms, seed ${seed}`);
+  const began = now();
+  const folder = mkdtempSync(join(tmpdir(), 'callboard-soak-'));
+  const journals = join(folder, 'journals');
+  mkdirSync(journals);
+  const server = kind === 'postgres' ? await openPostgresServer() : undefined;
+  const store = server?.url() ?? join(folder, 'runs.db');
+  const fleet = openFleet({ size: 2, journals, store, lease });
+  try {
+    const traffic = openTraffic({ fleet, random: randomFrom(seed + 1) });
+    const onProgress = (count) => count % 100 === 0 && console.log(`  ${count} faults`);
+    const struck = await strike({ fleet, server, faults, lease, random: randomFrom(seed), onProgress });
+    const started = await traffic.stop();
+    const ends = await readEnds(store);
+    await fleet.close();
+    const { problems, counts } = audit({
+      lines: readJournals(journals),
+      freezes: struck.freezes,
+      lease,
+      started,
+      ends,
+    });
+    problems.push(...fleet.problems);
+    console.table({
+      ...struck.counts,
+      ...counts,
+      seconds: Math.round((now() - began) / 1_000),
+      problems: problems.length,
+    });
+    for (const problem of problems.slice(0, 20)) console.log(problem);
+    if (problems.length === 0) rmSync(folder, { recursive: true });
+    else {
+      writeFileSync(join(folder, 'findings.json'), JSON.stringify({ problems, freezes: struck.freezes, ends }));
+      console.log(`The journals and the findings are in ${folder}`);
+    }
+    return problems.length === 0;
+  } finally {
+    await fleet.close();
+    await server?.close();
+  }
+}
+
+// So that the handlers of 'exit' end the nodes.
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
+const { stores, ...options } = readOptions();
+for (const kind of stores) if (!(await soak(kind, options))) process.exitCode = 1;
