@@ -20,6 +20,6 @@ describe('the SQLite store', () => {
   storeContract(async () => {
     const backend = await openSqlite(join(folder(), 'runs.db'), true, stillClock, () => {});
     onTestFinished(() => void backend.close());
-    return backend;
+    return { apply: (calls) => backend.apply(calls) };
   });
 });
