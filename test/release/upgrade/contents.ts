@@ -9,13 +9,14 @@ const TABLES = ['runs', 'payloads', 'entries', 'messages', 'schedules'];
 export function readSqlite(path) {
   const database = new Database(path);
   const all = (sql) => database.prepare(sql).all();
+  const stored = (table) => all(`SELECT name FROM sqlite_master WHERE name = 'run_${table}'`)[0]?.name ?? table;
   try {
     return {
       schema: [
         ...all('SELECT * FROM pragma_application_id, pragma_user_version, pragma_integrity_check'),
         ...all('SELECT name, sql FROM sqlite_master ORDER BY name'),
       ],
-      rows: Object.fromEntries(TABLES.map((table) => [table, all(`SELECT * FROM ${table} ORDER BY 1, 2`)])),
+      rows: Object.fromEntries(TABLES.map((table) => [table, all(`SELECT * FROM ${stored(table)} ORDER BY 1, 2`)])),
     };
   } finally {
     database.close();

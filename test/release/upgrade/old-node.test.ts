@@ -126,37 +126,38 @@ describe.for(Object.entries(STORES))('on %s', ([, place]) => {
   });
 });
 
-/** An old client, and a new node that has since upgraded the store and started these runs. */
+/** An old client that has started some runs and keeps their handles, and a new node that has taken them up. */
 async function oldClient(store) {
   const old = await startOld(store, { concurrency: 0 });
+  for (const id of ['sent', 'cancelled']) await old.ask('start', 'echo', id, 'in');
+  await old.ask('start', 'steps', 'faulted');
   const young = startNode(store);
-  for (const id of ['sent', 'cancelled']) await young.ask('start', 'echo', id, 'in');
-  await young.ask('start', 'steps', 'faulted');
   await failure(young.ask('result', 'faulted'));
   return { old, young };
 }
 
-test('on a file, an old client is refused a start, and its other calls are right', async () => {
+test('on a file, an old client can list, send and cancel, and is refused the rest', async () => {
   const { old, young } = await oldClient(STORES['a file']());
-  await expect(old.ask('start', 'echo', 'new')).rejects.toMatchObject(OUTDATED);
   await old.ask('send', 'sent', 'go', 'out');
-  expect(await old.ask('result', 'sent')).toEqual(['in', 'out']);
+  expect(await young.ask('result', 'sent')).toEqual(['in', 'out']);
   expect(await old.ask('cancel', 'cancelled')).toBe(true);
   await expect(young.ask('result', 'cancelled')).rejects.toMatchObject({ code: 'ERR_CANCELLED' });
-  await old.ask('retry', 'faulted');
-  await failure(young.ask('result', 'faulted'));
-  expect(await young.ask('history', 'faulted')).toMatchObject([{ kind: 'retry' }]);
-  for (const request of [['list'], ['info', 'sent'], ['history', 'sent']])
-    expect(await old.ask(...request)).toEqual(await young.ask(...request));
-  expect(await old.ask('prune')).toBe(3);
-  expect(await young.ask('list')).toEqual([]);
+  const runs = await young.ask('list');
+  for (const call of ['start echo new', 'retry faulted', 'prune', 'info sent', 'history sent', 'result sent'])
+    await expect(old.ask(...call.split(' ')), call).rejects.toMatchObject(OUTDATED);
+  expect(await old.ask('list')).toEqual(runs);
+  expect(runs.map(({ state }) => state).sort()).toEqual(['cancelled', 'completed', 'faulted']);
 });
 
 test('on PostgreSQL, an old client is refused every call', async () => {
   const { old, young } = await oldClient(await postgres.database());
   const calls = ['start echo new', 'send sent go', 'cancel cancelled', 'retry faulted', 'prune', 'list', 'info sent'];
   for (const call of calls) await expect(old.ask(...call.split(' '))).rejects.toMatchObject(OUTDATED);
-  expect((await young.ask('list')).map(({ state }) => state)).toEqual(['faulted', 'running', 'running']);
+  expect((await young.ask('list')).map(({ id, state }) => `${id} ${state}`).sort()).toEqual([
+    'cancelled running',
+    'faulted faulted',
+    'sent running',
+  ]);
 });
 
 test('on PostgreSQL, the migration waits for a batch in flight, whose step is then not repeated', async () => {

@@ -5,6 +5,10 @@ import type { Database } from './library.js';
 /** "Clbd". It marks a file as ours. */
 const APPLICATION_ID = 0x436c_6264;
 
+/** A view that fails with `OUTDATED`. Only a trigger can raise an error, but a bad JSON path is quoted in one. */
+const refusal = (columns: string): string =>
+  `SELECT ${columns.replace(/\w+/g, 'value AS $&')} FROM json_each('{}', '${OUTDATED}')`;
+
 /** Entry n takes a file from format n to format n + 1. Never change one that has been released. */
 const MIGRATIONS = [
   `CREATE TABLE runs (
@@ -70,7 +74,14 @@ const MIGRATIONS = [
   ALTER TABLE runs ADD COLUMN serial INTEGER;
   CREATE TRIGGER refuse_old_claims BEFORE UPDATE OF serial ON runs BEGIN SELECT raise(ABORT, '${OUTDATED}'); END;
   CREATE TRIGGER refuse_old_starts BEFORE INSERT ON runs WHEN NEW.format = 1
-    BEGIN SELECT raise(ABORT, '${OUTDATED}'); END;`,
+    BEGIN SELECT raise(ABORT, '${OUTDATED}'); END;
+  -- Nor may it read values. It would call those of format 2 damaged, and advise to restore a backup.
+  ALTER TABLE payloads RENAME TO run_payloads;
+  ALTER TABLE entries RENAME TO run_entries;
+  CREATE VIEW payloads AS ${refusal('run, input, outcome, snapshot')};
+  CREATE VIEW entries AS ${refusal('run, seq, kind, key, name, state, detail, since, at, value')};
+  CREATE TRIGGER refuse_old_retries INSTEAD OF UPDATE ON payloads BEGIN SELECT raise(ABORT, '${OUTDATED}'); END;
+  CREATE TRIGGER refuse_old_prunes INSTEAD OF DELETE ON entries BEGIN SELECT raise(ABORT, '${OUTDATED}'); END;`,
 ];
 
 /** The file's format, or 0 if it is empty. Throws for one that this release must leave alone. */
@@ -98,9 +109,9 @@ export function formatOf(database: Database, path: string): number {
 export function viewAsCurrent(database: Database, path: string): number {
   const format = formatOf(database, path);
   if (format === 1) {
-    // If another process upgrades the file, the columns that `*` then has come first, and are the ones that count.
     database.exec(`CREATE TEMP VIEW runs AS SELECT *, 1 AS format, serial AS commits FROM main.runs;
-      CREATE TEMP VIEW entries AS SELECT *, NULL AS fingerprint FROM main.entries`);
+      CREATE TEMP VIEW run_payloads AS SELECT * FROM main.payloads;
+      CREATE TEMP VIEW run_entries AS SELECT *, NULL AS fingerprint FROM main.entries`);
   }
   return format;
 }

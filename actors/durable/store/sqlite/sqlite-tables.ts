@@ -30,7 +30,7 @@ export class SqliteTables implements Tables {
       'INSERT INTO runs (id, workflow, version, parent, seed, trace, format, created_at, available_at) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)',
       ...[id, workflow, version, parent, seed, trace, FORMAT, now, now],
     );
-    this.write('INSERT INTO payloads (run, input) VALUES (last_insert_rowid(), ?)', input);
+    this.write('INSERT INTO run_payloads (run, input) VALUES (last_insert_rowid(), ?)', input);
   }
 
   update(row: RowKey, changes: Partial<RunRow>): void {
@@ -45,7 +45,8 @@ export class SqliteTables implements Tables {
   }
 
   delete({ number }: RowKey): void {
-    for (const table of ['entries', 'messages', 'payloads']) this.write(`DELETE FROM ${table} WHERE run = ?`, number);
+    for (const table of ['run_entries', 'messages', 'run_payloads'])
+      this.write(`DELETE FROM ${table} WHERE run = ?`, number);
     this.write('DELETE FROM runs WHERE number = ?', number);
   }
 
@@ -96,32 +97,32 @@ export class SqliteTables implements Tables {
   }
 
   payloads({ number }: RowKey): Payloads {
-    return this.one('SELECT input, outcome, snapshot FROM payloads WHERE run = ?', number) as Payloads;
+    return this.one('SELECT input, outcome, snapshot FROM run_payloads WHERE run = ?', number) as Payloads;
   }
 
   setPayload({ number }: RowKey, name: keyof Payloads, text: string | null): void {
-    this.write(`UPDATE payloads SET ${name} = ? WHERE run = ?`, text, number);
+    this.write(`UPDATE run_payloads SET ${name} = ? WHERE run = ?`, text, number);
   }
 
   entries({ number }: RowKey, from: number): Iterable<Entry> {
     const columns = 'seq, kind, key, name, state, value, detail, fingerprint, since, at';
-    return this.each(`SELECT ${columns} FROM entries WHERE run = ? AND seq >= ? ORDER BY seq`, number, from);
+    return this.each(`SELECT ${columns} FROM run_entries WHERE run = ? AND seq >= ? ORDER BY seq`, number, from);
   }
 
   countEntries({ number }: RowKey): number {
-    const sql = 'SELECT ifnull(max(seq) + 1, 0) AS count FROM entries WHERE run = ?';
+    const sql = 'SELECT ifnull(max(seq) + 1, 0) AS count FROM run_entries WHERE run = ?';
     return (this.one(sql, number) as { count: number }).count;
   }
 
   addEntry({ number }: RowKey, { seq, kind, key, name, state, detail, since, at, value, fingerprint }: Entry): void {
     this.write(
-      'INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)',
+      'INSERT INTO run_entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)',
       ...[number, seq, kind, key, name, state, detail, since, at, value, fingerprint],
     );
   }
 
   clearEntries({ number }: RowKey): void {
-    this.write('DELETE FROM entries WHERE run = ?', number);
+    this.write('DELETE FROM run_entries WHERE run = ?', number);
   }
 
   messages({ number }: RowKey, after: number): Iterable<Message> {

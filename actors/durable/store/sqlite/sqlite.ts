@@ -3,12 +3,12 @@ import { type Clock, type Deadline, messageOf, wallTime } from '../../../../core
 import { StoreError } from '../../../encoding/errors.js';
 import { sizeOfAnswer } from '../pages.js';
 import { Rules } from '../rules.js';
-import { type Backend, type Call, isRead, LARGEST_ANSWER, perform, refusals } from '../store.js';
+import { type Backend, type Call, FORMAT, isRead, LARGEST_ANSWER, perform, refusals } from '../store.js';
 import type { Tables } from '../tables.js';
 import { dump } from './dump.js';
 import { checkWritable, explain, LOCK_WAIT, openFile } from './file.js';
 import type { Database, Statement } from './library.js';
-import { prepareFile, viewAsCurrent } from './schema.js';
+import { formatOf, prepareFile, viewAsCurrent } from './schema.js';
 import { SqliteTables } from './sqlite-tables.js';
 
 /** How often to look whether another process has written, in milliseconds. */
@@ -41,6 +41,8 @@ interface Session {
   readonly rules: Rules;
   readonly dataVersion: Statement;
   readonly mayWrite: boolean;
+  /** The file's, when it was opened. */
+  readonly format: number;
 }
 
 function openSession(path: string, create: boolean, mayWrite: boolean): Session {
@@ -50,10 +52,11 @@ function openSession(path: string, create: boolean, mayWrite: boolean): Session 
   const database = openFile(path);
   try {
     if (mayWrite) prepareFile(database, path);
-    else if (viewAsCurrent(database, path) === 0) throw absent();
+    const format = viewAsCurrent(database, path);
+    if (format === 0) throw absent();
     const tables = new SqliteTables(database);
     const dataVersion = database.prepare('PRAGMA data_version');
-    return { database, tables, rules: new Rules(tables, wallTime), dataVersion, mayWrite };
+    return { database, tables, rules: new Rules(tables, wallTime), dataVersion, mayWrite, format };
   } catch (error) {
     database.close();
     throw error;
@@ -78,11 +81,13 @@ class Sqlite implements Backend {
 
   apply(calls: readonly Call[]): unknown[] | Promise<unknown[]> {
     const writes = !calls.every(isRead);
-    if (!this.session || (writes && !this.session.mayWrite))
-      return this.connect(false, writes).then(() => this.apply(calls));
-    const { database, tables, rules } = this.session;
+    const afresh = (): Promise<unknown[]> => this.connect(false, writes).then(() => this.apply(calls));
+    if (!this.session || (writes && !this.session.mayWrite)) return afresh();
+    const { database, tables, rules, format } = this.session;
     try {
       database.exec(writes ? 'BEGIN IMMEDIATE' : 'BEGIN');
+      // Another process may have upgraded it.
+      if (format < FORMAT && formatOf(database, this.path) !== format) return afresh();
       const results: unknown[] = [];
       let size = 0;
       for (const call of calls) {
