@@ -15,7 +15,16 @@ import { AWKWARD, newRun } from './store-contract.js';
 const postgres = usePostgres({ settings: { fsync: 'off' } });
 const TEXTS = [...AWKWARD, '$q$', '$q', 'q$', '$$', '$qq$ $q$', "\\'", '\\'];
 const set = (url, setting) => query(url, `ALTER DATABASE ${new URL(url).pathname.slice(1)} SET ${setting}`);
-const twoEngines = (store) => Promise.all([1, 2].map(() => openEngine(open(), { store, workflows, concurrency: 5 })));
+
+async function twoEngines(store) {
+  const engines = await Promise.all([1, 2].map(() => openEngine(open(), { store, workflows, concurrency: 5 })));
+  // At another level, calls would fail only when they collide too often in a row.
+  await query(
+    store,
+    "ALTER TABLE callboard.runs ADD CHECK (current_setting('transaction_isolation') = 'read committed')",
+  );
+  return engines;
+}
 
 /** Both engines start and send to every run at once, so their transactions collide. */
 async function expectBusyPair(engines) {
