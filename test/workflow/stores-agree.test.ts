@@ -40,7 +40,7 @@ const commit = fc.oneof(
     ...plainCommit,
     consumed: maybe(fc.uniqueArray(fc.nat(4), { maxLength: 2 })),
     restores: fc.boolean(),
-    snapshot: fc.option(text, { nil: undefined, freq: 1 }),
+    snapshot: fc.option(text, { nil: undefined, freq: 2 }),
     creates: maybe(fc.array(run, { maxLength: 2 })),
     sends: maybe(fc.array(post, { maxLength: 2 })),
     release: maybe(release),
@@ -56,7 +56,7 @@ const sync = fc.record({
 });
 const filter = fc.record({
   workflow: maybe(fc.constantFrom('w', 'x')),
-  state: fc.option(fc.constantFrom('pending', 'running', 'faulted'), { nil: undefined, freq: 1 }),
+  state: fc.option(fc.constantFrom('pending', 'running', 'faulted'), { nil: undefined, freq: 2 }),
   after: maybe(fc.record({ id, createdAt: fc.nat(30) })),
   limit: fc.constantFrom(1, 100),
 });
