@@ -50,6 +50,23 @@ test('1,000 runs on three nodes outlive a kill, a freeze past the lease and a re
   expect(linesOf([frozen]).filter(([, id, n]) => held.includes(id) && Number(n) > 1)).toEqual([]);
 });
 
+test('a node that wakes from a freeze does not begin a step that another has recorded meanwhile', async () => {
+  const store = await postgres.database();
+  const frozen = startNode(store, { lease: 500 });
+  const started = frozen.ask('start', 'freezer', 'run');
+  await frozen.said('freezing');
+  const other = startNode(store);
+  await other.ask('result', 'run');
+  frozen.kill('SIGCONT');
+  await started;
+  await frozen.ask('result', 'run');
+  await Promise.all([frozen.close(), other.close()]);
+  expect([frozen, other].map((node) => linesOf([node]).flat())).toEqual([
+    ['freezing', 'closing'],
+    ['second', 'closing'],
+  ]);
+});
+
 test('the database restarts while 250 runs are being taken over: all finish, and the process stays up', async () => {
   const [store, ids] = [await postgres.database(), names(250)];
   const first = startNode(store, { lease: 1_000 });

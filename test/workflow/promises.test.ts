@@ -189,6 +189,7 @@ describe.each([0, 1_000])('with a cache of %i', (cache) => {
           .step('ask', () => {})
           .then(() => ({ answer: new Promise((resolve, reject) => wf.receive('ok').then(resolve, reject)) }));
       expect(await sentAt([DAY], async (_, wf) => (await ask(wf)).answer)).toBe('message 0');
+      expect(await takeWarnings()).toEqual([]);
     });
 
     test('is none that is polled', async () => {

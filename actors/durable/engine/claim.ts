@@ -18,6 +18,7 @@ export interface Host {
   /** For the tasks that workflows' bodies see. They are dropped unfinished, so the dispatcher must not count them. */
   readonly shadow: Runtime;
   readonly maxValueSize: number;
+  readonly lease: number;
   readonly isClosing: boolean;
   /** Whether a run may keep its slot through a short wait. */
   readonly hasRoom: boolean;
@@ -27,6 +28,8 @@ export interface Host {
   /** Reports a failure of the store, and resolves when it is time to try again. */
   backOff(error: unknown, failures: number): Promise<void>;
   committed(commit: Commit): void;
+  /** Asks the store which runs are still this engine's. */
+  recheck(): void;
   /** Sets aside a run that has been parked. */
   block(block: Block): void;
 }
@@ -77,12 +80,16 @@ export class Claim {
   private prefetched: Entry[] | undefined;
   private isWoken = false;
   private resume: (() => void) | undefined;
+  /** Since when it has been waiting for the store to vouch for it. */
+  private doubtedAt = Infinity;
 
   constructor(
     readonly host: Host,
     readonly run: ClaimedRun,
     readonly inbox: Inbox,
     private readonly gate: Gate,
+    /** A time of ours at which the run was certainly this engine's. */
+    private vouchedAt: number,
   ) {
     this.announced = run.mail;
     this.length = run.length;
@@ -95,7 +102,18 @@ export class Claim {
 
   /** Whether a step may begin now. If not, and it is not leaving, it is woken when one may. */
   get mayLaunch(): boolean {
-    return !this.isLeaving && this.gate.permits(this);
+    return !this.isLeaving && this.isCertain() && this.gate.permits(this);
+  }
+
+  /** The answer to a call that was sent at that time has shown that the run is this engine's. */
+  vouch(sentAt: number): void {
+    if (sentAt < this.doubtedAt) this.vouchedAt = Math.max(this.vouchedAt, sentAt);
+    else {
+      // However slow the answer was, or a slow store would let no step begin.
+      this.vouchedAt = this.host.runtime.clock.now();
+      this.doubtedAt = Infinity;
+      this.wake();
+    }
   }
 
   /** Counts an attempt as running until its task ends. */
@@ -201,7 +219,9 @@ export class Claim {
     // One at a time, or one that had to be repeated would land after the next.
     const answer = this.committing ? this.committing.then(send) : send();
     this.committing = answer;
+    const sentAt = this.host.runtime.clock.now();
     if (!(await answer)) throw LOST;
+    this.vouch(sentAt);
     if (this.committing === answer) this.committing = undefined;
     this.host.committed(commit);
     if (this.isLost) throw LOST;
@@ -261,6 +281,18 @@ export class Claim {
     const outcome = 'value' in ending ? ending.value : encodeThrown(ending.error, host.maxValueSize);
     const sends: Post[] = run.parent === null ? [] : [{ to: run.parent, kind: state, type: run.id, payload: outcome }];
     return this.commit(entries, { ...changes, sends }, { kind: 'finish', state, outcome });
+  }
+
+  /** A process that wakes from a freeze may have lost the run, and not have heard yet. Then it asks first. */
+  private isCertain(): boolean {
+    const { host } = this;
+    const now = host.runtime.clock.now();
+    if (now - this.vouchedAt < host.lease / 2) return true;
+    if (this.doubtedAt === Infinity) {
+      this.doubtedAt = now;
+      host.recheck();
+    }
+    return false;
   }
 
   private park(until: number, problem: string | null): Promise<void> {

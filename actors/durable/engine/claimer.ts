@@ -9,7 +9,6 @@ import { Quarantine } from './quarantine.js';
 
 /** What a claimer needs of its engine. */
 export interface ClaimerHost extends Host {
-  readonly lease: number;
   readonly concurrency: number;
   readonly cacheSize: number;
   /** The store's clock read `time` between those two moments of ours. */
@@ -70,7 +69,7 @@ export class Claimer {
     // A run that has just been parked may come back in the same answer. Its driver gets to the cache first.
     if (result.claims.some(({ id }) => this.active.get(id)?.isWaiting))
       await new Promise<void>((resolve) => host.runtime.scheduler.drained(resolve));
-    if (owner === this.owner) await this.reconcile(result);
+    if (owner === this.owner) await this.reconcile(result, sentAt);
   }
 
   /** Aborts every run's steps. Those that turn out to be still ours are handed back, and claimed afresh. */
@@ -122,7 +121,7 @@ export class Claimer {
     this.syncing = undefined;
   }
 
-  private async reconcile({ claims, held, next }: SyncResult): Promise<void> {
+  private async reconcile({ claims, held, next }: SyncResult, sentAt: number): Promise<void> {
     const { host, active } = this;
     const confirmed = new Set<Claim>();
     // Runs that are ours with nobody to drive them: the answer to their claim was lost, or the engine is closing.
@@ -134,9 +133,10 @@ export class Claimer {
       claim?.announce(mail);
     }
     for (const claim of active.values()) {
-      if (!confirmed.has(claim) && !claim.isReleased) claim.lose('another engine has taken its run over.', false);
+      if (confirmed.has(claim)) claim.vouch(sentAt);
+      else if (!claim.isReleased) claim.lose('another engine has taken its run over.', false);
     }
-    if (!host.isClosing) for (const run of claims) this.begin(run);
+    if (!host.isClosing) for (const run of claims) this.begin(run, sentAt);
     this.isStale ||= claims.length === LARGEST_CLAIM;
     this.alarm?.cancel();
     if (next !== null && !host.isClosing && this.listed.size > 0)
@@ -150,13 +150,13 @@ export class Claimer {
     this.isStale ||= orphans.length > 0;
   }
 
-  private begin(run: ClaimedRun): void {
+  private begin(run: ClaimedRun, sentAt: number): void {
     const { id, workflow, version } = run;
     const key = keyOf(workflow, version);
     const definition = (this.listed.get(key) ?? this.learned.get(key) ?? catalog.get(key)) as Definition;
     const { quarantine } = this;
     const cached = this.cache.take(run);
-    const claim = new Claim(this.host, run, cached?.inbox ?? new Inbox(), quarantine);
+    const claim = new Claim(this.host, run, cached?.inbox ?? new Inbox(), quarantine, sentAt);
     this.active.set(id, claim);
     quarantine.expect(claim);
     // Its steps have the grace. It must itself live to hand the run back.

@@ -117,6 +117,10 @@ export class EngineCore implements ClaimerHost {
     if (commit.creates?.length || commit.sends?.length) this.claimer?.kick();
   }
 
+  recheck(): void {
+    this.claimer?.kick();
+  }
+
   block(block: Block): void {
     // If this fails, the run's next replay finds the problem again.
     if (!this.isClosing)
