@@ -13,7 +13,7 @@ function groupBy(lines, field) {
 }
 
 /**
- * A node can be frozen between the commit that lets it begin a step and the step's first line. It then begins the step
+ * A node can be frozen between its check that it holds a run and the step's first line. It then begins the step
  * when it wakes, under the same key, though another node has since recorded it. No lease can prevent that.
  */
 const wasFrozenOver = (record, { pid, at }, freezes, lease) =>
