@@ -54,7 +54,7 @@ test('a schedule that missed three ticks gives 0, 1 or 3 runs when two nodes sta
 test('nodes that make the schema together all open', async () => {
   const [store, dispatcher] = [await postgres.database(), open()];
   await Promise.all(Array.from({ length: 6 }, () => openEngine(dispatcher, { store })));
-  expect(await query(store, 'SELECT format FROM callboard.callboard_format')).toEqual([{ format: 1 }]);
+  expect(await query(store, 'SELECT format FROM callboard.callboard_format')).toEqual([{ format: 2 }]);
 });
 
 test('?schema= keeps stores apart, whatever its name', async () => {
@@ -83,9 +83,9 @@ test("another application's schema, or a newer one, is refused and left as it is
   expect((await refusal({ store: `${store}?schema=public` })).message).toContain('another application');
   expect(await query(store, "SELECT tablename FROM pg_tables WHERE schemaname = 'public'")).toHaveLength(1);
   await (await openEngine(open(), { store })).close();
-  await query(store, 'UPDATE callboard.callboard_format SET format = 2');
+  await query(store, 'UPDATE callboard.callboard_format SET format = 3');
   expect(await refusal({ store })).toMatchObject({ code: 'ERR_STORE', message: expect.stringContaining('newer') });
-  expect(await query(store, 'SELECT format FROM callboard.callboard_format')).toEqual([{ format: 2 }]);
+  expect(await query(store, 'SELECT format FROM callboard.callboard_format')).toEqual([{ format: 3 }]);
 });
 
 test('with create: false, a store is opened but never made', async () => {
