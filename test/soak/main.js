@@ -15,8 +15,8 @@ import { now, readJournals } from './journal.js';
 import { openTraffic } from './traffic.js';
 
 const STORES = ['sqlite', 'postgres'];
-/** After the last fault, runs that have not ended within this long count as stuck. */
-const LAST_WAIT = 120_000;
+/** The runs that are left at the end are given up once none has ended for this long. */
+const PATIENCE = 60_000;
 
 function readOptions() {
   const defaults = { store: STORES.join(), faults: '1000', lease: '500', seed: String(Date.now() % 2 ** 31) };
@@ -38,14 +38,15 @@ const randomFrom = (seed) => () => (seed = (Math.imul(seed, 1_664_525) + 1_013_9
 async function readEnds(store) {
   const dispatcher = createDispatcher();
   const engine = await openEngine(dispatcher, { store, create: false, concurrency: 0 });
-  const [cutOff, deadline] = [new Date().toISOString(), now() + LAST_WAIT];
+  const cutOff = new Date().toISOString();
   const list = async () =>
     (await engine.list({ limit: 1e6 })).filter(({ id, workflow }) => workflow !== 'tick' || id < `tick@${cutOff}`);
   let listed;
+  const lastEnd = () => listed.reduce((last, { endedAt = 0 }) => Math.max(last, endedAt), 0);
   do {
     await sleep(250);
     listed = await list();
-  } while (listed.some(({ endedAt }) => endedAt === undefined) && now() < deadline);
+  } while (listed.some(({ endedAt }) => endedAt === undefined) && Date.now() < lastEnd() + PATIENCE);
   const ends = [];
   for (const { id } of listed) {
     const run = await engine.get(id);
