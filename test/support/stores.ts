@@ -39,7 +39,8 @@ function blockingClient(url) {
   const run = (text, values?) => {
     Atomics.store(answered, 0, 0);
     port1.postMessage({ text, values });
-    Atomics.wait(answered, 0, 0);
+    // The notification of the answer before may come only now.
+    while (Atomics.load(answered, 0) === 0) Atomics.wait(answered, 0, 0);
     const { rows, error } = receiveMessageOnPort(port1).message;
     if (error) throw new Error(error);
     return rows;
