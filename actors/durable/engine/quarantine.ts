@@ -16,7 +16,9 @@ import { TakeoverLimitError } from './errors.js';
 const SUSPECT_FROM = 2;
 const STRICT_FROM = 7;
 /** With this many, the last of them a strike, a run's steps fail instead of running. */
-const LIMIT = { takeovers: 8, strikes: 4 };
+const MOST_TAKEOVERS = 8;
+/** 4 at that limit, and 2 more each time it doubles: deaths that were no strikes show that there is another cause. */
+const strikesNeeded = (takeovers: number): number => 2 * Math.floor(Math.log2(takeovers)) - 2;
 /** If even that does not help, its body is the cause, and it is faulted with no replay and no undo. */
 const LAST_TRIES = 2;
 
@@ -37,7 +39,9 @@ async function suspectOf(claim: Claim): Promise<Suspect> {
     if (state === 'completed' && detail !== null && detail < takeovers) tries.add(detail);
     else tries.delete(detail as number);
   }
-  const excess = tries.has(takeovers - 1) ? Math.min(takeovers - LIMIT.takeovers, tries.size - LIMIT.strikes) : -1;
+  const excess = tries.has(takeovers - 1)
+    ? Math.min(takeovers - MOST_TAKEOVERS, tries.size - strikesNeeded(takeovers))
+    : -1;
   return { claim, strikes: tries.size, excess, isStrict: takeovers >= STRICT_FROM };
 }
 
