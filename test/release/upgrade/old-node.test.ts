@@ -115,6 +115,9 @@ describe.for(Object.entries(STORES))('on %s', ([, place]) => {
     const client = startNode(store, { concurrency: 0 });
     const ticks = async () => (await client.ask('list')).map(({ id }) => Date.parse(id.slice('tick@'.length)));
     const before = await ticks();
+    // Its first fault may be that of another call, before any tick is due.
+    const due = Math.floor(Date.now() / 1_000) * 1_000 + 1_000;
+    await expect.poll(Date.now, { timeout: 100_000 }).toBeGreaterThan(due);
     await expectStopped(old);
     const refused = Date.now();
     expect(await ticks()).toEqual(before);
@@ -122,7 +125,7 @@ describe.for(Object.entries(STORES))('on %s', ([, place]) => {
     await expect.poll(async () => (await ticks())[0], { timeout: 100_000 }).toBeGreaterThan(refused);
     const all = (await ticks()).sort();
     expect(all).toEqual(all.map((_, n) => all[0] + 1_000 * n));
-    expect(all[0]).toBeLessThan(refused);
+    expect(all[0]).toBeLessThanOrEqual(due);
   });
 });
 
