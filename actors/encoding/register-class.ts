@@ -1,3 +1,4 @@
+import { isMap, isSet } from 'node:util/types';
 import { codec } from '../../core/index.js';
 import { addClass, type Class, type ClassOptions, registeredAncestor } from './classes.js';
 import { decodeQuietly, encode } from './values.js';
@@ -5,8 +6,8 @@ import { decodeQuietly, encode } from './values.js';
 export type { ClassOptions };
 
 function partsOf(value: object): Iterable<unknown> {
-  if (value instanceof Map) return [...value.keys(), ...value.values()];
-  if (value instanceof Set) return value;
+  if (isMap(value)) return [...value.keys(), ...value.values()];
+  if (isSet(value)) return value;
   if (ArrayBuffer.isView(value)) return [];
   // With `cause` and `errors`, which are hidden, and without getters, which may throw.
   if (codec.isError(value)) return Object.values(Object.getOwnPropertyDescriptors(value)).map((field) => field.value);

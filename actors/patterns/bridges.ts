@@ -1,3 +1,4 @@
+import { isPromise } from 'node:util/types';
 import {
   check,
   Flag,
@@ -61,7 +62,7 @@ class Bridge<T> extends LimitedTask<T> {
   attempt(action: () => unknown): void {
     try {
       const returned = action();
-      if (returned instanceof Promise) returned.catch((error) => this.fault(error));
+      if (isPromise(returned)) returned.catch((error) => this.fault(error));
     } catch (error) {
       this.fault(error);
     }

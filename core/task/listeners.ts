@@ -1,3 +1,4 @@
+import { isPromise } from 'node:util/types';
 import { CallerContext } from '../async-context.js';
 import * as check from '../check.js';
 import { eventemitter3 } from '../libraries.js';
@@ -20,7 +21,7 @@ export class Listeners<Events extends Record<keyof Events, unknown[]>> {
     const guarded = (...values: Events[E]): void => {
       try {
         const returned = caller.runInAsyncScope(listener, undefined, ...values);
-        if (returned instanceof Promise) returned.catch(report);
+        if (isPromise(returned)) returned.catch(report);
       } catch (error) {
         report(error);
       }

@@ -2,6 +2,7 @@
 // plain data and travel flat, with 0 for a wrapping. In the others, the wrapping is that of a
 // bundle, so that a Buffer or an error arrives as it does for a job.
 
+import { isMap, isSet } from 'node:util/types';
 import { codec } from '../../../core/index.js';
 import type { Address, Sealed } from '../message.js';
 import { cloneWithRefs, isRef, MARK, refOf } from '../ref.js';
@@ -76,11 +77,11 @@ function restore(value: unknown, refs: readonly Address[], seen: Set<object>): u
   if (seen.has(value)) return value;
   seen.add(value);
   const within = (item: unknown): unknown => restore(item, refs, seen);
-  if (value instanceof Map || value instanceof Set) {
+  if (isMap(value) || isSet(value)) {
     const entries = [...value.entries()];
     value.clear();
     for (const [key, item] of entries) {
-      if (value instanceof Map) value.set(within(key), within(item));
+      if (isMap(value)) value.set(within(key), within(item));
       else value.add(within(item));
     }
   } else {

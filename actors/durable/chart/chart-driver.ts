@@ -1,3 +1,4 @@
+import { isPromise } from 'node:util/types';
 import type { AnyEventObject, AnyMachineSnapshot, AnyStateMachine, StateValue } from 'xstate';
 import { NondeterminismError, type TaskNode, warnOnce } from '../../../core/index.js';
 import { decode, decodeLeniently, encode, encodeThrown } from '../../encoding/values.js';
@@ -172,7 +173,7 @@ export class ChartDriver implements Driver {
       if (this.claim.takeoverError) throw this.claim.takeoverError;
       for (const action of actions) {
         const returned = action();
-        if (returned instanceof Promise) returned.catch((error) => runtime.events.report(error, this.claim.task));
+        if (isPromise(returned)) returned.catch((error) => runtime.events.report(error, this.claim.task));
       }
     } catch (error) {
       this.failure = { error };
