@@ -5,6 +5,7 @@ import { ChartDriver } from './chart/chart-driver.js';
 import { checkDurable } from './chart/durability.js';
 import { catalog, checkName, Definition, type DriverFactory, type Workflow } from './engine/definition.js';
 import { BodyDriver } from './workflow/body-driver.js';
+import { checkPromiseHooks } from './workflow/body-promises.js';
 import type { Body, WorkflowContext } from './workflow/workflow-context.js';
 
 /** The options of `defineWorkflow`. */
@@ -19,6 +20,7 @@ function driverOf(name: string, code: unknown): DriverFactory {
     return (claim) => new ChartDriver(claim, code);
   }
   if (typeof code !== 'function') throw new TypeError(mustBe('body', 'a function or an XState machine', code));
+  checkPromiseHooks();
   return (claim, learn) => new BodyDriver(claim, code as Body, learn);
 }
 

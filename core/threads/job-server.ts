@@ -1,6 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import { setImmediate } from 'node:timers';
-import { parentPort } from 'node:worker_threads';
+import { setImmediate, setInterval } from 'node:timers';
 import { loadJob } from '../loading/load-job.js';
 import { realLocalPorts, realScheduler } from '../real-ports.js';
 import type { CancelledError } from '../task/errors.js';
@@ -29,6 +28,8 @@ export class JobServer implements JobHost {
   private readonly reports: PipeWriter;
   /** Each job that was asked for, by module and name, or why it could not be loaded. */
   private readonly loaded = new Map<string, JobDefinition | Error>();
+  /** Keeps the thread alive, which waiting on the wakeup does not. Nor, on Deno, does a port. */
+  private readonly anchor = setInterval(() => {}, 2 ** 30);
   private terms!: Terms;
   private job: JobDefinition | Error | undefined = undefined;
   private ticket = 0;
@@ -49,8 +50,6 @@ export class JobServer implements JobHost {
   }
 
   start(): void {
-    // Waiting on the wakeup does not keep the thread alive.
-    parentPort?.ref();
     this.notify(Report.Ready);
     this.wake();
   }
@@ -74,10 +73,10 @@ export class JobServer implements JobHost {
 
   whenIdle(callback: () => void): void {
     process.once('beforeExit', () => {
-      parentPort?.ref();
+      this.anchor.ref();
       callback();
     });
-    this.ports.clock.after(LINGER, () => parentPort?.unref());
+    this.ports.clock.after(LINGER, () => this.anchor.unref());
   }
 
   private readonly hasNews = (): boolean => this.control.hasMore || (this.isFree && this.offers.hasMore);

@@ -262,3 +262,18 @@ export class BodyPromises {
     if (!state.parent && before) this.relays.push([state, before]);
   }
 }
+
+let hasHooks = false;
+
+/** Throws on a runtime that cannot say whose a promise is. */
+export function checkPromiseHooks(): void {
+  try {
+    if (!hasHooks) promiseHooks.createHook({ init() {} })();
+    hasHooks = true;
+  } catch (cause) {
+    throw new TypeError(
+      'A workflow that is a function needs the promiseHooks of node:v8, which this runtime lacks. Run it on Node or Deno, or write it as a statechart.',
+      { cause },
+    );
+  }
+}
