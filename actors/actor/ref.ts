@@ -1,5 +1,13 @@
 import { inspect } from 'node:util';
-import type { AnyStateMachine, EventFromLogic, Observer, OutputFrom, SnapshotFrom, Subscription } from 'xstate';
+import type {
+  AnyActorRef,
+  AnyStateMachine,
+  EventFromLogic,
+  Observer,
+  OutputFrom,
+  SnapshotFrom,
+  Subscription,
+} from 'xstate';
 import { check, codec, mustBe, type Task, WAIT_CHECKS, type WaitOptions } from '../../core/index.js';
 import type { Child } from '../supervision/member.js';
 import { Ask } from './ask.js';
@@ -28,6 +36,14 @@ export interface ActorRef<Methods> extends Child<void> {
   /** Resolves when the mailbox has room for one more message. */
   ready(): Promise<void>;
 }
+
+/** What XState's types ask of a ref, though `waitFor` and `toPromise` use none of it. A ref has none of these. */
+export type Absent = {
+  readonly [K in Exclude<
+    keyof AnyActorRef,
+    'send' | 'getSnapshot' | 'subscribe' | 'stop' | 'toJSON' | '_parent'
+  >]: never;
+};
 
 /** The way to an actor that runs a statechart. The result of its task is the machine's output. */
 export interface StatechartRef<Machine extends AnyStateMachine> extends Child<OutputFrom<Machine>> {

@@ -15,7 +15,7 @@ import { Feed } from './feed.js';
 import { LocalCell } from './local-cell.js';
 import { ACTOR_CHECKS, type ActorOptions, POOL_CHECKS, type PoolOptions } from './options.js';
 import { ActorPool } from './pool.js';
-import { type ActorRef, refOf, type StatechartRef } from './ref.js';
+import { type Absent, type ActorRef, refOf, type StatechartRef } from './ref.js';
 import { RemoteCell } from './remote/remote-cell.js';
 import { statechartFactory } from './statechart.js';
 
@@ -60,7 +60,7 @@ export function spawn<Machine extends AnyStateMachine>(
   actor: StatechartDefinition<Machine>,
   input?: InputFrom<Machine>,
   options?: Omit<ActorOptions, 'onError'>,
-): StatechartRef<Machine>;
+): StatechartRef<Machine> & Absent;
 /** Starts a long-running job on a thread of its own. `stop()` cancels it. */
 export function spawn<I, O>(
   owner: Scope | Supervisor,

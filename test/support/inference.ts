@@ -12,7 +12,7 @@ import {
   type Task,
   whenAny,
 } from 'callboard';
-import { type ActorRefFrom, setup, toPromise, waitFor } from 'xstate';
+import { setup, toPromise, waitFor } from 'xstate';
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
 const typeOf = <A>(_value: A) => ({ is: <B>(_proof: Same<A, B>) => {} });
@@ -82,12 +82,11 @@ const machine = setup({
 });
 const measure = defineActor(import.meta.url, 'measure', machine);
 const chart = spawn(dispatcher, measure, 'abc');
-const asXState = chart as unknown as ActorRefFrom<typeof machine>;
 chart.send({ type: 'go' });
 typeOf(chart.getSnapshot().context.text).is<string>(true);
 typeOf(chart.task).is<Task<boolean>>(true);
-typeOf((await waitFor(asXState, () => true)).context.text).is<string>(true);
-typeOf(await toPromise(asXState)).is<boolean>(true);
+typeOf((await waitFor(chart, () => true)).context.text).is<string>(true);
+typeOf(await toPromise(chart)).is<boolean>(true);
 
 // @ts-expect-error: the machine has no such event
 chart.send({ type: 'stay' });

@@ -12,4 +12,9 @@ export const WIDENINGS = [
     now: "callboard/workflow HistoryEntry.kind: readonly _: Exclude<('step' | 'undo' | 'sleep' | 'receive' | 'child' | 'cancel' | 'fault' | 'retry' | 'takeover' | 'calls'), 'fault' | 'calls'>",
     why: 'It is the same type: the new kind of entry is left out.',
   },
+  {
+    was: "callboard spawn/3: function<Machine extends xstate.AnyStateMachine>(owner: Scope | Supervisor, actor: StatechartDefinition<Machine>, input?: xstate.InputFrom<Machine>, options?: Omit<ActorOptions, 'onError'>): StatechartRef<Machine>",
+    now: "callboard spawn/3: function<Machine extends xstate.AnyStateMachine>(owner: Scope | Supervisor, actor: StatechartDefinition<Machine>, input?: xstate.InputFrom<Machine>, options?: Omit<ActorOptions, 'onError'>): StatechartRef<Machine> & #1",
+    why: 'The result is still a StatechartRef. The added members are for the types of XState.',
+  },
 ];
