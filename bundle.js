@@ -2,21 +2,28 @@
 // millisecond for each module.
 
 import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
-import { relative } from 'node:path';
+import { join, relative } from 'node:path';
 import { build } from 'rolldown';
 
-const PARTS_APART = /core.simulation|core.threads.(worker|job-server)|actors.(encoding|durable|cluster|tools)/;
+const PARTS_APART = /core.simulation|core.loading.plugin|actors.(encoding|durable|cluster|tools)/;
+const ENTRIES = {
+  index: 'index.ts',
+  testing: 'core/simulation/index.ts',
+  workflow: 'actors/durable/index.ts',
+  cluster: 'actors/cluster/index.ts',
+  inspector: 'actors/tools/index.ts',
+  plugin: 'core/loading/plugin/index.ts',
+};
+const read = (path) => readFileSync(path, 'utf8');
+const notice = (name) => `/*! Includes ${name}.\n\n${read(`node_modules/${name}/LICENSE`)}*/`;
 
-await build({
+const { output } = await build({
   input: {
-    index: 'index.ts',
-    testing: 'core/simulation/index.ts',
-    workflow: 'actors/durable/index.ts',
-    cluster: 'actors/cluster/index.ts',
-    inspector: 'actors/tools/index.ts',
+    ...ENTRIES,
+    'webpack-loader': 'core/loading/plugin/webpack-loader.ts',
     command: 'actors/tools/command/main.ts',
-    worker: 'core/threads/worker.ts',
     // Our own jobs. As entries, they are exported by whichever file their `import.meta.url` ends up naming.
+    'thread-job': 'core/threads/worker.ts',
     'actor-job': 'actors/actor/remote/host.ts',
     'loop-job': 'actors/patterns/loops/run-chunk.ts',
     'store-job': 'actors/durable/store/store-job.ts',
@@ -39,9 +46,43 @@ await build({
   },
 });
 
+// The same files as CommonJS, for Jest, which cannot require an ES module. Node itself never loads them, and so has one
+// copy of each class. Their `import.meta.url` is the original's, which is what threads load.
+const ONLY_ES_MODULES = ['devalue', 'js-tokens'];
+for (const { type, fileName, imports } of output) {
+  if (type !== 'chunk' || /^(command|webpack-loader|\w+-job)\.js$/.test(fileName)) continue;
+  const included = imports.filter((name) => ONLY_ES_MODULES.includes(name));
+  await build({
+    input: `dist/${fileName}`,
+    platform: 'node',
+    external: (id, importer) =>
+      !!importer &&
+      !included.some((name) => `${id} ${importer}`.includes(join('node_modules', name))) &&
+      !included.includes(id),
+    makeAbsoluteExternalsRelative: false,
+    transform: { define: { 'import.meta.url': 'ORIGINAL_URL' } },
+    output: {
+      file: `dist/cjs/${fileName}`,
+      format: 'cjs',
+      exports: 'named',
+      esModule: true,
+      dynamicImportInCjs: false,
+      intro: `const ORIGINAL_URL = require('node:url').pathToFileURL(\`\${__dirname}/../${fileName}\`).href;`,
+      postFooter: included.map(notice).join('\n'),
+    },
+  });
+}
+writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
+
+// The declarations are CommonJS, which ES modules can import too, so both kinds of code have the same types.
+for (const [name, source] of Object.entries(ENTRIES)) {
+  const from = `'./cjs/${source.replace(/\.ts$/, '.js')}'`;
+  const byDefault = `declare const plugins: typeof import(${from});\nexport default plugins;\n`;
+  writeFileSync(`dist/${name}.d.ts`, `export * from ${from};\n${name === 'plugin' ? byDefault : ''}`);
+}
+
 // The inspector's page, with Preact inside it.
 const PAGE = 'actors/tools/inspector/page';
-const read = (path) => readFileSync(path, 'utf8');
 await build({
   input: `${PAGE}/main.tsx`,
   platform: 'browser',
@@ -49,7 +90,7 @@ await build({
   output: {
     file: 'dist/inspector-page/page.js',
     minify: true,
-    postBanner: `/*! Includes Preact.\n\n${read('node_modules/preact/LICENSE')}*/`,
+    postBanner: notice('preact'),
   },
 });
 const sheets = ['base', 'frame', 'lists', 'plots'].map((name) => read(`${PAGE}/styles/${name}.css`));

@@ -47,8 +47,10 @@ export { wallTime } from './time/real-clock.js';
 // Jobs of our own: finding a user's definition on a thread, and talking with that thread.
 export { Conversation } from './dispatch/conversation.js';
 export { importExports } from './loading/load-job.js';
+export { requireFrom } from './loading/loaders/loader.js';
+export { moduleUrl } from './loading/module-url.js';
 export { follow, type Reference, referTo } from './loading/reference.js';
-export { isJob, type JobDefinition, moduleUrl, readJob } from './threads/job.js';
+export { isJob, type JobDefinition, readJob } from './threads/job.js';
 export type { JobRun } from './threads/job-run.js';
 export { Report } from './threads/thread.js';
 

@@ -18,6 +18,7 @@ const EXPORTS = {
   'callboard/workflow': `NotStorableError RunConflictError StoreError TakeoverLimitError UnknownRunError
     UnknownWorkflowError copyRuns defineWorkflow openEngine registerClass`,
   'callboard/cluster': 'ClusterError JobLostError NotStorableError connectCluster registerClass serveJobs',
+  'callboard/plugin': 'default esbuild rolldown rollup vite webpack',
   'callboard/inspector': 'TelemetryError enableTelemetry openInspector',
 };
 
@@ -37,7 +38,7 @@ describe.each(Object.entries(EXPORTS))('%s', (entry, names) => {
 
   test('has every value, type and error code in the reference', async () => {
     const values = await import(entry);
-    const declarations = read(manifest.exports[entry.replace('callboard', '.')].types);
+    const declarations = read(manifest.exports[entry.replace('callboard', '.')].require.types);
     const declared = [...declarations.matchAll(/export (?:type )?\{(.*?)\}/gs)].flatMap(([, list]) =>
       list.match(/\w+/g),
     );

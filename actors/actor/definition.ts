@@ -74,7 +74,7 @@ export function defineActor<I = undefined, Methods extends object = object, Self
   factory: (input: I, ctx: ActorContext<Self>) => Methods | PromiseLike<Methods>,
 ): ActorDefinition<I, Methods>;
 export function defineActor(url: string | URL, name: string, behaviour: unknown): object {
-  const identity = { url: moduleUrl(url), name, [ACTOR]: true };
+  const identity = { url: moduleUrl(url, defineActor), name, [ACTOR]: true };
   check.string(name, 'name');
   if (isMachine(behaviour)) return Object.freeze({ ...identity, machine: behaviour });
   if (typeof behaviour === 'function') return Object.freeze({ ...identity, factory: behaviour });

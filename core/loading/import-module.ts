@@ -1,67 +1,57 @@
-// A thread does not inherit the loader that lets the main thread import TypeScript: tsx registers
-// itself on the main thread only, and Vitest transforms modules outside Node's loader altogether.
-
-import { createRequire } from 'node:module';
-import { isAbsolute } from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
-
-type Module = Record<string, unknown>;
+import { fileURLToPath } from 'node:url';
+import { openJest } from './loaders/jest.js';
+import { importNatively, type Loader, locate, type Module } from './loaders/loader.js';
+import { openTsNode } from './loaders/ts-node.js';
+import { isUnderTsx, registerTsx } from './loaders/tsx.js';
+import { openVite } from './loaders/vite.js';
+import { BUNDLED_MODULES, placeInBundle } from './module-url.js';
+import type { Toolchain } from './toolchain.js';
 
 const TYPESCRIPT = /\.[cm]?tsx?(?:$|[?#])/;
-const tsxFlags = process.execArgv.filter((flag) => /(?:^|[\\/=])tsx(?:$|[\\/])/.test(flag));
 const stripsTypes = !!(process.features as { typescript?: unknown }).typescript;
 const underVitest = !!process.env.VITEST;
-let hasTsx = false;
+/** Callboard's own jobs, and those of other packages, are ready for Node as they are. */
+const OWN_FOLDER = String(import.meta.url).replace(/[^/]*$/, '');
+const isOfApplication = (url: string): boolean =>
+  url.startsWith('file:') && !url.startsWith(OWN_FOLDER) && (!url.includes('/node_modules/') || TYPESCRIPT.test(url));
 
-/** A package's file, as the job's module, the running tsx or the working directory would find it. */
-function locate(specifier: string, url: string): string | undefined {
-  const bases = [...tsxFlags.filter((flag) => isAbsolute(flag) || flag.startsWith('file:')), url];
-  for (const base of [...bases, `${process.cwd()}/`]) {
-    try {
-      return createRequire(base).resolve(specifier);
-    } catch {
-      // The next base may have it.
-    }
-  }
-  return undefined;
+/** The main thread's, if this is one of our threads. */
+export let inheritedToolchain: Toolchain | undefined;
+let loader: Promise<Loader> | undefined;
+
+export function inheritToolchain(toolchain: Toolchain | undefined): void {
+  inheritedToolchain = toolchain;
 }
 
-async function registerTsx(url: string): Promise<boolean> {
-  if (hasTsx) return true;
-  const manifest = locate('tsx/package.json', url);
-  if (!manifest) return false;
-  const { exports } = createRequire(manifest)(manifest);
-  // The builds for `import`: the one that `require` finds cannot locate its own hooks.
-  for (const api of ['./cjs/api', './esm/api']) {
-    const entry = exports[api]?.import?.default;
-    if (!entry) return false;
-    (await import(new URL(entry, pathToFileURL(manifest)).href)).register();
-  }
-  hasTsx = true;
-  return true;
+async function openLoader(toolchain: Toolchain, url: string): Promise<Loader> {
+  if (toolchain.tool === 'jest') return openJest(toolchain.argv, url, fileURLToPath(url));
+  if (toolchain.tool === 'vite') return openVite(toolchain.config, url);
+  return openTsNode(toolchain.argv, toolchain.project, url);
 }
 
-async function importThroughVite(url: string): Promise<Module | undefined> {
-  const vitest = locate('vitest/package.json', url);
-  const vite = vitest && locate('vite', vitest);
-  if (!vite) return undefined;
-  const { runnerImport } = await import(pathToFileURL(vite).href);
-  return runnerImport && (await runnerImport(fileURLToPath(url), { logLevel: 'silent' })).module;
+/** The tool that must load the module, if Node cannot, perhaps once it has tsx. */
+async function toolchainFor(url: string): Promise<Toolchain | undefined> {
+  if (!isOfApplication(url)) return undefined;
+  const isTypeScript = TYPESCRIPT.test(url);
+  if (inheritedToolchain && (inheritedToolchain.tool !== 'ts-node' || isTypeScript)) return inheritedToolchain;
+  if (!isTypeScript || !(isUnderTsx || underVitest || !stripsTypes) || (await registerTsx(url))) return undefined;
+  if (!underVitest || !locate('vitest/package.json', [url])) return undefined;
+  return { tool: 'vite', config: { root: process.cwd(), configFile: false, mode: 'test', alias: [] } };
 }
 
-/** Imports a job's module on a thread, with the TypeScript loader that the application has. */
+/** Imports a job's module on a thread, as the application's own tools would. */
 export async function importModule(url: string): Promise<Module> {
-  const needsLoader = url.startsWith('file:') && TYPESCRIPT.test(url);
-  const wantsTsx = needsLoader && (tsxFlags.length > 0 || underVitest || !stripsTypes);
-  if (wantsTsx && !(await registerTsx(url)) && underVitest) {
-    const module = await importThroughVite(url);
-    if (module) return module;
+  const place = placeInBundle(url);
+  if (place) {
+    const chunk = await importNatively(place.file);
+    return place.key ? Reflect.get(globalThis, Symbol.for(BUNDLED_MODULES))[place.key]() : chunk;
   }
+  const toolchain = await toolchainFor(url);
+  if (toolchain) return (await (loader ??= openLoader(toolchain, url)))(fileURLToPath(url));
   try {
-    return await import(url);
+    return await importNatively(url);
   } catch (cause) {
-    if (!needsLoader || (cause as NodeJS.ErrnoException | undefined)?.code !== 'ERR_UNKNOWN_FILE_EXTENSION')
-      throw cause;
+    if (!TYPESCRIPT.test(url) || Object(cause).code !== 'ERR_UNKNOWN_FILE_EXTENSION') throw cause;
     const fixes =
       'Install tsx (npm install --save-dev tsx), use a Node that strips types, or compile it to JavaScript.';
     throw new Error(`this Node cannot import TypeScript without a loader. ${fixes}`, { cause });

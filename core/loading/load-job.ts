@@ -1,6 +1,7 @@
 import { JobLoadError, messageOf } from '../task/errors.js';
 import { isJob, type JobDefinition } from '../threads/job.js';
 import { importModule } from './import-module.js';
+import { MARK, USE_PLUGIN } from './module-url.js';
 
 /** The names and values that a module exports. */
 export async function importExports(url: string): Promise<[string, unknown][]> {
@@ -10,6 +11,10 @@ export async function importExports(url: string): Promise<[string, unknown][]> {
   const { default: whole } = module;
   return typeof whole === 'object' && whole !== null && !isJob(whole) ? [...named, ...Object.entries(whole)] : named;
 }
+
+/** A bundle or a test runner may be why Node could not do with a module what the main thread did. */
+const hintFor = (url: string): string =>
+  url.includes(MARK) ? '' : ` If it is bundled, or needs Vite to resolve its imports: ${USE_PLUGIN}`;
 
 /** Imports a module and picks from its exports the definition of that name. `kind` is for messages. */
 export async function loadDefinition<D extends { name: string }>(
@@ -22,7 +27,8 @@ export async function loadDefinition<D extends { name: string }>(
   try {
     exported = await importExports(url);
   } catch (cause) {
-    throw new JobLoadError(`${kind} "${name}" could not be loaded from ${url}: ${messageOf(cause)}`, { cause });
+    const hint = /MODULE_NOT_FOUND|DIR_IMPORT/.test(Object(cause).code) ? hintFor(url) : '';
+    throw new JobLoadError(`${kind} "${name}" could not be loaded from ${url}: ${messageOf(cause)}${hint}`, { cause });
   }
   const values = exported.map(([, value]) => value);
   const found = new Set(values.filter((value): value is D => isDefinition(value) && value.name === name));
@@ -30,7 +36,7 @@ export async function loadDefinition<D extends { name: string }>(
   if (found.size > 1) throw new JobLoadError(`${url} exports ${found.size} definitions named "${name}". Rename one.`);
   const names = [...new Set(exported.map(([key]) => key))].join(', ') || 'nothing';
   throw new JobLoadError(
-    `${kind} "${name}" is not exported by ${url} (it exports: ${names}). Export the value that define${kind} returns.`,
+    `${kind} "${name}" is not exported by ${url} (it exports: ${names}). Export the value that define${kind} returns.${hintFor(url)}`,
   );
 }
 

@@ -1,7 +1,6 @@
-import { isAbsolute } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import { isGeneratorFunction } from 'node:util/types';
 import * as check from '../check.js';
+import { moduleUrl } from '../loading/module-url.js';
 import { mustBe } from '../show.js';
 import type { BodyContext } from '../task/body-context.js';
 
@@ -52,21 +51,13 @@ export function readJob(job: unknown, name = 'job'): JobDefinition {
   throw new TypeError(mustBe(name, expected, job));
 }
 
-/** The URL of a module that was given by URL or by absolute path. */
-export function moduleUrl(module: string | URL): string {
-  if (module instanceof URL) return module.href;
-  if (typeof module === 'string' && isAbsolute(module)) return pathToFileURL(module).href;
-  if (typeof module === 'string' && URL.canParse(module)) return module;
-  throw new TypeError(mustBe('url', 'import.meta.url, or __filename in CommonJS', module));
-}
-
 /** Describes a job. The module at `url` (`import.meta.url` or `__filename`) must export the result. */
 export function defineJob<I = undefined, O = unknown, Context extends JobContext = JobContext>(
   url: string | URL,
   name: string,
   body: (input: I, ctx: Context) => O,
 ): Job<I, Awaited<O>, Context> {
-  const href = moduleUrl(url);
+  const href = moduleUrl(url, defineJob);
   check.string(name, 'name');
   check.callable(body, 'body');
   const job = { url: href, name, body, isGenerator: isGeneratorFunction(body), [JOB]: true };

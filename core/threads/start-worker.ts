@@ -1,16 +1,23 @@
-import { createRequire } from 'node:module';
-import { pathToFileURL } from 'node:url';
+import { existsSync } from 'node:fs';
 import { type ResourceLimits, Worker } from 'node:worker_threads';
+import { inheritedToolchain } from '../loading/import-module.js';
+import { BUNDLED_MODULES, placeInBundle, USE_PLUGIN } from '../loading/module-url.js';
+import { detectToolchain } from '../loading/toolchain.js';
 import type { Channel } from './channel/channel.js';
+import { threadEntry } from './worker.js';
 
+/** The code that a thread begins with: it imports the file that has `threadEntry`, and runs that. */
 function bootstrap(): string {
-  const here = import.meta.url;
-  if (!here.endsWith('.ts')) return `import ${JSON.stringify(new URL('./worker.js', here))};`;
-  // The package is being run from its source, so the thread needs a loader for its own entry.
-  const require = createRequire(here);
-  const entry = require('tsx/package.json').exports['./esm/api'].import.default;
-  const tsx = JSON.stringify(new URL(entry, pathToFileURL(require.resolve('tsx/package.json'))));
-  return `(await import(${tsx})).register(); await import(${JSON.stringify(new URL('./worker.ts', here))});`;
+  const { url, name } = threadEntry;
+  const place = placeInBundle(url);
+  // In a bundle that was made with no plugin, that file is the application, which the thread would start again.
+  if (!place && !(url.endsWith('/dist/runtime.js') && existsSync(new URL('actor-job.js', url))))
+    throw new Error(`Callboard has been bundled with no code for threads. ${USE_PLUGIN}`);
+  const quote = JSON.stringify;
+  return `${place || process.sourceMapsEnabled ? 'process.setSourceMapsEnabled?.(true);' : ''}
+    let found = await import(${quote(place?.file ?? url)});
+    ${place?.key ? `found = await globalThis[Symbol.for(${quote(BUNDLED_MODULES)})][${quote(place.key)}]();` : ''}
+    Object.values({ ...found.default, ...found }).find((job) => job?.body && job.name === ${quote(name)}).body();`;
 }
 
 /** Starts a worker thread on that channel. */
@@ -19,7 +26,7 @@ export function startWorker(channel: Channel, resourceLimits: ResourceLimits | u
   const entry = new URL(`data:text/javascript,${encodeURIComponent(bootstrap())}`);
   return new Worker(entry, {
     name: 'callboard',
-    workerData: { callboard: channel },
+    workerData: { callboard: channel, toolchain: inheritedToolchain ?? detectToolchain() },
     transferList: [channel.port, channel.controlPort, channel.lifeline],
     ...(resourceLimits && { resourceLimits }),
   });

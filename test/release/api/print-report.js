@@ -11,9 +11,11 @@ import { describeRoutes } from './routes.js';
 const inCheckout = (path) => resolve(process.argv[2] ?? '.', path);
 const manifest = JSON.parse(readFileSync(inCheckout('package.json'), 'utf8'));
 const entryName = (subpath) => subpath.replace('.', manifest.name);
+/** The release had one file of each kind for both `import` and `require`. */
+const typesOf = (subpath) => (manifest.exports[subpath].require ?? manifest.exports[subpath]).types;
 const load = (subpath) => import(pathToFileURL(inCheckout(manifest.exports[subpath].default)));
 const subpaths = Object.keys(manifest.exports).sort();
-const modules = subpaths.filter((subpath) => manifest.exports[subpath].types);
+const modules = subpaths.filter(typesOf);
 
 async function describeValues(subpath) {
   return Object.entries(await load(subpath)).map(([name, value]) => {
@@ -26,7 +28,7 @@ const sections = [
   [`node ${manifest.engines.node}`, ...subpaths.map((subpath) => `entry ${entryName(subpath)}`)],
   (await Promise.all(modules.map(describeValues))).flat(),
   describeDeclarations(
-    Object.fromEntries(modules.map((subpath) => [entryName(subpath), inCheckout(manifest.exports[subpath].types)])),
+    Object.fromEntries(modules.map((subpath) => [entryName(subpath), inCheckout(typesOf(subpath))])),
   ),
   Object.entries(manifest.bin).flatMap(([name, path]) => describeCommand(name, inCheckout(path))),
   await describeRoutes(load, dirname(inCheckout(manifest.exports['.'].default))),

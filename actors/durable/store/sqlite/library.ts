@@ -1,5 +1,4 @@
-import { createRequire } from 'node:module';
-import { messageOf } from '../../../../core/index.js';
+import { messageOf, requireFrom } from '../../../../core/index.js';
 import { StoreError } from '../../../encoding/errors.js';
 
 /** What better-sqlite3 and node:sqlite have in common. */
@@ -47,7 +46,7 @@ function withWholeText(database: Database): Database {
 }
 
 export function loadLibrary(): Library {
-  const require = createRequire(import.meta.url);
+  const require = requireFrom(import.meta.url);
   try {
     const Native = require('better-sqlite3');
     // Its native part loads with the first database.

@@ -50,7 +50,9 @@ function statusOf(error: unknown): number {
 export async function loadPage(token: string): Promise<Map<string, Content>> {
   const files = new Map<string, Content>();
   for (const [path, name, type] of FILES) {
-    const text = await readFile(new URL(`inspector-page/${name}`, import.meta.url), 'utf8');
+    const text = await readFile(new URL(`inspector-page/${name}`, import.meta.url), 'utf8').catch((cause) => {
+      throw new Error(`The inspector's page is missing. In a bundle, leave "callboard" external.`, { cause });
+    });
     files.set(path, { type, text: path === '/' ? text.replaceAll('THE_TOKEN', token) : text });
   }
   return files;

@@ -1,0 +1,23 @@
+import { pathToFileURL } from 'node:url';
+import type { ViteConfig } from '../toolchain.js';
+import { find, importNatively, type Loader, locate } from './loader.js';
+
+/** Loads modules through a Vite server of this thread's own, which listens nowhere and watches nothing. */
+export async function openVite({ alias, ...config }: ViteConfig, url: string): Promise<Loader> {
+  const vite = find('vite', [locate('vitest/package.json', [url]), url]);
+  const server = await Object(await importNatively(pathToFileURL(vite).href)).createServer({
+    ...config,
+    logLevel: 'silent',
+    appType: 'custom',
+    server: { middlewareMode: true, hmr: false, ws: false, watch: null },
+    optimizeDeps: { noDiscovery: true },
+    ssr: { external: ['callboard'] },
+    resolve: {
+      alias: alias.map(({ find, replacement }) => ({
+        find: typeof find === 'string' ? find : new RegExp(...find),
+        replacement,
+      })),
+    },
+  });
+  return (path) => server.ssrLoadModule(path);
+}
