@@ -80,7 +80,7 @@ function onPath(command) {
 }
 
 /** Root's servers run as another user, who cannot read root's home. */
-const cacheFolder = () =>
+export const cacheFolder = () =>
   join(process.env.XDG_CACHE_HOME || (IS_ROOT ? '/var/cache' : join(homedir(), '.cache')), 'callboard-tests');
 
 /** The folder of a package's programs, which is installed on first use. Undefined without micromamba. */

@@ -1,0 +1,155 @@
+import { readdirSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { need } from '../support/optional.ts';
+import { node, run } from '../support/process.ts';
+import { APPLICATION, PRINTED, RESULTS, USE_THREADS } from './sources.ts';
+
+/** Each gives a script that bundles main.js as `file`, with the plugins that `PLUGINS` has. */
+const BUILDS = {
+  esbuild: ({ format, minify, file, external }) => `
+    import { build } from 'esbuild';
+    await build({ entryPoints: ['main.js'], bundle: true, platform: 'node', format: '${format}', minify: ${minify},
+      sourcemap: true, outfile: 'out/${file}', external: ${external}, plugins: PLUGINS });`,
+  webpack: ({ format, minify, file, external }) => `
+    import webpack from 'webpack';
+    const module = ${format === 'esm'};
+    webpack({ mode: '${minify ? 'production' : 'development'}', target: 'node', entry: './main.js', devtool: 'source-map',
+      externals: ${external}, externalsType: module ? 'module' : 'commonjs', experiments: { outputModule: module },
+      output: { path: process.cwd() + '/out', filename: '${file}', module }, plugins: PLUGINS,
+    }, (error, stats) => {
+      if (error || stats.hasErrors() || (PLUGINS.length && stats.hasWarnings())) throw error ?? new Error(stats.toString());
+    });`,
+  rollup: ({ format, minify, file, external }) => `
+    import commonjs from '@rollup/plugin-commonjs';
+    import { nodeResolve } from '@rollup/plugin-node-resolve';
+    import terser from '@rollup/plugin-terser';
+    import { rollup } from 'rollup';
+    const plugins = [...PLUGINS, nodeResolve({ exportConditions: ['node'] }), commonjs(), ${minify} && terser()];
+    const bundle = await rollup({ input: 'main.js', external: ${external}, plugins });
+    await bundle.write({ file: 'out/${file}', format: '${format}', sourcemap: true });`,
+  rolldown: ({ format, minify, file, external }) => `
+    import { build } from 'rolldown';
+    await build({ input: 'main.js', platform: 'node', external: ${external}, plugins: PLUGINS,
+      output: { file: 'out/${file}', format: '${format}', minify: ${minify}, sourcemap: true } });`,
+  vite: ({ format, minify, file }) => `
+    import { build } from 'vite';
+    await build({ logLevel: 'warn', plugins: PLUGINS, build: { ssr: 'main.js', outDir: 'out', minify: ${minify},
+      sourcemap: true, rollupOptions: { output: { format: '${format}', entryFileNames: '${file}' } } } });`,
+};
+
+const WHOLE = {
+  ...APPLICATION,
+  'jobs/text.js': `
+    import * as callboard from 'callboard';
+    import { defineJob as job } from 'callboard';
+    import { Refused } from '../refused.js';
+    const here = import.meta.url;
+    const timed = (url, name, body) => job(url, name, body);
+    export const quoted = job(here, 'quoted', () => "defineJob(import.meta.url, 'kept')");
+    export const square = timed(import.meta.url, 'square', (n) => n * n);
+    export const refuse = callboard.defineJob(
+      import.meta.url,
+      'refuse',
+      () => Promise.reject(new Refused('No.')),
+    );`,
+  'refused.js': `
+    import { registerError } from 'callboard';
+    export class Refused extends Error {}
+    registerError(Refused);`,
+  'main.js': `
+    import { createDispatcher, parallelMap, spawn } from 'callboard';
+    import { defineWorkflow, openEngine } from 'callboard/workflow';
+    import { counter, double, fail } from './jobs.js';
+    import { quoted, refuse, square } from './jobs/text.js';
+    import { Refused } from './refused.js';
+
+    async function more() {
+      const dispatcher = createDispatcher();
+      const flow = defineWorkflow('flow', (n, wf) => wf.dispatch(square, n));
+      const engine = await openEngine(dispatcher, { store: 'runs.db', workflows: [flow] });
+      const found = {
+        stored: await (await engine.start(flow, 5)).result(),
+        squares: await parallelMap(dispatcher, [1, 2, 3], square),
+        quoted: await dispatcher.dispatch(quoted),
+        isRefused: await dispatcher.dispatch(refuse).catch((error) => error instanceof Refused),
+        place: await dispatcher.dispatch(fail).catch((error) => error.stack.split('\\n')[1]),
+      };
+      await engine.close();
+      await dispatcher.close();
+      return found;
+    }
+    async function main() {${USE_THREADS}  console.log(JSON.stringify({ results, ...(await more()) }));
+    }
+    main();`,
+};
+
+export function testBundlers(bench) {
+  async function bundle(bundler, files, { format, minify = false, plugin = true, external = [] }) {
+    const file = format === 'esm' ? 'main.mjs' : 'main.cjs';
+    const script = `import callboard from 'callboard/plugin';
+      const PLUGINS = ${plugin ? `[callboard.${bundler}()]` : '[]'};
+      ${BUILDS[bundler]({ format, minify, file, external: JSON.stringify(external) })}`;
+    const project = bench.project({ ...files, 'build.mjs': script });
+    await project.build('build.mjs');
+    return { project, file };
+  }
+
+  describe.each(Object.keys(BUILDS))('%s with the plugin', (bundler) => {
+    test.each([
+      ['esm', false],
+      ['esm', true],
+      ['cjs', false],
+      ['cjs', true],
+    ])(
+      'to %s, minified: %s, runs jobs, actors, loops and a workflow on a file, deployed alone',
+      async (format, minify) => {
+        const { project, file } = await bundle(bundler, WHOLE, { format, minify });
+        const ended = await run(await need('a newer Node'), [file], { cwd: project.deploy('out') });
+        expect(ended).toMatchObject({ code: 0, stderr: expect.not.stringContaining('CallboardWarning') });
+        expect(JSON.parse(ended.stdout)).toEqual({
+          results: RESULTS,
+          stored: 25,
+          squares: [1, 4, 9],
+          quoted: "defineJob(import.meta.url, 'kept')",
+          isRefused: true,
+          place: expect.stringMatching(/jobs\.js:8:/),
+        });
+      },
+    );
+  });
+
+  test.each(['esbuild', 'webpack', 'rolldown'])('%s with the plugin may leave Callboard out', async (bundler) => {
+    const { project, file } = await bundle(bundler, APPLICATION, { format: 'cjs', external: ['callboard'] });
+    expect(await project.node(`out/${file}`)).toMatchObject(PRINTED);
+  });
+
+  test("a deployment that lacks the plugin's file is told so", async () => {
+    const { project, file } = await bundle('esbuild', APPLICATION, { format: 'esm' });
+    const name = readdirSync(`${project.path}/out`).find((name) => /^callboard-.*js$/.test(name));
+    await project.run('rm', `out/${name}`);
+    expect(await project.node(`out/${file}`)).toMatchObject({ code: 1, stderr: expect.stringContaining(name) });
+  });
+
+  describe('with no plugin', () => {
+    const NAMED = { code: 1, stderr: expect.stringMatching(/Error: .*"callboard\/plugin"/) };
+
+    test.each([
+      ['esbuild', 'esm', []],
+      ['esbuild', 'cjs', []],
+      ['esbuild', 'esm', ['callboard']],
+      ['rolldown', 'esm', []],
+      ['vite', 'esm', []],
+    ])('%s to %s, leaving out %j, fails with an error that names it', async (bundler, format, external) => {
+      const { project, file } = await bundle(bundler, APPLICATION, { format, plugin: false, external });
+      expect(await project.node(`out/${file}`)).toMatchObject(NAMED);
+    });
+
+    test.each([[[]], [['callboard']]])('webpack, leaving out %j, warns where it was built', async (external) => {
+      const options = { format: 'cjs', minify: true, plugin: false, external };
+      const { project, file } = await bundle('webpack', APPLICATION, options);
+      const warned = expect.stringMatching(/CallboardWarning: .*"callboard\/plugin"/);
+      expect(await project.node(`out/${file}`)).toMatchObject({ ...PRINTED, stderr: warned });
+      if (external.length === 0) expect(await node(project.deploy('out'), file)).toMatchObject(NAMED);
+    });
+  });
+}

@@ -1,0 +1,113 @@
+import { describe, expect, test } from 'vitest';
+import { definitions, helper, main, PRINTED, RESULTS, USE_THREADS } from './sources.ts';
+
+const spec = (jobs, type = '') => `
+import { readFile } from 'node:fs/promises';
+import { createDispatcher, spawn } from 'callboard';
+import { explore } from 'callboard/testing';
+import { defineWorkflow, openEngine } from 'callboard/workflow';
+import { counter, double, fail } from '${jobs}';
+
+test('threads', async () => {${USE_THREADS}  expect(results).toStrictEqual(${JSON.stringify(RESULTS)});
+}, 100_000);
+
+test('an error from a thread', async () => {
+  const dispatcher = createDispatcher();
+  const error = await dispatcher.dispatch(fail).catch((error) => error);
+  expect([error instanceof RangeError, error.message]).toEqual([true, 'Too far.']);
+  await dispatcher.close();
+}, 100_000);
+
+test('explore', async () => {
+  const racing = explore(async (scope) => {
+    let total = 0;
+    const add = () => scope.run(async (ctx) => {
+      const before = total;
+      await ctx.sleep(0);
+      total = before + 1;
+    });
+    await Promise.all([add(), add()]);
+    expect(total).toBe(2);
+  });
+  await expect(racing).rejects.toMatchObject({ name: 'ExplorationError' });
+}, 100_000);
+
+test('a workflow on a file, with values that Node has made in its own realm', async () => {
+  const flow = defineWorkflow('flow', async (_${type && ': undefined'}, wf) => [
+    await wf.dispatch(double, 21),
+    await wf.step('values', () => structuredClone({ list: [new Date(0)], map: new Map([[1, 2]]) })),
+    await wf.step('buffer', () => Buffer.from('hi')),
+    await wf.step('missing', () => readFile('missing')).catch((error) => [error instanceof Error, error.code]),
+    await Promise.race([wf.receive('never'), wf.sleep(1)]),
+  ]);
+  const dispatcher = createDispatcher();
+  const engine = await openEngine(dispatcher, { store: 'runs.db', workflows: [flow] });
+  expect(await (await engine.start(flow, undefined)).result()).toStrictEqual([
+    { value: 42, isMainThread: false },
+    { list: [new Date(0)], map: new Map([[1, 2]]) },
+    Buffer.from('hi'),
+    [true, 'ENOENT'],
+    undefined,
+  ]);
+  await engine.close();
+  await dispatcher.close();
+}, 100_000);
+`;
+
+const TYPED = {
+  'helper.ts': helper(': number'),
+  'jobs.ts': definitions({ self: '__filename', helper: './helper', type: ': number' }),
+  'tsconfig.json': {
+    compilerOptions: { module: 'commonjs', target: 'es2022', strict: true, esModuleInterop: true, skipLibCheck: true },
+  },
+};
+
+const JEST = {
+  Babel: {
+    'package.json': { jest: { moduleNameMapper: { '^@/(.*)': '<rootDir>/$1' } } },
+    'babel.config.json': { presets: [['@babel/preset-env', { targets: { node: 'current' } }]] },
+    'helper.js': helper(),
+    'jobs.js': definitions({ self: '__filename', helper: '@/helper' }),
+    'all.test.js': spec('./jobs'),
+  },
+  'ts-jest': { ...TYPED, 'package.json': { jest: { preset: 'ts-jest' } }, 'all.test.ts': spec('./jobs', 'typed') },
+};
+
+export function testRunners(bench) {
+  describe.each(['jest-29', 'jest'])('%s', (jest) => {
+    test.each(Object.keys(JEST))('with %s runs jobs, actors, explore and a workflow on a file', async (kind) => {
+      const project = bench.project(JEST[kind], { sqlite: true });
+      const ended = await project.node(bench.tool(`${jest}/bin/jest.js`), `--cacheDirectory=${project.path}/cache`);
+      expect(ended).toMatchObject({ code: 0, stderr: expect.stringContaining('4 passed') });
+      expect(ended.stderr).not.toMatch(/Warning|did not exit/);
+    });
+  });
+
+  describe('Vitest', () => {
+    const files = (plugins) => ({
+      'package.json': { type: 'module' },
+      'vitest.config.js': `import callboard from 'callboard/plugin';
+        export default { plugins: [${plugins}], resolve: { alias: { '@': process.cwd() } },
+          test: { globals: true, alias: { '~factor': process.cwd() + '/factor.js' } } };`,
+      'factor.js': 'export default 2;',
+      'helper.js': "import factor from '~factor'; export const twice = (n) => factor * n;",
+      'jobs.js': definitions({ helper: '@/helper' }),
+      'all.test.js': spec('./jobs'),
+    });
+    const vitest = (plugins) =>
+      bench.project(files(plugins), { sqlite: true }).node(bench.tool('vitest/vitest.mjs'), 'run');
+
+    test('with the plugin lets a thread resolve aliases and names with no extension', async () => {
+      expect(await vitest('callboard.vite()')).toMatchObject({ code: 0, stdout: expect.stringContaining('4 passed') });
+    });
+
+    test('without it, the error names it', async () => {
+      expect(await vitest('')).toMatchObject({ code: 1, stderr: expect.stringContaining('"callboard/plugin"') });
+    });
+  });
+
+  test('ts-node loads a job module and its helper', async () => {
+    const project = bench.project({ ...TYPED, 'main.ts': main('./jobs') });
+    expect(await project.node(bench.tool('.bin/ts-node'), 'main.ts')).toMatchObject(PRINTED);
+  });
+}
