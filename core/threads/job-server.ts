@@ -72,6 +72,8 @@ export class JobServer implements JobHost {
   }
 
   whenIdle(callback: () => void): void {
+    // Deno would end the thread with no such event. There it counts as busy until its actors have stopped.
+    if ('deno' in process.versions) return;
     process.once('beforeExit', () => {
       this.anchor.ref();
       callback();

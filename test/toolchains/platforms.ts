@@ -15,6 +15,7 @@ const codeOf = (task) => task.catch((error) => error.code);
 console.log(await dispatcher.run((ctx) => ctx.sleep(1).then(() => 'slept')));
 console.log(await ref.ask.count(), await codeOf(ref.ask.exit()), await ref.ask.count());
 console.log(await codeOf(dispatcher.dispatch(spin, undefined, { timeout: 20, grace: 10_000 })));
+await dispatcher.close();
 `;
 const FRAGILE = `
 import process from 'node:process';
