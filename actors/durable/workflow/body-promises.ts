@@ -3,7 +3,8 @@
 // `await` and the combinators all read a promise's `constructor` first. Nothing here adds a microtask
 // to the body's own chains, on whose order a replay depends.
 
-import { promiseHooks } from 'node:v8';
+// Deno has the hooks only on the default export.
+import v8 from 'node:v8';
 import { isResolver, type Runtime } from '../../../core/index.js';
 import type { Branch } from './branch.js';
 import { Demand, decide, enter } from './demand.js';
@@ -193,7 +194,7 @@ export class BodyPromises {
     this.branch = {};
     this.isOpen = this.isActive = this.isSettling = true;
     scheduler.soon(this.count);
-    if (openWindows++ === 0) stopHooks = promiseHooks.createHook(HOOKS) as () => void;
+    if (openWindows++ === 0) stopHooks = v8.promiseHooks.createHook(HOOKS) as () => void;
     current = this;
     try {
       action();
@@ -268,7 +269,7 @@ let hasHooks = false;
 /** Throws on a runtime that cannot say whose a promise is. */
 export function checkPromiseHooks(): void {
   try {
-    if (!hasHooks) promiseHooks.createHook({ init() {} })();
+    if (!hasHooks) v8.promiseHooks.createHook({ init() {} })();
     hasHooks = true;
   } catch (cause) {
     throw new TypeError(
