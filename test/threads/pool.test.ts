@@ -1,8 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { expect, onTestFinished, test } from 'vitest';
-import { createRoot } from '../../core/dispatch/create-dispatcher.js';
-import { realLocalPorts } from '../../core/real-ports.js';
-import { RealThreads } from '../../core/threads/real-threads.js';
+import { expect, test } from 'vitest';
 import { failure, next, open, running } from '../support/dispatcher.js';
 import { crash, echo, flaky, hold, poll, report, where } from './fixtures/jobs.js';
 import { arrival, latch, release } from './fixtures/latch.js';
@@ -54,7 +51,8 @@ test('a dedicated job that is cancelled or killed leaves no thread', async () =>
 
 /** A dispatcher on a system that has only so many threads to give. */
 function withThreadLimit(limit) {
-  const threads = new RealThreads();
+  const dispatcher = open({ threads: 4 });
+  const { threads } = dispatcher.runtime.ports;
   const spawn = threads.spawn.bind(threads);
   let left = limit;
   threads.spawn = (...values) => {
@@ -62,8 +60,6 @@ function withThreadLimit(limit) {
     if (left-- > 0 || left < -100_000) return spawn(...values);
     throw new Error('EAGAIN');
   };
-  const dispatcher = createRoot({ ...realLocalPorts(), threads }, { threads: 4 });
-  onTestFinished(() => dispatcher.close({ cancel: true }));
   return dispatcher;
 }
 
