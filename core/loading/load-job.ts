@@ -3,13 +3,17 @@ import { isJob, type JobDefinition } from '../threads/job.js';
 import { importModule } from './import-module.js';
 import { MARK, USE_PLUGIN } from './module-url.js';
 
+function exportsOf(module: object, depth: number): [string, unknown][] {
+  const named = Object.entries(module).filter(([key]) => key !== 'module.exports');
+  const whole: unknown = Reflect.get(module, 'default');
+  const isModule = depth > 0 && typeof whole === 'object' && whole !== null && !isJob(whole);
+  return isModule ? [...named, ...exportsOf(whole, depth - 1)] : named;
+}
+
 /** The names and values that a module exports. */
 export async function importExports(url: string): Promise<[string, unknown][]> {
-  const module = await importModule(url);
-  const named = Object.entries(module).filter(([key]) => key !== 'module.exports');
-  // Node cannot always tell a CommonJS module's names, but `default` has them all.
-  const { default: whole } = module;
-  return typeof whole === 'object' && whole !== null && !isJob(whole) ? [...named, ...Object.entries(whole)] : named;
+  // Node cannot always tell a CommonJS module's names, but `default` has them all. A bundler may wrap that once more.
+  return exportsOf(await importModule(url), url.includes(MARK) ? 2 : 1);
 }
 
 /** A bundle or a test runner may be why Node could not do with a module what the main thread did. */

@@ -52,6 +52,7 @@ const WHOLE = {
       'refuse',
       () => Promise.reject(new Refused('No.')),
     );`,
+  'jobs/legacy.cjs': "exports.next = require('callboard').defineJob(__filename, 'next', (n) => n + 1);",
   'refused.js': `
     import { registerError } from 'callboard';
     export class Refused extends Error {}
@@ -60,6 +61,7 @@ const WHOLE = {
     import { createDispatcher, parallelMap, spawn } from 'callboard';
     import { defineWorkflow, openEngine } from 'callboard/workflow';
     import { counter, double, fail } from './jobs.js';
+    import legacy from './jobs/legacy.cjs';
     import { quoted, refuse, square } from './jobs/text.js';
     import { Refused } from './refused.js';
 
@@ -70,6 +72,7 @@ const WHOLE = {
       const found = {
         stored: await (await engine.start(flow, 5)).result(),
         squares: await parallelMap(dispatcher, [1, 2, 3], square),
+        next: await dispatcher.dispatch(legacy.next, 1),
         quoted: await dispatcher.dispatch(quoted),
         isRefused: await dispatcher.dispatch(refuse).catch((error) => error instanceof Refused),
         place: await dispatcher.dispatch(fail).catch((error) => error.stack.split('\\n')[1]),
@@ -109,6 +112,7 @@ export function testBundlers(bench) {
         expect(JSON.parse(ended.stdout)).toEqual({
           results: RESULTS,
           stored: 25,
+          next: 2,
           squares: [1, 4, 9],
           quoted: "defineJob(import.meta.url, 'kept')",
           isRefused: true,

@@ -1,12 +1,14 @@
 // For Rollup, Rolldown and Vite. Each module that defines something becomes a chunk that a thread can import.
 
-import { basename, dirname, extname } from 'node:path';
+import { basename, dirname, extname, posix } from 'node:path';
 import type { Plugin } from 'rolldown';
 import { MARK } from '../module-url.js';
 import { isOwnFile, PEERS, rewrite, SCRIPT } from './rewrite.js';
 
-/** `chunks` gets the reference of each chunk that it emits. */
-export const rollupPlugin = (chunks = new Set<string>()): Plugin => ({
+/** Stands for a chunk's URL until that is known. A CommonJS module could not hold an `import.meta`. */
+const PLACEHOLDER = /__CALLBOARD_CHUNK_([\da-f]+)__/g;
+
+export const rollupPlugin = (): Plugin => ({
   name: 'callboard',
 
   resolveId: {
@@ -26,10 +28,21 @@ export const rollupPlugin = (chunks = new Set<string>()): Plugin => ({
       const code = rewrite(source, id, () => {
         const name = `callboard-${basename(id, extname(id))}`;
         const chunk = this.emitFile({ type: 'chunk', id, name, preserveSignature: 'strict' });
-        chunks.add(chunk);
-        return `import.meta.ROLLUP_FILE_URL_${chunk} + ${JSON.stringify(MARK)}`;
+        return `__CALLBOARD_CHUNK_${Buffer.from(chunk).toString('hex')}__`;
       });
       return code === undefined ? null : { code, map: null };
+    },
+  },
+
+  renderChunk: {
+    order: 'pre',
+    handler(source, { fileName }, { format }) {
+      const here = format === 'cjs' ? 'require("node:url").pathToFileURL(__filename)' : 'import.meta.url';
+      const code = source.replace(PLACEHOLDER, (_, hex: string) => {
+        const path = posix.relative(posix.dirname(fileName), this.getFileName(Buffer.from(hex, 'hex').toString()));
+        return `new URL(${JSON.stringify(`./${path}${MARK}`)}, ${here}).href`;
+      });
+      return code === source ? null : { code, map: null };
     },
   },
 

@@ -17,25 +17,11 @@ const WITH_DEPENDENCIES = ['callboard', 'croner', 'devalue', 'eventemitter3', 'x
 
 /** One plugin for builds, and one that tells threads how a server, such as Vitest's, resolves modules. */
 export const vitePlugins = (): { name: string }[] => {
-  const chunks = new Set<string>();
   const building = {
-    ...rollupPlugin(chunks),
+    ...rollupPlugin(),
     apply: 'build',
     // A build for the server leaves all packages out, unless it is told otherwise.
     config: () => ({ ssr: { noExternal: WITH_DEPENDENCIES } }),
-    // Vite would give the chunk's address on the web.
-    resolveFileUrl: {
-      order: 'pre',
-      handler({
-        referenceId,
-        relativePath,
-        format,
-      }: Record<'referenceId' | 'relativePath' | 'format', string>): string | null {
-        if (!chunks.has(referenceId)) return null;
-        const here = format === 'cjs' ? "require('node:url').pathToFileURL(__filename)" : 'import.meta.url';
-        return `new URL(${JSON.stringify(relativePath)}, ${here}).href`;
-      },
-    },
   };
   const serving = {
     name: 'callboard:serve',

@@ -41,6 +41,7 @@ export function registerError(errorClass: ErrorClass): void {
 /** Names and registers the error classes of another entry of this package. The keys survive a minifier. */
 export function registerOwnErrors(classes: Record<string, ErrorClass>): void {
   for (const [value, errorClass] of Object.entries(classes)) {
+    Object.defineProperty(errorClass, 'name', { value });
     Object.defineProperty(errorClass.prototype, 'name', { value, writable: true, configurable: true });
     registerError(errorClass);
   }
