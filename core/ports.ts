@@ -1,6 +1,6 @@
 import type { Scope, Task } from './task/task.js';
 import type { ThreadPort } from './threads/thread.js';
-import type { Clock } from './time/clock.js';
+import type { Clock, Deadline } from './time/clock.js';
 
 /** Decides when deferred work gets the event loop. */
 export interface Scheduler {
@@ -12,8 +12,29 @@ export interface Scheduler {
   turn(callback: () => void, waiter?: Task): void;
 }
 
-/** Learns who waits for whom, to explain a deadlock. Only a simulation pays for that. */
+/** Tells the story of a run in detail. Only a run whose trace somebody will read has one. */
+export interface Narrator {
+  /** Notes where in the user's code a task is being made. */
+  created(task: Task): void;
+  /**
+   * Adds a line of what `subject` does. It shows where `origin` was made, or with `'here'`, where the user's code is now.
+   * An origin gets no line of its own when it completes.
+   */
+  tell(subject: Task | undefined, text: string, origin?: Task | 'here'): void;
+}
+
+/** The narrator of the step that is running, for code that has no scope to ask. */
+export const narration: { current: Narrator | undefined } = { current: undefined };
+
+/** What only a simulation asks and is told. No other dispatcher pays for it. */
 export interface Probe {
+  readonly narrator: Narrator | undefined;
+  /** The time since 1970 at which the clock reads 0. */
+  readonly epoch: number;
+  /** Like the scheduler's `turn`, for what stands for I/O that began at `since`, and may take as long as `latency`. */
+  afterLatency(callback: () => void, since: number): void;
+  /** This deadline ends a timeout, so a search in which it never passes has not tried something. */
+  timed(deadline: Deadline, name: string, ms: number): void;
   /** The code that runs from here on, and all that it goes on to await, is this task's. */
   entered(task: Task, doing?: string): void;
   /** Offers something for the simulation to crash. Returns a function that withdraws it. */

@@ -1,6 +1,6 @@
-import { setImmediate } from 'node:timers';
 import type { Ports, Scheduler } from './ports.js';
 import { RealClock } from './time/real-clock.js';
+import { setImmediate } from './time/real-time.js';
 
 // Not imported: 'node:process' as a module opens the standard streams, which slows a thread's start.
 const { nextTick } = process;

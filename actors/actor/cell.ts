@@ -22,6 +22,8 @@ export interface Life {
   readonly scope: ScopeNode | undefined;
   /** Whether it is up and takes another message now. */
   readonly hasRoom: boolean;
+  /** Whether nothing has begun to end it. */
+  readonly isWell: boolean;
   /** How many messages it has been given and not settled, and how many of those have not begun. */
   readonly held: number;
   readonly waiting: number;
@@ -33,6 +35,8 @@ export interface Life {
   halt(cancellation: CancelledError | undefined, kill: boolean): void;
   /** Ends it by force, because a message has outlasted the watchdog. */
   abort(error: TimeoutError): void;
+  /** Makes it fault, for a simulation. */
+  fault(error: Error): void;
 }
 
 const DEFAULT_MAILBOX = 2 ** 20;
@@ -91,6 +95,12 @@ export abstract class Cell extends Member implements Address, Servable {
     return (this.options.mailbox ?? DEFAULT_MAILBOX) - this.waiting;
   }
 
+  override get weakness(): ((error: Error) => void) | undefined {
+    const { current } = this;
+    if (!this.parent || this.life !== 'up' || this.isLeaving || !current?.isWell) return undefined;
+    return (error) => current.fault(error);
+  }
+
   private get waiting(): number {
     return this.mailbox.size - this.notices + (this.current?.waiting ?? 0);
   }
@@ -147,7 +157,7 @@ export abstract class Cell extends Member implements Address, Servable {
   guard(message: Message | undefined): void {
     const { watchdog } = this.options;
     if (watchdog === undefined) return;
-    const { clock } = this.owner.runtime;
+    const { clock, probe } = this.owner.runtime;
     this.watchdog?.cancel();
     if (!message) return;
     const bite = (): void => {
@@ -157,6 +167,7 @@ export abstract class Cell extends Member implements Address, Servable {
     // This event loop may itself have been the busy one, so a thread's answer gets a turn to arrive.
     const bark = (): void => void (this.watchdog = clock.after(0, bite));
     this.watchdog = clock.after(watchdog, bark);
+    probe?.timed(this.watchdog, this.name, watchdog);
   }
 
   halt(cancellation: CancelledError, kill: boolean): void {

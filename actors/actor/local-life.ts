@@ -67,6 +67,10 @@ export class LocalLife extends Context implements ActorContext, Life {
     return !this.isBusy && !this.exit;
   }
 
+  get isWell(): boolean {
+    return !this.exit;
+  }
+
   get held(): number {
     return this.message ? 1 : 0;
   }
@@ -121,6 +125,10 @@ export class LocalLife extends Context implements ActorContext, Life {
   abort(error: TimeoutError): void {
     this.exit = { state: 'faulted', outcome: error };
     this.force(error);
+  }
+
+  fault(error: Error): void {
+    this.end({ state: 'faulted', outcome: error });
   }
 
   /** Ends this life, once it has finished what it is doing. The first fault wins, else the first end. */

@@ -54,7 +54,8 @@ export class Runtime {
   }
 
   /** Counts a new task and returns its id. */
-  created(): number {
+  created(task: Task): number {
+    this.probe?.narrator?.created(task);
     this.events.created(this.initialPhase);
     return ++this.lastId;
   }

@@ -93,7 +93,10 @@ export abstract class Work<T, Options extends TaskOptions = TaskOptions> extends
   protected attemptBegan(ago = 0): void {
     this.stage = Stage.Running;
     const { timeout } = this.options;
-    if (timeout !== undefined && timeout < Infinity) this.setDeadline(timeout - ago, this.timeOut);
+    if (timeout !== undefined && timeout < Infinity) {
+      this.setDeadline(timeout - ago, this.timeOut);
+      this.owner.runtime.probe?.timed(this.deadline as Deadline, this.name, timeout);
+    }
     this.step('start');
   }
 

@@ -6,6 +6,12 @@ export class StepLimitError extends CallboardError {
   readonly code = 'ERR_STEP_LIMIT';
 }
 
+/** A fault that the simulation was asked to inject. */
+export class InjectedError extends CallboardError {
+  override readonly name = 'InjectedError';
+  readonly code = 'ERR_INJECTED';
+}
+
 /** `explore` found a schedule that breaks the scenario. `cause` is what went wrong in it. */
 export class ExplorationError extends CallboardError {
   override readonly name = 'ExplorationError';

@@ -1,22 +1,34 @@
 import { Work } from '../dispatch/work.js';
 import { Flag } from '../task/flags.js';
 import type { ScopeNode, TaskNode } from '../task/task-node.js';
-import type { Setting } from './options.js';
+import { InjectedError } from './errors.js';
+import { FAULT_KINDS, type FaultKind, type Setting } from './options.js';
+import type { Coverage } from './search/coverage.js';
 import type { SimulatedThread } from './simulated-thread.js';
-import { label, type Trace } from './trace.js';
+import { label, type Trace } from './trace/trace.js';
 
-const NONE: readonly (() => void)[] = [];
+/** What the faults of one run can strike. */
+export interface Targets {
+  readonly root: ScopeNode;
+  readonly main: TaskNode | undefined;
+  readonly threads: readonly SimulatedThread[];
+  readonly probe: { readonly crashables: ReadonlyMap<() => void, string>; readonly threadRoots: readonly ScopeNode[] };
+  readonly calls: { readonly unanswered: ReadonlySet<{ readonly isOnItsWay: boolean; lose(): void }> };
+}
 
-/** The tasks that somebody might cancel. A shield is a promise that nobody will. */
-function cancellable(root: ScopeNode, scenario: TaskNode | undefined): TaskNode[] {
+type Strike = () => void;
+
+const NONE: readonly Strike[] = [];
+
+/** The unfinished tasks below these roots, but for those at and below one that is `spared`. */
+function tasksBelow(roots: readonly ScopeNode[], isSpared: (task: TaskNode) => boolean): TaskNode[] {
   const found: TaskNode[] = [];
-  const scopes = [root];
+  const scopes = [...roots];
   for (const scope of scopes) {
     for (const task of scope.children()) {
-      if (task.flags & Flag.Shield) continue;
+      if (isSpared(task)) continue;
       if (task.scope) scopes.push(task.scope);
-      const spared = task === scenario || task.flags & Flag.Daemon || task.cancelRequested;
-      if (task instanceof Work && !spared) found.push(task);
+      found.push(task);
     }
   }
   return found;
@@ -24,41 +36,71 @@ function cancellable(root: ScopeNode, scenario: TaskNode | undefined): TaskNode[
 
 /** The faults that one run has left. */
 export class FaultInjector {
-  private crashes: number;
-  private cancels: number;
+  private readonly left: Record<FaultKind, number>;
+  private total: number;
 
   constructor(
-    setting: Setting,
+    { crashes, cancels, calls, restarts }: Setting,
+    private readonly targets: Targets,
     private readonly trace: Trace,
-    private readonly crashables: ReadonlyMap<() => void, string>,
+    private readonly coverage: Coverage | undefined,
   ) {
-    this.crashes = setting.crashes;
-    this.cancels = setting.cancels;
+    this.left = { crashes, cancels, calls, restarts };
+    this.total = crashes + cancels + calls + restarts;
+  }
+
+  stop(): void {
+    this.total = 0;
   }
 
   /** Each fault that could strike now. */
-  options(
-    root: ScopeNode,
-    scenario: TaskNode | undefined,
-    threads: readonly SimulatedThread[],
-  ): readonly (() => void)[] {
-    if (this.crashes + this.cancels === 0) return NONE;
-    const busy = this.crashes > 0 ? threads.filter((thread) => thread.isAlive && thread.job !== undefined) : [];
-    const tasks = this.cancels > 0 ? cancellable(root, scenario) : [];
-    const targets = busy.map((thread): [() => void, string] => [() => thread.crash(), `thread ${thread.id}`]);
-    if (this.crashes > 0) targets.push(...this.crashables);
-    return [...targets.map((target) => () => this.crash(...target)), ...tasks.map((task) => () => this.cancel(task))];
+  options(): readonly Strike[] {
+    if (this.total === 0) return NONE;
+    return FAULT_KINDS.flatMap((kind) => {
+      const strikes = this.left[kind] > 0 ? this[kind]() : NONE;
+      if (strikes.length > 0) this.coverage?.couldStrike(kind);
+      return strikes.map((strike) => () => {
+        this.left[kind]--;
+        this.total--;
+        strike();
+      });
+    });
   }
 
-  private crash(crash: () => void, name: string): void {
-    this.crashes--;
-    this.trace.note(`fault: ${name} crashes`);
-    crash();
+  private crashes(): Strike[] {
+    const { threads, probe } = this.targets;
+    const busy = threads.filter((thread) => thread.isAlive && thread.job !== undefined);
+    const victims = busy.map((thread): [Strike, string] => [() => thread.crash(), `thread ${thread.id}`]);
+    return [...victims, ...probe.crashables].map(([crash, name]) => () => {
+      this.trace.note(`fault: ${name} crashes`);
+      crash();
+    });
   }
 
-  private cancel(task: TaskNode): void {
-    this.cancels--;
-    this.trace.note(`fault: ${label(task)} is asked to cancel`);
-    task.cancel('the simulation cancelled it.');
+  /** Any task that somebody might cancel. A shield is a promise that nobody will. */
+  private cancels(): Strike[] {
+    const { root, main } = this.targets;
+    return tasksBelow([root], (task) => !!(task.flags & Flag.Shield))
+      .filter((task) => task instanceof Work && task !== main && !(task.flags & Flag.Daemon) && !task.cancelRequested)
+      .map((task) => () => {
+        this.trace.note(`fault: ${label(task)} is asked to cancel`);
+        task.cancel('the simulation cancelled it.');
+      });
+  }
+
+  private calls(): Strike[] {
+    return [...this.targets.calls.unanswered].filter((call) => call.isOnItsWay).map((call) => () => call.lose());
+  }
+
+  private restarts(): Strike[] {
+    const { root, probe } = this.targets;
+    return tasksBelow([root, ...probe.threadRoots], () => false).flatMap((task) => {
+      const { weakness } = task;
+      if (!weakness) return [];
+      return () => {
+        this.trace.note(`fault: ${label(task)} is made to fault`);
+        weakness(new InjectedError(`The simulation made "${task.name}" fault.`));
+      };
+    });
   }
 }

@@ -1,8 +1,9 @@
 // The entry of 'callboard/testing'.
 
+export { type Delayed, type LatencyOptions, withLatency } from './calls/with-latency.js';
 export { ExplorationError, StepLimitError } from './errors.js';
-export { type Exploration, type ExploreOptions, explore } from './explore.js';
 export type { Faults } from './options.js';
-export { type Schedule, schedules } from './schedules.js';
+export { type Exploration, type ExploreOptions, explore } from './search/explore.js';
+export { type Schedule, schedules } from './search/schedules.js';
 export { type SimulateOptions, simulate } from './simulate.js';
 export type { Scenario } from './simulation.js';

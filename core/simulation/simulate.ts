@@ -1,9 +1,10 @@
 import * as check from '../check.js';
 import { SIMULATION_CHECKS, type SimulationOptions, settingOf } from './options.js';
-import { isSchedule, type Schedule } from './schedules.js';
+import { isSchedule, type Schedule } from './search/schedules.js';
+import { following, seeded, uniform } from './search/strategies.js';
 import { type Scenario, Simulation } from './simulation.js';
 import { watching } from './stepper.js';
-import { following, seeded, uniform } from './strategies.js';
+import { Detail } from './trace/trace.js';
 
 /** The options of `simulate`. With neither `seed` nor `schedule`, whatever has waited longest goes next. */
 export interface SimulateOptions extends SimulationOptions {
@@ -24,7 +25,8 @@ export function simulate<T>(scenario: Scenario<T>, options: SimulateOptions = {}
   if (seed !== undefined && schedule) throw new TypeError('"seed" and "schedule" both pick the schedule. Give one.');
   const strategy = seed === undefined ? following(schedule ?? []) : uniform(seeded(seed), HORIZON);
   return watching(async () => {
-    const { failure, result } = await new Simulation(scenario, settingOf(options), strategy, log).run();
+    const audience = { log, detail: log ? Detail.Story : Detail.Waits };
+    const { failure, result } = await new Simulation(scenario, settingOf(options), strategy, audience).run();
     if (failure) throw failure.error;
     return result;
   });

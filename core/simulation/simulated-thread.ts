@@ -5,16 +5,13 @@ import { copy, type Packed, pack, unpack } from '../threads/codec/codec.js';
 import { type JobHost, JobRun } from '../threads/job-run.js';
 import { type Assignment, Report, type Thread, type ThreadListener, type ThreadPort } from '../threads/thread.js';
 import type { Agenda, Move } from './agenda.js';
-import { ThreadClock, type VirtualClock } from './virtual-clock.js';
+import { ThreadClock } from './virtual-clock.js';
+import type { Failure, World } from './world.js';
 
 /** What a simulated thread needs of its simulation. */
-export interface World extends ThreadPort {
+export interface ThreadWorld extends World, ThreadPort {
   readonly probe: Probe;
-  readonly clock: VirtualClock;
-  readonly agenda: Agenda;
-  readonly longestJob: number;
-  readonly isOver: boolean;
-  random(): number;
+  readonly failure: Failure | undefined;
   /** Lets the rest of the program go on while a job spins. `rounds` counts the calls of this spin. */
   meanwhile(job: string, rounds: number): void;
 }
@@ -87,7 +84,7 @@ export class SimulatedThread implements Thread, JobHost {
 
   constructor(
     readonly id: number,
-    private readonly world: World,
+    private readonly world: ThreadWorld,
     private readonly listener: ThreadListener,
   ) {
     const { agenda } = world;
@@ -95,7 +92,7 @@ export class SimulatedThread implements Thread, JobHost {
     this.ports = {
       clock: this.clock,
       probe: world.probe,
-      random: () => world.random(),
+      random: () => world.chooser.random(),
       threads: { spawn: (listener) => this.spawn(listener), flush() {}, block: (ms) => world.block(ms) },
       scheduler: {
         soon: (callback) => agenda.soon(() => this.isAlive && callback()),
@@ -157,7 +154,8 @@ export class SimulatedThread implements Thread, JobHost {
     else if (++this.polls % POLLS_PER_ROUND === 0) {
       if (this.isAlive) this.world.meanwhile(this.job as string, this.polls / POLLS_PER_ROUND);
       // Only a throw can stop code that shares this event loop.
-      if (!this.isAlive || this.world.isOver) throw new ThreadCrashedError('The simulated thread is gone.');
+      if (!this.isAlive || this.world.failure || this.world.isOver)
+        throw new ThreadCrashedError('The simulated thread is gone.');
     }
   }
 
@@ -177,9 +175,9 @@ export class SimulatedThread implements Thread, JobHost {
 
   /** Puts what it can do on the agenda. */
   refresh(): void {
-    const { agenda, clock, longestJob } = this.world;
+    const { agenda, clock, setting } = this.world;
     const since = this.busySince ?? clock.now();
-    const latest = this.isHost ? -Infinity : since + longestJob;
+    const latest = this.isHost ? -Infinity : since + setting.longestJob;
     const works = this.working.offerTo(agenda, latest);
     const reports = this.reporting.offerTo(agenda, latest);
     this.busySince = works || reports ? since : undefined;

@@ -4,71 +4,92 @@ import { DeadlockError, NondeterminismError } from '../task/errors.js';
 import { Flag } from '../task/flags.js';
 import type { TaskContext } from '../task/task.js';
 import type { TaskNode } from '../task/task-node.js';
-import type { Thread, ThreadListener, ThreadPort } from '../threads/thread.js';
+import type { Thread, ThreadListener } from '../threads/thread.js';
 import { Agenda } from './agenda.js';
+import { Calls } from './calls/calls.js';
+import { ioPatches } from './calls/io-patches.js';
+import { Chooser } from './chooser.js';
 import { StepLimitError } from './errors.js';
+import { stepping } from './escapes.js';
 import { FaultInjector } from './faults.js';
+import { globalPatches } from './globals/global-patches.js';
+import { EPOCH, Senses } from './globals/senses.js';
+import { VirtualTimers } from './globals/timers.js';
 import type { Setting } from './options.js';
-import { SimulatedThread, type World } from './simulated-thread.js';
-import { drainReactions, isStepping, type Stepped, stepThrough } from './stepper.js';
-import { type Strategy, seeded } from './strategies.js';
-import { headline, label, Trace } from './trace.js';
+import { applyPatches } from './patches.js';
+import { outside, places } from './place.js';
+import { SimulationProbe } from './probe.js';
+import { claimRejections } from './rejections.js';
+import type { Coverage } from './search/coverage.js';
+import type { Strategy } from './search/strategies.js';
+import { SimulatedThread, type ThreadWorld } from './simulated-thread.js';
+import { drainReactions, type Stepped, stepThrough } from './stepper.js';
+import { headline, label, Trace } from './trace/trace.js';
+import { currentTask } from './trace/wait-graph.js';
+import { Unwinding } from './unwinding.js';
 import { VirtualClock } from './virtual-clock.js';
-import { WaitGraph } from './wait-graph.js';
+import type { Failure } from './world.js';
 
 /** A program to simulate. It throws when it sees a broken invariant. */
 export type Scenario<T = unknown> = (scope: TaskContext, dispatcher: Dispatcher) => T | PromiseLike<T>;
 
-export interface Failure {
-  readonly kind: 'threw' | 'deadlock' | 'endless' | 'escaped';
-  readonly error: unknown;
+/** Who looks on. None of it changes what the run does. */
+export interface Audience {
+  /** One of `Detail`. */
+  readonly detail: number;
+  readonly log?: ((line: string) => void) | undefined;
+  readonly coverage?: Coverage | undefined;
 }
 
-/**
- * A program that polls is never idle, so time moves on after this many steps at one instant, or a tenth of
- * `maxSteps` if that is more; then sooner.
- */
-const PATIENCE = 10_000;
-const SHORT_PATIENCE = 50;
 /** A spinning job lets a millisecond pass each round, and after this many, any time. */
 const LONGEST_SPIN = 10_000;
 
 /** One run of a scenario on the real dispatcher, with every port replaced. */
-export class Simulation<T> implements World, Stepped, ThreadPort {
+export class Simulation<T> implements ThreadWorld, Stepped {
   readonly clock = new VirtualClock();
-  readonly agenda = new Agenda(this.clock);
+  readonly agenda: Agenda;
   readonly trace: Trace;
-  readonly probe: WaitGraph;
-  readonly longestJob: number;
-  /** The choices made, and the number of options that each had. */
-  readonly choices: number[] = [];
-  readonly sizes: number[] = [];
+  readonly chooser: Chooser;
+  readonly coverage: Coverage | undefined;
+  readonly probe: SimulationProbe;
+  readonly calls: Calls;
+  readonly root: RootScope;
+  main: TaskNode<T> | undefined;
+  threads: SimulatedThread[] = [];
   steps = 0;
   isOver = false;
   failure: Failure | undefined;
-  private readonly root: RootScope;
   private readonly faults: FaultInjector;
-  private threads: SimulatedThread[] = [];
+  private readonly timers: VirtualTimers | undefined;
   private lastThread = 0;
-  private main: TaskNode<T> | undefined;
   private thrown: Failure | undefined;
-  private chance: (() => number) | undefined;
-  private isPolling = false;
-  private crowd = 0;
-  private stepsThisInstant = 0;
+  private unwinding: Unwinding | undefined;
+  /** Whether a plain promise that rejects with no handler is this run's business. */
+  private hearsRejections = false;
 
   constructor(
     private readonly scenario: Scenario<T>,
-    private readonly setting: Setting,
-    private readonly strategy: Strategy,
-    log?: (line: string) => void,
+    readonly setting: Setting,
+    strategy: Strategy,
+    { detail, log, coverage }: Audience,
   ) {
-    const { clock, agenda } = this;
-    this.longestJob = setting.longestJob;
-    this.trace = new Trace(clock, log);
-    this.probe = new WaitGraph(this.trace, () => this.record(strategy.flip(), 2) === 1);
-    const ports = { clock, scheduler: agenda, threads: this, probe: this.probe, random: () => this.random() };
-    this.faults = new FaultInjector(setting, this.trace, this.probe.crashables);
+    const { clock } = this;
+    this.coverage = coverage;
+    if (coverage) clock.onRemoved = (deadline) => coverage.removed(deadline, clock.now());
+    this.agenda = new Agenda(clock, setting.latency);
+    this.trace = new Trace(clock, detail, log && ((line) => outside(() => log(line))), () => currentTask.getStore());
+    this.chooser = new Chooser(strategy, this.agenda, clock, this.trace, setting.maxSteps);
+    this.probe = new SimulationProbe(this, setting.globals ? EPOCH : 0);
+    this.timers = setting.globals ? new VirtualTimers(this) : undefined;
+    this.calls = new Calls(this, this.timers);
+    this.faults = new FaultInjector(setting, this, this.trace, coverage);
+    const ports = {
+      clock,
+      scheduler: this.agenda,
+      threads: this,
+      probe: this.probe,
+      random: () => this.chooser.random(),
+    };
     this.root = createRoot(ports, { threads: setting.threads, maxQueue: setting.maxQueue, idleTimeout: Infinity });
     const { events } = this.root.runtime;
     this.trace.follow(events);
@@ -80,27 +101,62 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
     return this.main?.outcome as T;
   }
 
+  get hasEnded(): boolean {
+    return this.root.hasEnded;
+  }
+
+  get pause(): Promise<unknown> | undefined {
+    return this.calls.pause ?? this.unwinding?.pause;
+  }
+
   async run(): Promise<this> {
-    await stepThrough(this);
+    const { timers } = this;
+    if (timers) {
+      applyPatches(globalPatches);
+      this.hearRejections();
+      // Now, or a real driver that draws a number in some runs only would shift the choices.
+      this.chooser.takeSeed();
+      await places.run({ timers, senses: new Senses(this, 0), isReal: false }, stepThrough, this);
+    } else await outside(() => stepThrough(this));
     return this;
+  }
+
+  /** Makes the run ready for calls through `withLatency`. */
+  openCalls(): Calls {
+    applyPatches(ioPatches);
+    this.hearRejections();
+    return this.calls;
   }
 
   step(): void {
     try {
-      if (!this.main) this.begin();
+      if (this.unwinding) this.isOver = !this.unwinding.step();
+      else if (!this.main) this.begin();
       else if (this.count() && !this.move()) this.conclude();
     } catch (error) {
       this.fail({ kind: 'threw', error });
     }
   }
 
-  escaped(error: NondeterminismError): void {
-    this.fail({ kind: 'escaped', error });
+  fail(failure: Failure): void {
+    if (this.isOver) return;
+    if (!this.unwinding) {
+      this.failure = failure;
+      this.trace.isClosed = true;
+      this.chooser.strategy = undefined;
+      this.faults.stop();
+      this.hearRejections();
+      this.unwinding = new Unwinding(this.root, this.calls, () => this.move());
+    }
+    this.unwinding.hasEscaped ||= failure.kind === 'escaped';
   }
 
-  random(): number {
-    this.chance ??= seeded(this.record(this.strategy.seed(), 1));
-    return this.chance();
+  mustBeInside(): void {
+    if (stepping.world === this || this.pause || this.isOver) return;
+    const advice =
+      'Make everything that it awaits inside the scenario, with no real timers or I/O outside withLatency.';
+    const error = new NondeterminismError(`Something outside the simulation resumed the scenario. ${advice}`);
+    this.fail({ kind: 'escaped', error });
   }
 
   meanwhile(job: string, rounds: number): void {
@@ -148,72 +204,37 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
     });
   }
 
+  private move(): boolean {
+    return this.chooser.move(this.faults);
+  }
+
   /** Counts a step, and says whether it may be taken. */
   private count(advice = 'If it only needs more, raise "maxSteps".'): boolean {
     const { maxSteps } = this.setting;
-    if (++this.steps > maxSteps && !this.isOver) {
+    if (++this.steps > maxSteps && !this.failure) {
       const message = `The run does not end: it has passed the limit of ${maxSteps} steps. ${advice}`;
-      const error = new StepLimitError(`${message}\n${this.probe.describe(this.root)}`);
-      this.fail(this.thrown ?? { kind: 'endless', error });
+      this.fail(this.thrown ?? { kind: 'endless', error: new StepLimitError(`${message}\n${this.describeWaits()}`) });
     }
-    return !this.isOver;
+    return !this.failure && !this.isOver;
   }
 
-  /** Makes one choice, or returns false if nothing can happen any more. */
-  private move(): boolean {
-    const { agenda } = this;
-    agenda.review();
-    const { moves } = agenda;
-    if (this.outwaitPolling()) return true;
-    const ordinary = moves.length + (agenda.canWait ? 1 : 0);
-    if (ordinary === 0) return false;
-    const strikes = this.faults.options(this.root, this.main, this.threads);
-    const size = ordinary + strikes.length;
-    const choice = size === 1 ? 0 : this.record(this.strategy.choose({ moves, ordinary, size }), size);
-    if (choice < moves.length) agenda.make(choice);
-    else if (choice < ordinary) this.passTime();
-    else strikes[choice - ordinary]?.();
+  private hearRejections(): void {
+    this.hearsRejections = true;
+    claimRejections(Simulation.rejected);
+  }
+
+  private static rejected(error: unknown): boolean {
+    const { world } = stepping;
+    if (!(world instanceof Simulation) || !world.hearsRejections) return false;
+    world.trace.note(`nobody handles a rejection: ${headline(error)}`);
+    world.fail({ kind: 'threw', error });
     return true;
-  }
-
-  /** Lets time pass for a program that is never idle. Returns whether it reached a deadline. */
-  private outwaitPolling(): boolean {
-    const { agenda, clock } = this;
-    if (agenda.moves.length === 0) this.isPolling = false;
-    this.crowd = Math.max(this.crowd, agenda.moves.length);
-    const patience = this.isPolling ? SHORT_PATIENCE : Math.max(PATIENCE, this.setting.maxSteps / 10);
-    if (++this.stepsThisInstant <= patience + 10 * this.crowd || !clock.hasFuture) return false;
-    const { threadsDue } = agenda;
-    if (threadsDue < clock.next) {
-      // Any further, and a job would take longer than `longestJob`.
-      clock.advanceTo(threadsDue);
-      return false;
-    }
-    if (!this.isPolling)
-      this.trace.note('the program seems to poll, so time moves on. To put that off, raise "maxSteps"');
-    this.isPolling = true;
-    this.passTime();
-    return true;
-  }
-
-  private passTime(): void {
-    this.stepsThisInstant = this.crowd = 0;
-    this.clock.advanceTo(this.clock.next);
-    this.clock.fireNext();
-  }
-
-  private record(choice: number, size: number): number {
-    this.choices.push(choice);
-    this.sizes.push(size);
-    return choice;
   }
 
   private noticed(task: TaskNode, state: string): void {
-    if (state === 'faulted') this.probe.faulted(task);
+    if (state === 'faulted') this.probe.waits.faulted(task);
     if (state === 'cancelled') this.agenda.dirty = true;
-    if (isStepping(this)) return;
-    const advice = 'Make everything that it awaits inside the scenario, with no real timers or I/O.';
-    this.escaped(new NondeterminismError(`Something outside the simulation resumed the scenario. ${advice}`));
+    this.mustBeInside();
   }
 
   private unhandled(error: unknown, task: TaskNode | undefined): void {
@@ -224,21 +245,22 @@ export class Simulation<T> implements World, Stepped, ThreadPort {
     if (!secondary) this.fail({ kind: 'threw', error });
   }
 
+  private describeWaits(): string {
+    const { probe, calls } = this;
+    const obstacles = [...calls.unanswered].filter((call) => !call.isOnItsWay).map((call) => call.obstacle);
+    return probe.waits.describe([this.root, ...probe.threadRoots], obstacles);
+  }
+
   private conclude(): void {
     if (this.root.hasEnded) {
+      this.calls.noteUnheard();
       this.isOver = true;
       return;
     }
-    const waits = this.probe.describe(this.root);
-    const outside = '\nA simulation does not wait for real timers, I/O, or work that began before the run.';
-    const hint = waits.includes('not a task') ? outside : '';
+    const waits = this.describeWaits();
+    const limit = '\nA simulation does not wait for real timers, I/O, or work that began before the run.';
+    const hint = waits.includes('not a task') && this.calls.unanswered.size === 0 ? limit : '';
     const error = new DeadlockError(`Deadlock: every task waits, and nothing is left to wake one.\n${waits}${hint}`);
     this.fail(this.thrown ?? { kind: 'deadlock', error });
-  }
-
-  private fail(failure: Failure): void {
-    if (this.isOver) return;
-    this.isOver = true;
-    this.failure = failure;
   }
 }

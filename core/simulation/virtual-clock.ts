@@ -1,7 +1,12 @@
+import { NOWHERE } from '../ordered-queue.js';
 import { Clock, type Deadline } from '../time/clock.js';
 
 /** A clock that starts at 0 and moves only when it is told to. */
 export class VirtualClock extends Clock {
+  /** Whether the scenario has read it through Node's own clocks, and so may wait for it with no deadline. */
+  isWatched = false;
+  /** Hears of each deadline that has fired or been cancelled. */
+  onRemoved: ((deadline: Deadline) => void) | undefined = undefined;
   private time = 0;
 
   now(): number {
@@ -13,12 +18,22 @@ export class VirtualClock extends Clock {
     return this.foreground > 0;
   }
 
+  /** How many deadlines somebody waits for. */
+  get awaited(): number {
+    return this.foreground;
+  }
+
   advanceTo(time: number): void {
     this.time = Math.max(this.time, time);
   }
 
   override at(time: number, callback: () => void, background = false): Deadline {
     return super.at(time, callback, background || time === Infinity);
+  }
+
+  override remove(deadline: Deadline): void {
+    if (deadline.place !== NOWHERE) this.onRemoved?.(deadline);
+    super.remove(deadline);
   }
 
   protected changed(): void {}

@@ -31,6 +31,7 @@ export abstract class LimitedTask<T> extends TaskNode<T> {
     this.deadline = this.owner.runtime.clock.after(timeout, () => {
       this.step('fault', new TimeoutError(`"${this.name}" waited longer than its timeout of ${timeout} ms.`));
     });
+    this.owner.runtime.probe?.timed(this.deadline, this.name, timeout);
   }
 
   protected override release(): void {

@@ -52,7 +52,7 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
 
   constructor(readonly owner: ScopeNode) {
     this.phase = owner.runtime.initialPhase;
-    this.id = owner.runtime.created();
+    this.id = owner.runtime.created(this);
   }
 
   abstract get name(): string;
@@ -75,6 +75,11 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
 
   /** For a deadlock report: what keeps it from going on, apart from children and what its body awaits. */
   obstacle(_label: (task: TaskNode) => string): string | undefined {
+    return undefined;
+  }
+
+  /** For a simulation: a way to make it fault, if its supervisor would deal with that now. */
+  get weakness(): ((error: Error) => void) | undefined {
     return undefined;
   }
 
@@ -148,14 +153,15 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
 
   wait(timeout = Infinity): Promise<boolean> {
     check.time(timeout, 'timeout');
-    this.owner.runtime.probe?.awaited(this);
+    const { clock, probe } = this.owner.runtime;
+    probe?.awaited(this);
     return new Promise((resolve) => {
       const giveUp = (): void => {
         this.unwatch(watcher);
         resolve(false);
       };
-      const deadline =
-        timeout === Infinity || this.isDone ? undefined : this.owner.runtime.clock.after(timeout, giveUp);
+      const deadline = timeout === Infinity || this.isDone ? undefined : clock.after(timeout, giveUp);
+      if (deadline) probe?.timed(deadline, this.name, timeout);
       const watcher: Watcher = {
         taskEnded() {
           deadline?.cancel();

@@ -21,6 +21,13 @@ export class SleepTask extends TaskNode<void> {
     return 'sleep';
   }
 
+  /** Tells a simulation that this sleep is a timeout. */
+  limits(name: string): void {
+    const { deadline } = this;
+    const { clock, probe } = this.owner.runtime;
+    if (deadline && deadline.at < Infinity) probe?.timed(deadline, name, deadline.at - clock.now());
+  }
+
   override obstacle(): string | undefined {
     return this.deadline?.at === Infinity ? 'never ends' : undefined;
   }

@@ -1,6 +1,5 @@
-import { performance } from 'node:perf_hooks';
-import { setImmediate } from 'node:timers';
 import type { ResourceLimits } from 'node:worker_threads';
+import { elapsed, setImmediate } from '../time/real-time.js';
 import { Wakeup } from './channel/wakeup.js';
 import { RealThread, type ThreadGroup } from './real-thread.js';
 import type { Thread, ThreadListener, ThreadPort } from './thread.js';
@@ -40,8 +39,8 @@ export class RealThreads implements ThreadPort, ThreadGroup {
   block(ms: number): void {
     if (ms > 0) this.wakeup.block(this.hasNews, Math.min(ms, LONGEST_BLOCK));
     this.read();
-    if (performance.now() >= this.checkAt) {
-      this.checkAt = performance.now() + LONGEST_BLOCK;
+    if (elapsed() >= this.checkAt) {
+      this.checkAt = elapsed() + LONGEST_BLOCK;
       for (const thread of this.threads) thread.checkAlive();
     }
     this.pollSoon();
@@ -76,8 +75,8 @@ export class RealThreads implements ThreadPort, ThreadGroup {
   };
 
   private read(): void {
-    const end = performance.now() + SLICE;
-    for (let more = true; more; more &&= performance.now() < end) {
+    const end = elapsed() + SLICE;
+    for (let more = true; more; more &&= elapsed() < end) {
       more = false;
       for (const thread of this.threads) more = thread.read(BATCH) || more;
     }

@@ -1,12 +1,10 @@
-import { performance } from 'node:perf_hooks';
-import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
 import { Clock } from './clock.js';
+import { clearTimeout, elapsed, setImmediate, setTimeout, timeOrigin } from './real-time.js';
 
 /** Node fires a longer timeout at once. */
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
 const LONGEST_IDLE_ALARM = 10_000;
 const LARGEST_BATCH = 256;
-const ORIGIN = performance.timeOrigin;
 
 /** The monotonic clock, with one Node timer for all deadlines. */
 export class RealClock extends Clock {
@@ -15,7 +13,7 @@ export class RealClock extends Clock {
   private firing = false;
 
   now(): number {
-    return ORIGIN + performance.now();
+    return timeOrigin + elapsed();
   }
 
   protected changed(): void {

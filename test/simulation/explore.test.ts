@@ -26,8 +26,13 @@ test('an exhaustive search tries each interleaving once, and says whether it is 
   const scenario = (scope) => interleave(scope, 'abc', 2);
   const whole = await outcomes(scenario, { strategy: 'exhaustive' });
   expect(whole).toMatchObject({ runs: 90, complete: true, seen: { length: 90 } });
-  expect(await explore(scenario, { strategy: 'exhaustive', runs: 89 })).toEqual({ runs: 89, complete: false });
-  expect(await explore(scenario)).toEqual({ runs: 200, complete: false });
+  expect(await explore(scenario, { strategy: 'exhaustive', runs: 89 })).toEqual({
+    runs: 89,
+    distinct: 89,
+    complete: false,
+    blindSpots: [],
+  });
+  expect(await explore(scenario)).toMatchObject({ runs: 200, complete: false });
 });
 
 test('any thread may finish first', async () => {

@@ -52,6 +52,10 @@ export class RemoteLife implements Life, HostedLife {
     return this.isOpen && this.messages.size < (this.cell.options.overflow === 'drop-oldest' ? 1 : WINDOW);
   }
 
+  get isWell(): boolean {
+    return this.isOpen && this.thread.isUsable;
+  }
+
   get held(): number {
     return this.messages.size;
   }
@@ -153,6 +157,10 @@ export class RemoteLife implements Life, HostedLife {
 
   abort(error: TimeoutError): void {
     this.terminate({ state: 'faulted', outcome: error }, 'was stuck');
+  }
+
+  fault(error: Error): void {
+    this.terminate({ state: 'faulted', outcome: error }, 'was made to fault');
   }
 
   /** Its thread is gone. */

@@ -1,6 +1,7 @@
 import {
   check,
   Flag,
+  narration,
   type Refund,
   RUN_CHECKS,
   type Scope,
@@ -52,6 +53,7 @@ class Permits implements Semaphore {
       (label) => this.explain(label),
       (waiter) => this.takeBack(waiter),
     );
+    this.line.outcome = `takes ${title}`;
   }
 
   get available(): number {
@@ -67,7 +69,9 @@ class Permits implements Semaphore {
 
   tryAcquire(): Permit | undefined {
     this.line.strays?.replace(undefined);
-    return this.available > 0 && this.line.size === 0 ? this.issue(undefined) : undefined;
+    if (this.available === 0 || this.line.size > 0) return undefined;
+    narration.current?.tell(undefined, this.line.outcome, 'here');
+    return this.issue(undefined);
   }
 
   run<T>(scope: Scope, body: (ctx: TaskContext) => T | PromiseLike<T>, options?: Omit<TaskOptions, 'start'>): Task<T> {
@@ -119,7 +123,10 @@ class Permits implements Semaphore {
     const release = (): void => {
       holder?.unwatch(watcher);
       this.orphans?.delete(permit);
-      if (this.holders.delete(permit)) this.serve();
+      if (!this.holders.has(permit)) return;
+      narration.current?.tell(this.holders.get(permit), `releases ${this.line.name}`, 'here');
+      this.holders.delete(permit);
+      this.serve();
     };
     const watcher: Watcher = {
       taskEnded: ({ state }) => {

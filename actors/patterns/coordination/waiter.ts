@@ -45,6 +45,8 @@ let unseen = 0;
 export class Line<T, Cargo = undefined> extends OrderedQueue<Waiter<T, Cargo>> {
   strays: Strays | undefined = undefined;
   isForSends = false;
+  /** What a trace says of a task whose wait is over. */
+  outcome = 'resumes';
   private awaits = 0;
 
   constructor(
@@ -120,7 +122,9 @@ export class Waiter<T, Cargo> extends Taker<T> implements QueueEntry<Waiter<T, C
 
   enter(options: WaitOptions | undefined): this {
     if (this.owner.admit(this) && options) this.limit(options);
-    if (!this.isDone) this.line.add(this);
+    if (this.isDone) return this;
+    this.line.add(this);
+    this.owner.runtime.probe?.narrator?.tell(this.owner.task, `waits for ${this.name}`, this);
     return this;
   }
 
@@ -132,6 +136,7 @@ export class Waiter<T, Cargo> extends Taker<T> implements QueueEntry<Waiter<T, C
   }
 
   serve(value: T): void {
+    this.owner.runtime.probe?.narrator?.tell(this.owner.task, this.line.outcome);
     this.choose().step('start');
     this.step('complete', value);
   }

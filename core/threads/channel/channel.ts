@@ -1,4 +1,5 @@
 import { type MessagePort, workerData } from 'node:worker_threads';
+import { hrtime } from '../../time/real-time.js';
 
 /** All that joins a dispatcher to one thread. The thread gets it as `workerData.callboard`. */
 export interface Channel {
@@ -52,6 +53,6 @@ export const isJobThread: boolean = typeof workerData === 'object' && !!workerDa
 
 /** Milliseconds on a scale that all threads share. */
 export function sharedTime(): number {
-  const [seconds, nanoseconds] = process.hrtime();
+  const [seconds, nanoseconds] = hrtime();
   return seconds * 1e3 + nanoseconds / 1e6;
 }

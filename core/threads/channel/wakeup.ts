@@ -1,4 +1,4 @@
-import { performance } from 'node:perf_hooks';
+import { elapsed } from '../../time/real-time.js';
 
 const AWAKE = 0;
 const ASLEEP = 1;
@@ -28,14 +28,14 @@ export class Wakeup {
   spin(hasNews: () => boolean): boolean {
     if (hasNews()) return true;
     if (this.misses >= PATIENCE && ++this.misses % PROBE_EVERY !== 0) return false;
-    const end = performance.now() + LONGEST_SPIN;
+    const end = elapsed() + LONGEST_SPIN;
     do {
       for (let i = 0; i < 32; i++) {
         if (!hasNews()) continue;
         this.misses = 0;
         return true;
       }
-    } while (performance.now() < end);
+    } while (elapsed() < end);
     this.misses++;
     return false;
   }

@@ -33,6 +33,8 @@ export class MemoryStore implements Store {
   private readonly shared: Shared;
   private queue: [call: Call, resolve: (result: never) => void][] = [];
   private isBusy = false;
+  /** When the oldest call in the queue was made. */
+  private since = 0;
 
   constructor(
     private readonly runtime: Runtime,
@@ -41,14 +43,18 @@ export class MemoryStore implements Store {
   ) {
     this.shared =
       named.get(runtime)?.get(location) ??
-      mountStore(runtime, location, new Rules(new MemoryTables(), () => runtime.clock.now()));
+      mountStore(
+        runtime,
+        location,
+        new Rules(new MemoryTables(), () => (runtime.probe?.epoch ?? 0) + runtime.clock.now()),
+      );
     this.shared.users.add(onChange);
   }
 
   call<N extends Name>(name: N, argument: Parameters<Calls[N]>[0]): Promise<ReturnType<Calls[N]>> {
     return new Promise((resolve) => {
       const call = [name, name === 'sync' ? { ...(argument as object), lease: Infinity } : argument];
-      this.queue.push([call as Call, resolve]);
+      if (this.queue.push([call as Call, resolve]) === 1) this.since = this.runtime.clock.now();
       this.writeSoon();
     });
   }
@@ -69,12 +75,15 @@ export class MemoryStore implements Store {
   private writeSoon(): void {
     if (this.isBusy || this.queue.length === 0) return;
     this.isBusy = true;
-    this.runtime.scheduler.turn(() => {
+    const { since, runtime } = this;
+    const later = (action: () => void): void =>
+      runtime.probe ? runtime.probe.afterLatency(action, since) : runtime.scheduler.turn(action);
+    later(() => {
       const batch = this.queue;
       this.queue = [];
       const results = batch.map(([call]) => perform(this.shared.store, call));
       if (batch.some(([[name]]) => WAKING.has(name))) this.tellOthers();
-      this.runtime.scheduler.turn(() => {
+      later(() => {
         for (const [index, [, resolve]] of batch.entries()) resolve(results[index] as never);
         this.isBusy = false;
         this.writeSoon();

@@ -1,11 +1,22 @@
 // A replay string is `1~setting~choices`. The setting lists what differs from the defaults, each as a
 // letter and a number. The choices are in base 36, and `c*n` is n times c.
 
-import { mustBe } from '../show.js';
-import { type Setting, settingOf } from './options.js';
+import { mustBe } from '../../show.js';
+import { type Setting, settingOf } from '../options.js';
 
-const LETTERS = { t: 'threads', q: 'maxQueue', x: 'crashes', c: 'cancels', j: 'longestJob', s: 'maxSteps' } as const;
-const FORM = /^1~((?:[tqxcjs](?:[\d.e+-]+|Infinity)(?:,|(?=~)))*)~((?:[\da-z]{1,8}(?:\*\d{1,7})?(?:\.|$))*)$/;
+const LETTERS = {
+  t: 'threads',
+  q: 'maxQueue',
+  x: 'crashes',
+  c: 'cancels',
+  j: 'longestJob',
+  s: 'maxSteps',
+  g: 'globals',
+  l: 'latency',
+  k: 'calls',
+  r: 'restarts',
+} as const;
+const FORM = /^1~((?:[tqxcjsglkr](?:[\d.e+-]+|Infinity)(?:,|(?=~)))*)~((?:[\da-z]{1,8}(?:\*\d{1,7})?(?:\.|$))*)$/;
 const DEFAULTS = settingOf({});
 
 export function encodeReplay(setting: Setting, choices: readonly number[]): string {

@@ -1,4 +1,4 @@
-import type { Move } from './agenda.js';
+import type { Move } from '../agenda.js';
 
 /**
  * What can happen at one step. The options are numbered: first the moves, oldest first; then, if it

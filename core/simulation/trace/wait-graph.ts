@@ -1,9 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { Probe } from '../ports.js';
-import { Flag } from '../task/flags.js';
-import type { ScopeNode, TaskNode } from '../task/task-node.js';
+import { Flag } from '../../task/flags.js';
+import type { ScopeNode, TaskNode } from '../../task/task-node.js';
+import { ThreadClock } from '../virtual-clock.js';
+import { at } from './call-site.js';
 import { headline, label, type Trace } from './trace.js';
-import { ThreadClock } from './virtual-clock.js';
 
 const MOST_LINES = 40;
 
@@ -11,39 +11,11 @@ const MOST_LINES = 40;
 export const currentTask = new AsyncLocalStorage<TaskNode>();
 
 /** Knows who waits for what. */
-export class WaitGraph implements Probe {
-  /** What can be crashed besides threads, each with its name. */
-  readonly crashables = new Map<() => void, string>();
+export class WaitGraph {
   private readonly waits = new WeakMap<TaskNode, TaskNode[]>();
   private readonly faults = new Set<TaskNode>();
-  private readonly threadRoots: ScopeNode[] = [];
 
-  constructor(
-    private readonly trace: Trace,
-    private readonly flip: () => boolean,
-  ) {}
-
-  happens(what: string): boolean {
-    const happens = this.flip();
-    if (happens) this.trace.note(what);
-    return happens;
-  }
-
-  entered(task: TaskNode, doing?: string): void {
-    currentTask.enterWith(task);
-    if (doing) this.trace.note(doing, task);
-  }
-
-  crashable(name: string, crash: () => void): () => void {
-    this.crashables.set(crash, name);
-    return () => void this.crashables.delete(crash);
-  }
-
-  opened(root: ScopeNode): void {
-    // So that a label in the trace means one task.
-    root.runtime.lastId = 1000 * this.threadRoots.push(root);
-    this.trace.follow(root.runtime.events);
-  }
+  constructor(private readonly trace: Trace) {}
 
   awaited(task: TaskNode): void {
     const waiter = currentTask.getStore();
@@ -59,20 +31,21 @@ export class WaitGraph implements Probe {
   }
 
   /** A line for each fault that nobody has seen, since that is often why the others wait, and each unfinished task. */
-  describe(root: ScopeNode): string {
+  describe(roots: readonly ScopeNode[], others: readonly string[]): string {
     const unseen = [...this.faults].filter(
       (task) => !(task.flags & Flag.Observed) && task.owner.task?.isDone === false,
     );
     const lines = unseen.map((task) => `  ${label(task)} has faulted, and nobody awaits it: ${headline(task.outcome)}`);
-    const alive = this.threadRoots.filter(({ runtime: { clock } }) => !(clock instanceof ThreadClock && clock.stopped));
-    const tasks = new Set([root, ...alive].flatMap((scope) => scope.children()));
+    lines.push(...others.map((line) => `  ${line}`));
+    const alive = roots.filter(({ runtime: { clock } }) => !(clock instanceof ThreadClock && clock.stopped));
+    const tasks = new Set(alive.flatMap((scope) => scope.children()));
     for (const task of tasks) {
       const awaited = [...new Set(this.waits.get(task))].filter((other) => !other.isDone);
       const children = task.scope?.children() ?? [];
       for (const other of [...awaited, ...children]) tasks.add(other);
-      const others = (awaited.length > 0 ? awaited : children).map(label).join(', ');
-      const wait = task.obstacle(label) ?? (others && `waits for ${others}`);
-      if (wait) lines.push(`  ${label(task)} ${wait}`);
+      const names = (awaited.length > 0 ? awaited : children).map(label).join(', ');
+      const wait = task.obstacle(label) ?? (names && `waits for ${names}`);
+      if (wait) lines.push(`  ${label(task)}${task.scope ? '' : at(this.trace.siteOf(task))} ${wait}`);
       else if (task.scope) lines.push(`  ${label(task)} waits for a promise that is not a task`);
     }
     const more = lines.length > MOST_LINES ? [`  … and ${lines.length - MOST_LINES} more`] : [];
