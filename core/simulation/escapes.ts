@@ -16,14 +16,16 @@ const NODES_OWN = /^[A-Z\d_]+$/;
 /** The run whose step this is. */
 export const stepping: { world: World | undefined } = { world: undefined };
 
-interface Doubt {
-  readonly resource: { ondone?: unknown; cb?: unknown; hasRef?: () => boolean };
+/** One of Node's async resources, and where it was made. */
+interface Sighting {
+  readonly asyncId: number;
   readonly type: string;
+  readonly resource: { ondone?: unknown; cb?: unknown; hasRef?: () => boolean };
   readonly place: Place | undefined;
 }
 
 /** Resources that are asynchronous only if they are given a callback (crypto, zlib) or a listener (ports). */
-let doubts: Doubt[] = [];
+let doubts: Sighting[] = [];
 
 function problemOf(type: string, { setting }: World, site: Error | undefined): string {
   const isTimer = TIMERS.has(type);
@@ -36,20 +38,25 @@ function problemOf(type: string, { setting }: World, site: Error | undefined): s
   );
 }
 
-function met(type: string, world: World, place: Place | undefined, site?: Error): void {
+function met({ asyncId, type, place }: Sighting, world: World, site?: Error): void {
   if (place?.admitIo?.()) return;
-  world.fail({ kind: 'escaped', error: deepError(() => new NondeterminismError(problemOf(type, world, site))) });
+  world.fail({
+    kind: 'escaped',
+    asyncId,
+    error: deepError(() => new NondeterminismError(problemOf(type, world, site))),
+  });
 }
 
 export const escapes = createHook({
-  init(_id, type, _trigger, resource) {
+  init(asyncId, type, _trigger, resource) {
     const { world } = stepping;
     if (type === 'PROMISE' || !world || HARMLESS.has(type)) return;
     const place = places.getStore();
     // With `globals` all of the scenario has a place, so this is the work of code that it has only woken.
     if (place ? place.isReal : world.setting.globals) return;
     const isCertain = TIMERS.has(type) || IO.test(type);
-    if (!isCertain) doubts.push({ resource, type, place });
+    const sighting = { asyncId, type, resource, place };
+    if (!isCertain) doubts.push(sighting);
     if (isCertain || type.endsWith('REQUEST')) {
       const site = here();
       const stack = String(site.stack);
@@ -57,7 +64,7 @@ export const escapes = createHook({
       const isAwaited = isCertain
         ? !stack.includes('node:internal/console')
         : stack.includes('internal/crypto/webcrypto');
-      if (isAwaited) met(type, world, place, site);
+      if (isAwaited) met(sighting, world, site);
     } else if (!NODES_OWN.test(type) && !(resource instanceof AsyncResource)) place?.admitIo?.();
   },
 });
@@ -67,7 +74,8 @@ export function clearDoubts(world: World): void {
   if (doubts.length === 0) return;
   const made = doubts;
   doubts = [];
-  for (const { resource, type, place } of made) {
-    if (type === 'MESSAGEPORT' ? resource.hasRef?.() : resource.ondone || resource.cb) met(type, world, place);
+  for (const sighting of made) {
+    const { resource, type } = sighting;
+    if (type === 'MESSAGEPORT' ? resource.hasRef?.() : resource.ondone || resource.cb) met(sighting, world);
   }
 }

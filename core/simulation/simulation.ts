@@ -148,7 +148,7 @@ export class Simulation<T> implements ThreadWorld, Stepped {
       this.hearRejections();
       this.unwinding = new Unwinding(this.root, this.calls, () => this.move());
     }
-    this.unwinding.hasEscaped ||= failure.kind === 'escaped';
+    if (failure.asyncId !== undefined) this.unwinding.escaped(failure.asyncId);
   }
 
   mustBeInside(): void {

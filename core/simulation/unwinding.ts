@@ -2,30 +2,25 @@ import type { RootScope } from '../dispatch/dispatcher.js';
 import type { LocalTask } from '../dispatch/local-task.js';
 import { cancellationFor } from '../task/errors.js';
 import type { ScopeNode, TaskNode } from '../task/task-node.js';
-import { clearTimeout, setTimeout } from '../time/real-time.js';
 import type { Calls } from './calls/calls.js';
+import { RealWork } from './real-work.js';
 
 /** Code that will not stop is given this many steps in each round. */
 const ROUND_STEPS = 5_000;
-/** How long, in real time, the bodies that wait for a real timer or real I/O are waited for. */
-const REAL_WAIT = 1_000;
 
 /** Brings a run that has failed to its end, so that its `finally` blocks run and nothing of it is left. */
 export class Unwinding {
   /** Something real that must be waited for. */
   pause: Promise<unknown> | undefined = undefined;
-  /** Whether the run has used something real, which its bodies may be waiting for. */
-  hasEscaped = false;
   private readonly cancellation = cancellationFor('the simulated run has failed.');
   /** Each is tried once nothing more can happen, and says whether that has changed. */
   private readonly rounds = [
     () => this.cancel(),
-    () => this.awaitBodies(),
+    () => this.awaitRealWork(),
     () => this.force(),
-    () => this.awaitBodies(),
+    () => this.awaitRealWork(),
   ];
-  /** The ends of the bodies that were given up. */
-  private bodies: Promise<void>[] = [];
+  private realWork: RealWork | undefined = undefined;
   private stepsLeft = 0;
 
   constructor(
@@ -40,14 +35,20 @@ export class Unwinding {
     if (this.stepsLeft-- > 0 && this.move()) return true;
     this.stepsLeft = ROUND_STEPS;
     for (let round = this.rounds.shift(); round; round = this.rounds.shift()) if (round()) return true;
+    this.realWork?.close();
     return false;
+  }
+
+  /** The run has begun something real, which its code may be waiting for. */
+  escaped(asyncId: number): void {
+    (this.realWork ??= new RealWork()).add(asyncId);
   }
 
   private cancel(): boolean {
     const { root } = this;
     root.runtime.events.on('abandoned', (task) => {
       const sequel = (task as LocalTask<unknown>).context?.sequel;
-      if (sequel) this.bodies.push(sequel);
+      if (sequel) this.realWork?.addBody(sequel);
     });
     root.cancelScope(this.cancellation, false);
     root.close().catch(() => {});
@@ -68,14 +69,8 @@ export class Unwinding {
     return this.calls.rejectAll(this.cancellation) || tasks.length > 0;
   }
 
-  private awaitBodies(): boolean {
-    if (!this.hasEscaped || this.bodies.length === 0) return false;
-    const ended = Promise.all(this.bodies);
-    this.bodies = [];
-    this.pause = new Promise((resolve) => {
-      const alarm = setTimeout(resolve, REAL_WAIT);
-      void ended.then(() => resolve(clearTimeout(alarm)));
-    }).then(() => (this.pause = undefined));
-    return true;
+  private awaitRealWork(): boolean {
+    this.pause = this.realWork?.ended().then(() => (this.pause = undefined));
+    return this.pause !== undefined;
   }
 }

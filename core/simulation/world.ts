@@ -9,6 +9,8 @@ import type { VirtualClock } from './virtual-clock.js';
 export interface Failure {
   readonly kind: 'threw' | 'deadlock' | 'endless' | 'escaped';
   readonly error: unknown;
+  /** The real timer or request that it escaped through. */
+  readonly asyncId?: number;
 }
 
 /** One run, as its parts see it. */
