@@ -61,6 +61,8 @@ function warn(error: unknown, task: Task | undefined): void {
 export class Events {
   /** Takes an `unhandledFault` that nobody listens for. */
   unheard: (error: unknown, task: Task | undefined) => void = warn;
+  /** A simulation's way to hear of each change of state, ahead of the listeners and at less cost than one. */
+  witness: ((task: Task, state: TaskState) => void) | undefined = undefined;
   /** How many tasks are in each of `STATES`. */
   private readonly counts = new Float64Array(STATES.length);
   private readonly listeners = new Listeners<DispatcherEvents>((error, event) => {
@@ -127,6 +129,7 @@ export class Events {
   stepped(task: Task, own: TaskListeners | undefined, from: Phase, to: Phase): void {
     (this.counts[from.index] as number)--;
     (this.counts[to.index] as number)++;
+    if (this.witness && to.state !== from.state) this.witness(task, to.state);
     if (own || this.wantsStates) this.tell(task, own, from, to);
   }
 

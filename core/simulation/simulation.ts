@@ -2,6 +2,7 @@ import { createRoot } from '../dispatch/create-dispatcher.js';
 import type { Dispatcher, RootScope } from '../dispatch/dispatcher.js';
 import { DeadlockError, NondeterminismError } from '../task/errors.js';
 import { Flag } from '../task/flags.js';
+import type { TaskState } from '../task/machine.js';
 import type { TaskContext } from '../task/task.js';
 import type { TaskNode } from '../task/task-node.js';
 import type { Thread, ThreadListener } from '../threads/thread.js';
@@ -93,7 +94,7 @@ export class Simulation<T> implements ThreadWorld, Stepped {
     this.root = createRoot(ports, { threads: setting.threads, maxQueue: setting.maxQueue, idleTimeout: Infinity });
     const { events } = this.root.runtime;
     this.trace.follow(events);
-    events.on('state', (task, state) => this.noticed(task as TaskNode, state));
+    events.witness = (task, state) => this.noticed(task as TaskNode, state);
     events.unheard = (error, task) => this.unhandled(error, task as TaskNode | undefined);
   }
 
@@ -231,7 +232,8 @@ export class Simulation<T> implements ThreadWorld, Stepped {
     return true;
   }
 
-  private noticed(task: TaskNode, state: string): void {
+  private noticed(task: TaskNode, state: TaskState): void {
+    this.trace.stepped(task, state);
     if (state === 'faulted') this.probe.waits.faulted(task);
     if (state === 'cancelled') this.agenda.dirty = true;
     this.mustBeInside();

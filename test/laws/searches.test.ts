@@ -55,7 +55,9 @@ property('S1: the same seed gives the same run, and code outside keeps real time
   await holds(100, programs, fc.nat(), async (program, seed) => {
     const once = (seed) =>
       simulate((scope) => play(scope, program), { seed, globals: true, latency: 20, faults: { calls: 1 } });
-    const outsider = new Promise((resolve) => setImmediate(() => resolve([now(), Date.now(), +new Date(), now()])));
+    const outsider = new Promise((resolve) =>
+      setImmediate(() => resolve([now(), Date.now(), Date.parse(new Date().toJSON()), now()])),
+    );
     const [first, second, other, times] = await Promise.all([once(seed), once(seed), once(seed + 1), outsider]);
     expect(second).toEqual(first);
     expect(await once(seed)).toEqual(first);

@@ -162,7 +162,7 @@ describe('as in Node', () => {
 test('every timer and clock follows virtual time', async () => {
   const clocks = () => [
     Date.now(),
-    +new Date(),
+    Date.parse(new Date().toJSON()),
     Date.parse(Date()),
     kept.Date.now(),
     performance.now(),

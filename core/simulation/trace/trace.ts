@@ -33,17 +33,13 @@ interface Line {
   readonly depth: number;
 }
 
-function isWait(task: TaskNode): boolean {
-  return task instanceof SleepTask || task instanceof YieldTask;
-}
+const WAIT_DEEDS = {
+  sleep: { running: 'sleeps', completed: 'wakes' },
+  yield: { running: 'yields', completed: 'resumes' },
+} as Record<string, Partial<Record<TaskState, string>>>;
 
-/** What a task did; for a wait, what its owner did. */
+/** What a task that is no sleep or yield did. */
 function deed(task: TaskNode, state: TaskState): string | undefined {
-  if (isWait(task)) {
-    if (state === 'running') return task instanceof SleepTask ? 'sleeps' : 'yields';
-    if (state !== 'completed') return undefined;
-    return task instanceof SleepTask ? 'wakes' : 'resumes';
-  }
   if (state === 'faulted') return `faults: ${headline(task.outcome)}`;
   if (state !== 'running') return state === 'completed' ? 'completes' : 'is cancelled';
   if (task instanceof JobTask) return `starts on thread ${task.worker?.thread.id}`;
@@ -110,7 +106,7 @@ export class Trace implements Narrator {
   }
 
   follow(events: Events): void {
-    events.on('state', (task, state) => this.stepped(task as TaskNode, state));
+    events.witness = (task, state) => this.stepped(task as TaskNode, state);
     events.on('abandoned', (task) => this.note(`${label(task)} outlasts its grace and is given up`));
     events.on('restart', (task, { error }) =>
       this.note(error ? `will restart: ${headline(error)}` : 'will restart', task),
@@ -134,13 +130,16 @@ export class Trace implements Narrator {
     return lines.join('\n');
   }
 
-  private stepped(task: TaskNode, state: TaskState): void {
-    const text = deed(task, state);
+  stepped(task: TaskNode, state: TaskState): void {
+    const kind = task.constructor;
+    const wait = kind === YieldTask ? WAIT_DEEDS.yield : kind === SleepTask ? WAIT_DEEDS.sleep : undefined;
+    const text = wait ? wait[state] : deed(task, state);
     if (text === undefined || (state === 'completed' && this.told?.has(task))) return;
-    const subject = isWait(task) ? task.owner.task : task;
+    // A wait is told as what its owner does.
+    const subject = wait ? task.owner.task : task;
     // A task that is settled by hand has no line for its start.
-    const isFirst = state === 'running' || (state === 'completed' && !isWait(task) && !(task instanceof Work));
-    this.note(subject ? text : `${label(subject)} ${text}`, subject, isFirst ? this.sites?.get(task) : undefined);
+    const isFirst = this.sites && (state === 'running' || (state === 'completed' && !wait && !(task instanceof Work)));
+    this.note(subject ? text : `${label(subject)} ${text}`, subject, isFirst ? this.siteOf(task) : undefined);
   }
 }
 
