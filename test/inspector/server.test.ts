@@ -107,7 +107,7 @@ describe('guards', () => {
     const policy = (await ask('/')).headers['content-security-policy'];
     expect(policy).toContain("default-src 'none'; script-src 'self';");
     expect(policy).not.toContain('unsafe');
-    expect((await ask('/page.js')).text).toMatch(/^\/\*! Includes Preact\.\s+The MIT License/);
+    expect((await ask('/page.js')).text).toMatch(/^\/\*! Includes preact\.\s+The MIT License/);
   });
 });
 
