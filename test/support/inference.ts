@@ -12,6 +12,7 @@ import {
   type Task,
   whenAny,
 } from 'callboard';
+import { simulate, withLatency } from 'callboard/testing';
 import { setup, toPromise, waitFor } from 'xstate';
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
@@ -92,3 +93,19 @@ typeOf(await toPromise(chart)).is<boolean>(true);
 chart.send({ type: 'stay' });
 // @ts-expect-error: the machine takes a string
 spawn(dispatcher, measure, 1);
+
+class Rows {
+  #rows = new Map<string, unknown>();
+  async get<T>(key: string): Promise<T> {
+    return this.#rows.get(key) as T;
+  }
+}
+await simulate((scope) => {
+  const find = async <T>(value: T) => [value];
+  typeOf(withLatency(scope, new Rows())).is<Rows>(true);
+  typeOf(withLatency(scope, find)).is<typeof find>(true);
+  typeOf(withLatency(scope, (n: number) => n)).is<(n: number) => Promise<number>>(true);
+  const set = withLatency(scope, new Set<string>());
+  typeOf(set.has('a')).is<Promise<boolean>>(true);
+  typeOf(set.size).is<number>(true);
+});

@@ -3,8 +3,9 @@ import { definitions, helper, main, PRINTED, RESULTS, USE_THREADS } from './sour
 
 const spec = (jobs, type = '') => `
 import { readFile } from 'node:fs/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { createDispatcher, spawn } from 'callboard';
-import { explore } from 'callboard/testing';
+import { explore, withLatency } from 'callboard/testing';
 import { defineWorkflow, openEngine } from 'callboard/workflow';
 import { counter, double, fail } from '${jobs}';
 
@@ -30,6 +31,20 @@ test('explore', async () => {
     expect(total).toBe(2);
   });
   await expect(racing).rejects.toMatchObject({ name: 'ExplorationError' });
+
+  const real = [setTimeout, Date];
+  const plain = explore(async (scope) => {
+    const [start, uptime] = [Date.now(), performance.now()];
+    await new Promise((resolve) => setTimeout(resolve, 86_400_000));
+    await sleep(1_000);
+    expect([new Date().getTime() - start, performance.now() - uptime]).toEqual([86_401_000, 86_401_000]);
+    const read = withLatency(scope, (path${type && ': string'}) => readFile(path));
+    await Promise.all([read('package.json'), read('package.json')]);
+  }, { globals: true, runs: 20 });
+  expect(await plain).toMatchObject({ runs: 20, blindSpots: [] });
+  const stray = explore(() => void sleep(1).then(() => Promise.reject('stray')), { globals: true });
+  await expect(stray).rejects.toMatchObject({ cause: 'stray', trace: expect.stringMatching(/is set .* at all.test..s:\\d+/) });
+  expect([setTimeout === real[0], Date === real[1]]).toEqual([true, true]);
 }, 100_000);
 
 test('a workflow on a file, with values that Node has made in its own realm', async () => {
