@@ -12,6 +12,9 @@ export { DISPATCH_CHECKS, RUN_CHECKS, readOptions } from './task/options.js';
 export { registerOwnErrors } from './threads/codec/error-codec.js';
 export { warnOnce } from './warning.js';
 
+// Telling what a value is, whichever realm has made it.
+export { builtInOf, isAggregateError, isPlain } from './realm.js';
+
 // New kinds of task.
 export { JobTask, THREAD_GRACE } from './dispatch/job-task.js';
 export { Stage, Work } from './dispatch/work.js';

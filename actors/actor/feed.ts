@@ -1,5 +1,5 @@
 import type { AnyStateMachine, Observer, StateValue, Subscription } from 'xstate';
-import { check, Flag, Listeners, type TaskNode, type Watcher, warnOnce, xstate } from '../../core/index.js';
+import { check, Flag, isPlain, Listeners, type TaskNode, type Watcher, warnOnce, xstate } from '../../core/index.js';
 
 /** The part of a snapshot that is data, and so can cross between threads. */
 export interface SnapshotData {
@@ -21,7 +21,7 @@ function portable(value: unknown, seen = new Set<unknown>()): unknown {
     if (typeof value !== 'object' || value === null || seen.has(value)) return undefined;
     seen.add(value);
     if (Array.isArray(value)) return value.map((item) => portable(item, seen));
-    if (Object.getPrototypeOf(value) !== Object.prototype) return undefined;
+    if (!isPlain(value)) return undefined;
     return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, portable(item, seen)]));
   }
 }

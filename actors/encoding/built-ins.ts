@@ -2,6 +2,7 @@
 // and anything can fake it.
 
 import { isDeepStrictEqual } from 'node:util';
+import { builtInOf } from '../../core/index.js';
 
 export const VIEWS = new Set([
   ...['Int8', 'Uint8', 'Uint8Clamped', 'Int16', 'Uint16', 'Int32', 'Uint32'].map((name) => `${name}Array`),
@@ -30,10 +31,8 @@ function findKind(prototype: object): string | undefined {
   if (global) return global;
   // Parsers make dictionaries that inherit from an empty object.
   if (Object.getPrototypeOf(prototype) === null && Reflect.ownKeys(prototype).length === 0) return 'Object';
-  const maker: unknown = prototype.constructor;
-  if (typeof maker !== 'function' || maker.prototype !== prototype || !NAMES.includes(maker.name)) return undefined;
-  const isOfAnotherRealm = /\{\s*\[native code\]\s*\}$/.test(Function.prototype.toString.call(maker));
-  return isOfAnotherRealm ? maker.name : undefined;
+  const name = builtInOf(prototype);
+  return NAMES.includes(name) ? name : undefined;
 }
 
 /** The name of the built-in class with exactly this prototype, if its instances can be stored. */

@@ -1,7 +1,7 @@
 // What is common to the servers that are reached by URL: the workflow store's and the cluster's.
 
 import { unescape as decodeLeniently } from 'node:querystring';
-import { messageOf } from '../../core/index.js';
+import { isAggregateError, messageOf } from '../../core/index.js';
 
 export const isPostgresUrl = (location: string): boolean => /^(postgres(ql)?:\/|socket:)\//i.test(location);
 /** Not a Windows drive letter. */
@@ -67,7 +67,7 @@ const DIAGNOSES: [RegExp, string][] = [
 
 /** What went wrong with the server, in words and with no password. The driver's error is no `cause`, as it may hold one. */
 export function diagnose(error: unknown, url: URL): string {
-  const first = error instanceof AggregateError ? error.errors[0] : error;
+  const first = isAggregateError(error) ? error.errors[0] : error;
   const secrets = [url.password, url.searchParams.get('password') ?? ''].filter(Boolean);
   let detail = messageOf(first);
   for (const secret of secrets) detail = detail.replaceAll(secret, '***').replaceAll(decodeLeniently(secret), '***');

@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
 import type { Scheduler } from '../ports.js';
+import { isError } from '../realm.js';
 import { messageOf } from '../task/errors.js';
 import { Flag } from '../task/flags.js';
 import { Listeners } from '../task/listeners.js';
@@ -95,7 +96,7 @@ export class Events {
   deadLetter(letter: DeadLetter, isKnown: boolean): void {
     if (this.emit('deadLetter', letter) || isKnown) return;
     const { actor, method, error } = letter;
-    if (!this.isFirst(error instanceof Error ? error.name : 'deadLetter')) return;
+    if (!this.isFirst(isError(error) ? error.name : 'deadLetter')) return;
     warnOnce(
       `The message "${method}" to "${actor}" was not handled: ${messageOf(error)} ` +
         "Use ask, await ref.stop() before its scope ends, or listen for the dispatcher's 'deadLetter'.",

@@ -1,4 +1,4 @@
-import { isNativeError } from 'node:util/types';
+import { isError } from '../realm.js';
 import { show } from '../show.js';
 
 /** Marks our errors in every copy of this package, so that they keep their class across threads. */
@@ -100,7 +100,7 @@ for (const [value, { prototype }] of Object.entries(ownErrors)) {
 /** What a thrown value says, for use inside another message. */
 export function messageOf(thrown: unknown): string {
   if (typeof thrown === 'string') return thrown;
-  return thrown instanceof Error || isNativeError(thrown) ? String(thrown.message) : show(thrown);
+  return isError(thrown) ? String(thrown.message) : show(thrown);
 }
 
 /** The error that carries a request to cancel. */

@@ -1,5 +1,6 @@
 import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { runInNewContext } from 'node:vm';
 import { metrics, SpanStatusCode, trace } from '@opentelemetry/api';
 import { all, createTimer, parallelMap } from 'callboard';
 import { enableTelemetry } from 'callboard/inspector';
@@ -170,5 +171,15 @@ test('without @opentelemetry/api the entry loads, and the error has the install 
   expect(await node(app, 'main.js')).toMatchObject({
     stdout: expect.stringContaining('npm install @opentelemetry/api'),
     stderr: '',
+  });
+});
+
+test('an error of another realm is recorded with its type and its stack', async () => {
+  const { dispatcher, span } = await traced();
+  const error = runInNewContext('new RangeError("no luck")');
+  await failure(dispatcher.run(() => Promise.reject(error), { name: 'unlucky' }));
+  expect(span('unlucky')).toMatchObject({
+    attributes: { 'error.type': 'RangeError' },
+    events: [{ attributes: { 'exception.stacktrace': error.stack } }],
   });
 });

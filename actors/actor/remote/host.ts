@@ -171,7 +171,7 @@ class Host extends Link {
     try {
       this.send(op, 0, names, error, ...args);
     } catch {
-      this.send(op, 0, names, error instanceof Error ? error : String(error));
+      this.send(op, 0, names, codec.isError(error) ? error : String(error));
     }
   }
 

@@ -2,6 +2,7 @@
 // own children. Here a ref is stored as its path, wherever it is.
 
 import { type AnyActorRef, createActor, fromTransition } from 'xstate';
+import { builtInOf } from '../../../core/index.js';
 import { actorAt, type Path, pathsOf } from './actor-tree.js';
 
 const REF = 'callboard.ref';
@@ -12,12 +13,12 @@ interface StoredRef {
   readonly gone?: string;
 }
 
-const EMPTY = new Map<unknown, () => object>([
-  [Object.prototype, () => ({})],
+const EMPTY = new Map<string | null, () => object>([
+  ['Object', () => ({})],
   [null, () => Object.create(null)],
-  [Array.prototype, () => []],
-  [Map.prototype, () => new Map()],
-  [Set.prototype, () => new Set()],
+  ['Array', () => []],
+  ['Map', () => new Map()],
+  ['Set', () => new Set()],
 ]);
 
 /** Copies the containers in `value`, with what `swap` gives in place of the objects that it knows. */
@@ -30,8 +31,8 @@ function rewrite(value: unknown, swap: (item: object) => unknown, copies = new M
   };
   if (known) return remember(known);
   const inner = (item: unknown): unknown => rewrite(item, swap, copies);
-  const prototype = Object.getPrototypeOf(value);
-  const empty = EMPTY.get(prototype);
+  const prototype: object | null = Object.getPrototypeOf(value);
+  const empty = EMPTY.get(prototype && builtInOf(prototype));
   if (!empty) return value;
   const copy = remember(empty());
   if (copy instanceof Map) for (const [key, item] of value as Map<unknown, unknown>) copy.set(inner(key), inner(item));

@@ -1,5 +1,6 @@
 // What a retry takes back of a run that has faulted.
 
+import { codec, isAggregateError } from '../../../core/index.js';
 import type { Pin, Rewind } from './history.js';
 import type { Heard, Identity } from './identity.js';
 
@@ -16,11 +17,8 @@ export interface Fault {
 
 function mentions(thrown: unknown, error: unknown, depth = 0): boolean {
   if (Object.is(thrown, error)) return true;
-  if (!(thrown instanceof Error) || depth > 8) return false;
-  const parts = [
-    ...('cause' in thrown ? [thrown.cause] : []),
-    ...(thrown instanceof AggregateError ? thrown.errors : []),
-  ];
+  if (!codec.isError(thrown) || depth > 8) return false;
+  const parts = [...('cause' in thrown ? [thrown.cause] : []), ...(isAggregateError(thrown) ? thrown.errors : [])];
   return parts.some((part) => mentions(part, error, depth + 1));
 }
 

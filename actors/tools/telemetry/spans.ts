@@ -1,6 +1,7 @@
 import type * as OpenTelemetry from '@opentelemetry/api';
 import type { Attributes, Context, Span, Tracer } from '@opentelemetry/api';
 import {
+  codec,
   type FinalState,
   Flag,
   messageOf,
@@ -26,7 +27,7 @@ interface Activity {
 }
 
 function typeOf(error: unknown): string {
-  if (!(error instanceof Error)) return '_OTHER';
+  if (!codec.isError(error)) return '_OTHER';
   const { code } = error as NodeJS.ErrnoException;
   return typeof code === 'string' ? code : error.name;
 }
@@ -97,7 +98,7 @@ export class Spans implements Telemetry {
     span.setAttributes({ 'callboard.state': state, 'callboard.queue.duration': waited / 1_000 });
     if (state === 'faulted') {
       span.setAttribute('error.type', typeOf(outcome));
-      span.recordException(outcome instanceof Error ? outcome : messageOf(outcome));
+      span.recordException(codec.isError(outcome) ? outcome : messageOf(outcome));
       span.setStatus({ code: this.api.SpanStatusCode.ERROR, message: messageOf(outcome) });
     }
     span.end();

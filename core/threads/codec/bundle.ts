@@ -1,5 +1,5 @@
+import { isError } from '../../realm.js';
 import { copyBytes, Format, open, type Parcel, pack } from './codec.js';
-import { isError } from './error-codec.js';
 
 /** Values that cross together, each as faithfully as it would alone. 0 stands for formats that are all `Clone`. */
 export type Bundle = [formats: 0 | number[], values: unknown[]];

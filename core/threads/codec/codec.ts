@@ -1,6 +1,7 @@
 import { isSharedArrayBuffer } from 'node:util/types';
+import { isError } from '../../realm.js';
 import { messageOf, NotCloneableError } from '../../task/errors.js';
-import { describeError, type ErrorRecord, isError, reviveError } from './error-codec.js';
+import { describeError, type ErrorRecord, reviveError } from './error-codec.js';
 import { type Flat, flatten, flattenList, unflatten } from './flat.js';
 import { warnOfLostClass } from './lost-class.js';
 import { copyOutline } from './outline.js';

@@ -1,8 +1,9 @@
 // structuredClone drops an error's class, its own properties and its `errors`. So an error crosses
 // as a record of those, which may hold further records, cycles too.
 
-import { isNativeError, isSharedArrayBuffer } from 'node:util/types';
+import { isSharedArrayBuffer } from 'node:util/types';
 import * as check from '../../check.js';
+import { builtInOf, inherits, isError } from '../../realm.js';
 import { OWN_ERROR, ownErrors } from '../../task/errors.js';
 
 type Field = { value: unknown; isBuffer?: true } | { error: ErrorRecord } | { list: Field[] };
@@ -29,7 +30,7 @@ const arrivals = new WeakMap<object, string[]>();
 
 const checkErrorClass = check.that(
   'a named class that extends Error',
-  (value) => typeof value === 'function' && value.prototype instanceof Error && value.name !== '',
+  (value) => typeof value === 'function' && inherits(value.prototype, 'Error') && value.name !== '',
 );
 
 /** Lets errors of this class keep it when they arrive here from another thread. Classes go by name. */
@@ -54,13 +55,10 @@ function lineageOf(error: object): string[] {
     const name = String(prototype.constructor?.name);
     const ours = OWN_ERROR in prototype && Object.hasOwn(prototype, 'name') && prototype.name in ownErrors;
     if (ours) lineage.push(`callboard:${prototype.name}`);
-    else lineage.push(known.get(`js:${name}`) === prototype ? `js:${name}` : name);
+    else lineage.push(known.has(`js:${builtInOf(prototype)}`) ? `js:${name}` : name);
   }
   return lineage;
 }
-
-/** Errors of another realm too. */
-export const isError = (value: unknown): value is Error => value instanceof Error || isNativeError(value);
 
 function attempt<T>(read: () => T): T | undefined {
   try {
@@ -84,7 +82,7 @@ export function outlineError(error: Error): ErrorRecord {
 /** The name of the class that a revived error had, if that is not known here. */
 export function lostClassOf(error: Error): string | undefined {
   const name = arrivals.get(error)?.[0];
-  // Another realm's built-in classes, and Node's own subclasses of them, go by a built-in name.
+  // Node's own subclasses of built-in classes go by a built-in name, as do another realm's classes in older records.
   return known.has(`js:${name}`) || name === DOM_EXCEPTION ? undefined : name;
 }
 

@@ -2,8 +2,8 @@
 // that is about to be cloned. It runs none of the value's code, and gives up early, so it costs little beside the clone.
 
 import { isCryptoKey, isKeyObject, isMap, isProxy, isSet } from 'node:util/types';
+import { isAggregateError, isError } from '../../realm.js';
 import { warnOnce } from '../../warning.js';
-import { isError } from './error-codec.js';
 
 const MOST_OBJECTS = 64;
 /** How many entries of each object are looked at. */
@@ -44,7 +44,7 @@ function warningFor(prototype: object): string {
 function judge(value: object, prototype: object): void {
   if (isError(value)) {
     // The engine keeps its own classes of error, but no properties besides the message, the stack and the cause.
-    if (Object.keys(value).length === 0 && isCloned(prototype) && !(value instanceof AggregateError)) return;
+    if (Object.keys(value).length === 0 && isCloned(prototype) && !isAggregateError(value)) return;
     warnOnce(
       'An error inside another value crosses between threads without its class and properties, such as "code". ' +
         'Throw it or send it by itself, or copy what you need of it into plain data.',
