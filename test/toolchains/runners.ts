@@ -15,6 +15,7 @@ test('an error from a thread', async () => {
   const dispatcher = createDispatcher();
   const error = await dispatcher.dispatch(fail).catch((error) => error);
   expect([error instanceof RangeError, error.message]).toEqual([true, 'Too far.']);
+  expect(error.stack).toMatch(/jobs.[jt]s:8:/);
   await dispatcher.close();
 }, 100_000);
 

@@ -17,6 +17,8 @@ const FLAGS = { config: { type: 'string', short: 'c' }, rootDir: { type: 'string
 const AS_COMMONJS = { collectCoverage: false, supportsStaticESM: false, supportsDynamicImport: false };
 
 export async function openJest(argv: readonly string[], url: string, firstPath: string): Promise<Loader> {
+  // What a transform gives ends in a source map.
+  process.setSourceMapsEnabled(true);
   const core = find('@jest/core', [argv[1], locate('jest', [url]), url]);
   const fromJest = requireFrom(core);
   const { values } = parseArgs({ args: argv.slice(2), options: FLAGS, strict: false });

@@ -19,5 +19,7 @@ export async function openVite({ alias, ...config }: ViteConfig, url: string): P
       })),
     },
   });
-  return (path) => server.ssrLoadModule(path);
+  // With the runner of Vite 6 and later, stack traces follow source maps.
+  const runner = server.environments?.ssr.runner;
+  return (path) => (runner ? runner.import(path) : server.ssrLoadModule(path));
 }
