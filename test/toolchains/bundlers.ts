@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { need } from '../support/optional.ts';
 import { node, run } from '../support/process.ts';
-import { APPLICATION, PRINTED, RESULTS, USE_THREADS } from './sources.ts';
+import { APPLICATION, definitions, helper, main, PRINTED, RESULTS, USE_THREADS } from './sources.ts';
 
 /** Each gives a script that bundles main.js as `file`, with the plugins that `PLUGINS` has. */
 const BUILDS = {
@@ -125,6 +125,41 @@ export function testBundlers(bench) {
   test.each(['esbuild', 'webpack', 'rolldown'])('%s with the plugin may leave Callboard out', async (bundler) => {
     const { project, file } = await bundle(bundler, APPLICATION, { format: 'cjs', external: ['callboard'] });
     expect(await project.node(`out/${file}`)).toMatchObject(PRINTED);
+  });
+
+  test('webpack with ts-loader finds no type error in what the plugin adds to job modules', async () => {
+    const project = bench.project({
+      'tsconfig.json': {
+        compilerOptions: {
+          module: 'esnext',
+          moduleResolution: 'bundler',
+          target: 'es2022',
+          strict: true,
+          noUnusedLocals: true,
+          skipLibCheck: true,
+          types: ['node'],
+        },
+      },
+      'helper.ts': helper(': number'),
+      'jobs.ts': definitions({ helper: './helper', type: ': number' }),
+      'more.ts': `import { fileURLToPath } from 'node:url';
+        import { defineJob } from 'callboard';
+        export * from './jobs';
+        const __filename = fileURLToPath(import.meta.url);
+        const here: URL = new URL(import.meta.url);
+        export const byPath = defineJob(__filename, 'byPath', () => 1);
+        export const byUrl = defineJob(here, 'byUrl', () => 2);`,
+      'main.ts': main('./more'),
+      'build.mjs': `import callboard from 'callboard/plugin';
+        import webpack from 'webpack';
+        webpack({ mode: 'production', target: 'node', entry: './main.ts', resolve: { extensions: ['.ts', '.js'] },
+          module: { rules: [{ test: /\\.ts$/, use: 'ts-loader' }] }, plugins: [callboard.webpack()],
+        }, (error, stats) => {
+          if (error || stats.hasErrors()) throw error ?? new Error(stats.toString('errors-only'));
+        });`,
+    });
+    await project.build('build.mjs');
+    expect(await node(project.deploy('dist'), 'main.js')).toMatchObject(PRINTED);
   });
 
   test("a deployment that lacks the plugin's file is told so", async () => {

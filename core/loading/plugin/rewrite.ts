@@ -46,7 +46,7 @@ function replaceUrls(source: string, path: string, url: () => string): string {
     (text, { indices }) => overwrite(text, indices?.[1] as [number, number], '$cbUrl()'),
     source,
   );
-  code += `\nfunction $cbUrl() { return ${url()}; }\n`;
+  code += `\n// @ts-ignore\nfunction $cbUrl() { return ${url()}; }\n`;
   if (!isOwnFile(path)) return code;
   code = code.replace(/\bcreateRequire\(\$cbUrl\(\) *\)/, (call) => 'undefined'.padEnd(call.length));
   // Unbundled, these load on first use, in a way that no bundler follows.

@@ -17,10 +17,20 @@ interface LoaderContext {
   callback(error: null, code: string, map: unknown): void;
 }
 
+const TYPESCRIPT = /\.[cm]?tsx?$/;
+/** Names whose only use may have been replaced, which is an error under `noUnusedLocals`. */
+const MENTIONS = '// @ts-ignore\ntype $cbMentions = [typeof __filename, typeof fileURLToPath];\n';
+
 export default function load(this: LoaderContext, source: string, map: unknown): void {
-  const code = rewrite(source, this.resourcePath, () => {
-    this._module.buildInfo.callboardPath = this.resourcePath;
-    return new ThreadFile(...this.getOptions().file).urlOf(this.resourcePath, '__webpack_base_uri__');
+  const path = this.resourcePath;
+  // ts-loader checks the types of what it gets from here.
+  const isTyped = TYPESCRIPT.test(path);
+  let ending = '';
+  const code = rewrite(source, path, () => {
+    this._module.buildInfo.callboardPath = path;
+    const url = new ThreadFile(...this.getOptions().file).urlOf(path, '__webpack_base_uri__');
+    if (isTyped) ending = MENTIONS;
+    return isTyped ? `(${url}) as any` : url;
   });
-  this.callback(null, code ?? source, map);
+  this.callback(null, (code ?? source) + ending, map);
 }
