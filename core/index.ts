@@ -4,9 +4,10 @@ export * from './public.js';
 
 // Checking arguments, and wording errors.
 export * as check from './check.js';
+export { checkIsolation } from './dispatch/create-dispatcher.js';
 export { checkDispatcher } from './dispatch/dispatcher.js';
 export { mustBe, show } from './show.js';
-export { cancellationFor, isCancellation, messageOf } from './task/errors.js';
+export { cancellationFor, isCancellation, messageOf, rewordCrash } from './task/errors.js';
 export { WAIT_CHECKS } from './task/limited-task.js';
 export { DISPATCH_CHECKS, RUN_CHECKS, readOptions } from './task/options.js';
 export { registerOwnErrors } from './threads/codec/error-codec.js';
@@ -56,7 +57,7 @@ export { moduleUrl } from './loading/module-url.js';
 export { follow, type Reference, referTo } from './loading/reference.js';
 export { isJob, type JobDefinition, readJob } from './threads/job.js';
 export type { JobRun } from './threads/job-run.js';
-export { Report } from './threads/thread.js';
+export { type Isolation, Report } from './threads/thread.js';
 
 // Values that cross between threads.
 export type { Bundle } from './threads/codec/bundle.js';

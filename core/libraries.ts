@@ -12,3 +12,6 @@ let emitters: typeof import('eventemitter3') | undefined;
 
 export const xstate = (): typeof import('xstate') => (statecharts ??= require('xstate'));
 export const eventemitter3 = (): typeof import('eventemitter3') => (emitters ??= require('eventemitter3'));
+
+/** One of Node's modules that only a few programs need. */
+export const builtIn = <Module>(name: string): Module => process.getBuiltinModule(`node:${name}`) as Module;

@@ -28,3 +28,4 @@ export { createTaskSource, type TaskSource } from './task/source.js';
 export type { Scope, Task, TaskContext, TaskSnapshot } from './task/task.js';
 export { registerError } from './threads/codec/error-codec.js';
 export { defineJob, type Job, type JobContext } from './threads/job.js';
+export { perThread } from './threads/per-thread.js';

@@ -1,4 +1,4 @@
-import { isJobThread } from './threads/channel/channel.js';
+import { isJobThread } from './threads/whereabouts.js';
 
 const NAME = 'CallboardWarning';
 const given = new Set<string>();

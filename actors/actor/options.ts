@@ -1,10 +1,12 @@
-import { check } from '../../core/index.js';
+import { check, checkIsolation, type Isolation } from '../../core/index.js';
 import { CHILD_CHECKS, type ChildOptions } from '../supervision/member.js';
 
 /** The options of `spawn` for an actor. */
 export interface ActorOptions extends ChildOptions {
   /** `'dedicated'` for a thread of its own; actors with any other name share one. Default: this event loop. */
   thread?: 'dedicated' | (string & {}) | undefined;
+  /** Whether its thread is a child process. With no `thread`, it gets a dedicated one. Default: as for the dispatcher. */
+  isolation?: Isolation | undefined;
   /** What a handler's throw does to the actor. Default: `'fault'`. */
   onError?: 'fault' | 'resume' | undefined;
   /** The most messages that may wait. Default: 2^20. */
@@ -26,6 +28,7 @@ export interface PoolOptions extends ActorOptions {
 export const ACTOR_CHECKS = {
   ...CHILD_CHECKS,
   thread: check.that("'dedicated' or the name of a thread", (value) => typeof value === 'string' && value !== ''),
+  isolation: checkIsolation,
   onError: check.oneOf('fault', 'resume'),
   mailbox: check.limit,
   overflow: check.oneOf('refuse', 'drop-newest', 'drop-oldest'),

@@ -16,11 +16,12 @@ import { LocalCell } from './local-cell.js';
 import { ACTOR_CHECKS, type ActorOptions, POOL_CHECKS, type PoolOptions } from './options.js';
 import { ActorPool } from './pool.js';
 import { type Absent, type ActorRef, refOf, type StatechartRef } from './ref.js';
+import { Placement } from './remote/placement.js';
 import { RemoteCell } from './remote/remote-cell.js';
 import { statechartFactory } from './statechart.js';
 
 const NO_OPTIONS = Object.freeze({});
-const JOB_CHECKS = { ...CHILD_CHECKS, thread: check.oneOf('dedicated') };
+const JOB_CHECKS = { ...CHILD_CHECKS, thread: check.oneOf('dedicated'), isolation: ACTOR_CHECKS.isolation };
 
 function createCell(
   scope: ScopeNode,
@@ -34,7 +35,10 @@ function createCell(
     if (machine) cell.feed = new Feed(cell, () => xstate().initialTransition(machine, input)[0]);
     return cell;
   };
-  if (options.thread) return withFeed(new RemoteCell(scope, parent, options, definition)).submitWith(input);
+  if (options.thread || options.isolation) {
+    const isolation = Placement.isolationOf(scope, options.thread ?? 'dedicated', options.isolation);
+    return withFeed(new RemoteCell(scope, parent, options, definition, isolation)).submitWith(input);
+  }
   const behaviour = machine
     ? statechartFactory(machine, (snapshot) => cell.feed?.publish(snapshot))
     : (factory as Factory);
@@ -66,7 +70,7 @@ export function spawn<I, O>(
   owner: Scope | Supervisor,
   job: Job<I, O>,
   input: NoInfer<I>,
-  options?: ChildOptions,
+  options?: ChildOptions & Pick<ActorOptions, 'isolation'>,
 ): Child<O>;
 /** Starts a long-running job that takes no input. */
 export function spawn<O>(owner: Scope | Supervisor, job: Job<undefined, O>): Child<O>;

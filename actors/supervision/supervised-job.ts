@@ -2,7 +2,9 @@ import {
   type CancelledError,
   codec,
   Flag,
+  type Isolation,
   type JobDefinition,
+  JobTask,
   type Packed,
   type ScopeNode,
   type TaskNode,
@@ -20,7 +22,7 @@ export class SupervisedJob extends Member implements Watcher {
   constructor(
     owner: ScopeNode,
     parent: Parent | undefined,
-    options: ChildOptions,
+    override readonly options: ChildOptions & { readonly isolation?: Isolation | undefined },
     private readonly job: JobDefinition,
   ) {
     super(owner, parent, options);
@@ -61,8 +63,9 @@ export class SupervisedJob extends Member implements Watcher {
   }
 
   protected begin(): void {
-    const options = { name: this.name, grace: this.options.grace, thread: 'dedicated' as const };
-    const run = this.owner.runtime.tasks.dispatch(this.childScope, this.job, this.input, options) as TaskNode;
+    const { grace, isolation } = this.options;
+    const options = { name: this.name, grace, isolation, thread: 'dedicated' as const };
+    const run = new JobTask(this.childScope, this.job, options).submitWith(this.input);
     this.current = run;
     run.mark(Flag.Observed);
     run.on('progress', (value) => this.reportProgress(value));

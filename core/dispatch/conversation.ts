@@ -3,7 +3,7 @@ import { Flag } from '../task/flags.js';
 import type { ScopeNode } from '../task/task-node.js';
 import { keep, type Packed } from '../threads/codec/codec.js';
 import type { JobDefinition } from '../threads/job.js';
-import { Report } from '../threads/thread.js';
+import { type Isolation, Report } from '../threads/thread.js';
 import { JobTask } from './job-task.js';
 
 /**
@@ -21,10 +21,15 @@ export class Conversation extends JobTask<void> {
     owner: ScopeNode,
     job: JobDefinition,
     name: string,
+    private readonly ownIsolation: Isolation,
     private readonly hear: (value: unknown) => void,
   ) {
     super(owner, job, { name, thread: 'dedicated' });
     this.flags |= Flag.Claimed;
+  }
+
+  override get isolation(): Isolation {
+    return this.ownIsolation;
   }
 
   override get keepsAlive(): boolean {
@@ -46,12 +51,17 @@ export class Conversation extends JobTask<void> {
     else this.worker?.thread.send(this, packed);
   }
 
-  /** Terminates the thread. All that it said before it could see `cancelRequested` is still heard. */
-  close(): void {
+  /**
+   * Terminates the thread. All that it said before it could see `cancelRequested` is still heard. One that `isIdle`
+   * first closes what it has opened.
+   */
+  close(isIdle = false): void {
     const { worker } = this;
+    const { pool } = this.owner.runtime;
     if (worker) {
       worker.thread.cancel(this, cancellationFor('its thread is being stopped.'));
-      this.owner.runtime.pool.remove(worker);
+      if (isIdle) pool.retire(worker);
+      else pool.terminate(worker, this.name);
       worker.drop(this);
     }
     this.step('start');

@@ -1,6 +1,7 @@
 import * as check from '../check.js';
-import { BaseScope } from '../task/base-scope.js';
-import { ClosedError, DeadlockError } from '../task/errors.js';
+import { BaseScope, tasksBelow } from '../task/base-scope.js';
+import { ClosedError, cancellationFor, DeadlockError } from '../task/errors.js';
+import { Flag } from '../task/flags.js';
 import type { Scope } from '../task/task.js';
 import type { TaskNode } from '../task/task-node.js';
 import { Continuation } from './continuation.js';
@@ -14,6 +15,8 @@ export interface DispatcherStats {
   threads: number;
   /** Threads that have a job. */
   busyThreads: number;
+  /** Threads that were told to end a second ago or more, and have not. They are not among `threads`. */
+  stuckThreads: number;
   /** Dispatched tasks that have not started. `maxQueue` bounds this. */
   queued: number;
   /** Tasks of every kind that are in this state now. */
@@ -32,11 +35,18 @@ export interface Dispatcher extends Scope, AsyncDisposable {
   ready(): Promise<void>;
   /** Returns a function that removes the listener. */
   on<E extends keyof DispatcherEvents>(event: E, listener: (...values: DispatcherEvents[E]) => void): () => void;
-  /** Takes no new work, waits for all tasks (after cancelling them, with `cancel`), and stops the threads. */
-  close(options?: { cancel?: boolean | undefined }): Promise<void>;
+  /**
+   * Takes no new work, waits for all tasks, and stops the threads. With `cancel` it first cancels the tasks: all, or
+   * with `'pending'` those that have not started.
+   */
+  close(options?: { cancel?: boolean | 'pending' | undefined }): Promise<void>;
 }
 
 const checkEvent = check.oneOf(...EVENT_NAMES);
+const checkCancel = check.that(
+  "true, false or 'pending'",
+  (value) => typeof value === 'boolean' || value === 'pending',
+);
 
 export class RootScope extends BaseScope implements Dispatcher {
   readonly task = undefined;
@@ -48,6 +58,7 @@ export class RootScope extends BaseScope implements Dispatcher {
     return {
       threads: pool.threads,
       busyThreads: pool.busyThreads,
+      stuckThreads: pool.departures.stuck.size,
       queued: admission.queued,
       pending: events.count('pending'),
       running: events.count('running'),
@@ -66,10 +77,11 @@ export class RootScope extends BaseScope implements Dispatcher {
     return this.runtime.events.on(event, listener);
   }
 
-  close(options?: { cancel?: boolean | undefined }): Promise<void> {
-    check.options(options, { cancel: check.boolean });
+  close(options?: { cancel?: boolean | 'pending' | undefined }): Promise<void> {
+    check.options(options, { cancel: checkCancel });
     this.closed ??= new Promise((resolve) => (this.resolveClosed = resolve));
-    if (options?.cancel) this.cancelScope('the dispatcher is closing.', false);
+    if (options?.cancel === 'pending') this.dropPending();
+    else if (options?.cancel) this.cancelScope('the dispatcher is closing.', false);
     for (const task of this.children()) {
       if (task instanceof Work && task.awaitsStart) task.cancel('the dispatcher closed before it was started.');
     }
@@ -97,6 +109,14 @@ export class RootScope extends BaseScope implements Dispatcher {
     this.resolveClosed?.();
   }
 
+  /** At any depth, but for shielded work, and what is a daemon's to wind down. */
+  private dropPending(): void {
+    const cancellation = cancellationFor('the dispatcher closed before it had started.');
+    const tasks = tasksBelow([this], (task) => !!(task.flags & (Flag.Shield | Flag.Daemon)));
+    // Youngest first: one that is dropped makes way for later ones, which must not seize the chance.
+    for (const task of tasks.sort((a, b) => b.id - a.id)) if (task instanceof Work) task.drop(cancellation);
+  }
+
   private async awaitEnd(): Promise<void> {
     await new Promise<void>((resolve) => this.runtime.scheduler.turn(resolve));
     if (!this.hasEnded && isAwaitedWithin(this)) {
@@ -105,6 +125,8 @@ export class RootScope extends BaseScope implements Dispatcher {
       );
     }
     await this.closed;
+    const departures = this.runtime.pool.departures.settled();
+    if (departures) await departures;
     await new Promise<void>((resolve) => this.runtime.scheduler.turn(resolve));
   }
 }

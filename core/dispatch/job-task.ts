@@ -7,7 +7,7 @@ import { discard, keep, keepOutline, type Packed } from '../threads/codec/codec.
 import { isSealed, seal, unseal } from '../threads/codec/instances.js';
 import type { JobDefinition } from '../threads/job.js';
 import type { PooledJob, PoolWorker } from '../threads/pool-worker.js';
-import { Report } from '../threads/thread.js';
+import { type Isolation, Report } from '../threads/thread.js';
 import { Stage, Work } from './work.js';
 
 export const THREAD_GRACE = 1_000;
@@ -46,6 +46,10 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
     return 0;
   }
 
+  get isolation(): Isolation | undefined {
+    return (this.options as { isolation?: Isolation }).isolation;
+  }
+
   get keepsAlive(): boolean {
     return true;
   }
@@ -67,7 +71,7 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
     try {
       const { transfer } = this.options;
       const sent = seal(input, 'input', this.name);
-      this.input = transfer?.length ? keepOutline(sent, this.name) : keep(sent, 'input', this.name);
+      this.input = transfer?.length ? keepOutline(sent, transfer, this.name) : keep(sent, 'input', this.name);
     } catch (error) {
       this.refuse('fault', error as Error);
       return this;
@@ -87,6 +91,9 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
   override waitSync(timeout: number): boolean {
     check.time(timeout, 'timeout');
     const { clock, pool } = this.owner.runtime;
+    if ((this.isolation ?? pool.options.isolation) === 'process' && !this.isDone) {
+      throw new TypeError(`waitSync blocks on shared memory, which isolation 'process' does not have. Use wait().`);
+    }
     const end = clock.now() + timeout;
     // Nothing else runs while this blocks, so it does the event loop's work for jobs and deadlines.
     for (pool.pump(0); !this.isDone; pool.pump(Math.min(end, clock.next) - clock.now())) {

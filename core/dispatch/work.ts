@@ -69,6 +69,12 @@ export abstract class Work<T, Options extends TaskOptions = TaskOptions> extends
     if (this.awaitsStart) this.proceed();
   }
 
+  /** Cancels it unless it has started, which a thread may have done unheard. */
+  drop(cancellation: CancelledError): void {
+    if (this.state === 'pending') this.withdraw();
+    if (this.state === 'pending') this.step('cancel', cancellation);
+  }
+
   override obstacle(label: (task: TaskNode) => string): string | undefined {
     if (this.awaitsStart) return 'waits for start()';
     const holder = this.turn && (this.owner.runtime.lanes.holder(this.turn.lane) as TaskNode);

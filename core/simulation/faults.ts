@@ -1,4 +1,5 @@
 import { Work } from '../dispatch/work.js';
+import { tasksBelow } from '../task/base-scope.js';
 import { Flag } from '../task/flags.js';
 import type { ScopeNode, TaskNode } from '../task/task-node.js';
 import { InjectedError } from './errors.js';
@@ -19,20 +20,6 @@ export interface Targets {
 type Strike = () => void;
 
 const NONE: readonly Strike[] = [];
-
-/** The unfinished tasks below these roots, but for those at and below one that is `spared`. */
-function tasksBelow(roots: readonly ScopeNode[], isSpared: (task: TaskNode) => boolean): TaskNode[] {
-  const found: TaskNode[] = [];
-  const scopes = [...roots];
-  for (const scope of scopes) {
-    for (const task of scope.children()) {
-      if (isSpared(task)) continue;
-      if (task.scope) scopes.push(task.scope);
-      found.push(task);
-    }
-  }
-  return found;
-}
 
 /** The faults that one run has left. */
 export class FaultInjector {

@@ -3,7 +3,15 @@ import type { Ports, Probe } from '../ports.js';
 import { type CancelledError, ThreadCrashedError } from '../task/errors.js';
 import { copy, type Packed, pack, unpack } from '../threads/codec/codec.js';
 import { type JobHost, JobRun } from '../threads/job-run.js';
-import { type Assignment, Report, type Thread, type ThreadListener, type ThreadPort } from '../threads/thread.js';
+import { Resources, simulatedResources } from '../threads/per-thread.js';
+import {
+  type Assignment,
+  Report,
+  type Thread,
+  type ThreadListener,
+  type ThreadPort,
+  type ThreadSetup,
+} from '../threads/thread.js';
 import type { Agenda, Move } from './agenda.js';
 import { ThreadClock } from './virtual-clock.js';
 import type { Failure, World } from './world.js';
@@ -56,6 +64,7 @@ class Activity implements Move {
 /** Runs jobs on this event loop. Claiming, running, hearing and reporting are each a move of the schedule. */
 export class SimulatedThread implements Thread, JobHost {
   readonly ports: Ports;
+  readonly resources: Resources;
   isAlive = true;
   private readonly clock: ThreadClock;
   private readonly offers = new Map<Assignment, Packed>();
@@ -67,14 +76,14 @@ export class SimulatedThread implements Thread, JobHost {
   private booted = false;
   private isHost = false;
   /** The threads that it has started, which die with it. */
-  private readonly offspring: Thread[] = [];
+  private readonly offspring: SimulatedThread[] = [];
   private polls = 0;
   /** Since when it has had something to do without a break. */
   private busySince: number | undefined;
   private readonly working = new Activity(
     this,
     () => this.isAlive && (this.inbox.size > 0 || (!this.claimed && this.offers.size > 0)),
-    () => (this.inbox.size > 0 ? this.inbox.shift()?.() : this.claim()),
+    () => (this.inbox.size > 0 ? this.hear() : this.claim()),
   );
   private readonly reporting = new Activity(
     this,
@@ -86,14 +95,16 @@ export class SimulatedThread implements Thread, JobHost {
     readonly id: number,
     private readonly world: ThreadWorld,
     private readonly listener: ThreadListener,
+    { threadData }: ThreadSetup,
   ) {
+    this.resources = new Resources(unpack(copy(threadData)), () => this.report(Report.Opened));
     const { agenda } = world;
     this.clock = new ThreadClock(world.clock);
     this.ports = {
       clock: this.clock,
       probe: world.probe,
       random: () => world.chooser.random(),
-      threads: { spawn: (listener) => this.spawn(listener), flush() {}, block: (ms) => world.block(ms) },
+      threads: { spawn: (...args) => this.spawn(...args), flush() {}, block: (ms) => world.block(ms) },
       scheduler: {
         soon: (callback) => agenda.soon(() => this.isAlive && callback()),
         drained: (callback) => agenda.drained(() => this.isAlive && callback()),
@@ -136,16 +147,21 @@ export class SimulatedThread implements Thread, JobHost {
     return assignment === this.claimed && !this.run;
   }
 
+  close(): void {
+    const closing = (): Promise<void> => this.resources.close((error) => this.report(Report.CloseFailed, error));
+    // Or it could outlast its grace for no reason of its own.
+    this.isHost = true;
+    this.inbox.push(() => void closing().then(() => this.report(Report.Closed)));
+    this.refresh();
+  }
+
   terminate(): void {
-    this.isAlive = false;
-    this.clock.stop();
-    for (const thread of this.offspring) thread.terminate();
-    this.world.agenda.dirty = true;
-    while (this.outbox.size > 0) this.deliver();
+    this.stop();
+    this.listener.exited();
   }
 
   crash(): void {
-    this.terminate();
+    this.stop();
     this.listener.crashed(new ThreadCrashedError('The simulation crashed the thread.'));
   }
 
@@ -160,7 +176,7 @@ export class SimulatedThread implements Thread, JobHost {
   }
 
   readControl(): void {
-    while (this.isAlive && this.inbox.size > 0) this.inbox.shift()?.();
+    while (this.isAlive && this.inbox.size > 0) this.hear();
     this.refresh();
   }
 
@@ -168,7 +184,7 @@ export class SimulatedThread implements Thread, JobHost {
 
   report(report: Report, value?: unknown, transfer?: readonly object[]): void {
     if (!this.isAlive) return;
-    this.outbox.push([report, this.claimed, copy(pack(value), transfer)]);
+    this.outbox.push([report, this.claimed, copy(pack(value, transfer), transfer)]);
     if (report >= Report.Returned) this.run = undefined;
     this.refresh();
   }
@@ -183,9 +199,17 @@ export class SimulatedThread implements Thread, JobHost {
     this.busySince = works || reports ? since : undefined;
   }
 
-  private spawn(listener: ThreadListener): Thread {
-    const thread = this.world.spawn(listener, undefined);
-    this.offspring.push(thread);
+  private stop(): void {
+    this.isAlive = false;
+    this.clock.stop();
+    for (const thread of this.offspring) thread.stop();
+    this.world.agenda.dirty = true;
+    while (this.outbox.size > 0) this.deliver();
+  }
+
+  private spawn(listener: ThreadListener, setup: ThreadSetup): Thread {
+    const thread = this.world.spawn(listener, setup);
+    this.offspring.push(thread as SimulatedThread);
     return thread;
   }
 
@@ -214,6 +238,12 @@ export class SimulatedThread implements Thread, JobHost {
     });
     this.post((run) => run.execute(job, unpack(input)));
     this.listener.reported(Report.Started, assignment, undefined);
+  }
+
+  private hear(): void {
+    const action = this.inbox.shift() as () => void;
+    if (simulatedResources.isNeeded) simulatedResources.storage.run(this.resources, action);
+    else action();
   }
 
   private post(action: (run: JobRun) => void): void {

@@ -5,7 +5,7 @@ import { Flag } from '../task/flags.js';
 import type { TaskState } from '../task/machine.js';
 import type { TaskContext } from '../task/task.js';
 import type { TaskNode } from '../task/task-node.js';
-import type { Thread, ThreadListener } from '../threads/thread.js';
+import type { Thread, ThreadListener, ThreadSetup } from '../threads/thread.js';
 import { Agenda } from './agenda.js';
 import { Calls } from './calls/calls.js';
 import { ioPatches } from './calls/io-patches.js';
@@ -169,8 +169,8 @@ export class Simulation<T> implements ThreadWorld, Stepped {
     drainReactions();
   }
 
-  spawn(listener: ThreadListener): Thread {
-    const thread = new SimulatedThread(++this.lastThread, this, listener);
+  spawn(listener: ThreadListener, setup: ThreadSetup): Thread {
+    const thread = new SimulatedThread(++this.lastThread, this, listener, setup);
     this.threads = [...this.threads.filter((other) => other.isAlive), thread];
     return thread;
   }

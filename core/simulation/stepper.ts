@@ -3,6 +3,7 @@
 // between the first of a batch and the last is that simulation's doing, however many run side by side.
 
 import { narration } from '../ports.js';
+import { simulatedResources } from '../threads/per-thread.js';
 import { setImmediate } from '../time/real-time.js';
 import { clearDoubts, escapes, stepping } from './escapes.js';
 import { removePatches } from './patches.js';
@@ -39,6 +40,7 @@ export async function watching<T>(action: () => Promise<T>): Promise<T> {
       escapes.disable();
       currentTask.disable();
       places.disable();
+      simulatedResources.storage.disable();
       removePatches();
     }
   }

@@ -1,7 +1,7 @@
 import type { RootScope } from '../dispatch/dispatcher.js';
 import type { LocalTask } from '../dispatch/local-task.js';
+import { tasksBelow } from '../task/base-scope.js';
 import { cancellationFor } from '../task/errors.js';
-import type { ScopeNode, TaskNode } from '../task/task-node.js';
 import type { Calls } from './calls/calls.js';
 import { RealWork } from './real-work.js';
 
@@ -57,14 +57,7 @@ export class Unwinding {
 
   /** Shields hold no longer, and a call that has not answered never will. */
   private force(): boolean {
-    const scopes: ScopeNode[] = [this.root];
-    const tasks: TaskNode[] = [];
-    for (const scope of scopes) {
-      for (const task of scope.children()) {
-        tasks.push(task);
-        if (task.scope) scopes.push(task.scope);
-      }
-    }
+    const tasks = tasksBelow([this.root], () => false);
     for (const task of tasks) task.request(this.cancellation, false);
     return this.calls.rejectAll(this.cancellation) || tasks.length > 0;
   }

@@ -196,3 +196,17 @@ export function scopeNode(scope: Scope, name = 'scope'): ScopeNode {
   if (scope instanceof BaseScope) return scope;
   throw new TypeError(mustBe(name, "a dispatcher or a task's context", scope));
 }
+
+/** The unfinished tasks below these roots, but for those at and below one that is `spared`. */
+export function tasksBelow(roots: readonly ScopeNode[], isSpared: (task: TaskNode) => boolean): TaskNode[] {
+  const found: TaskNode[] = [];
+  const scopes = [...roots];
+  for (const scope of scopes) {
+    for (const task of scope.children()) {
+      if (isSpared(task)) continue;
+      if (task.scope) scopes.push(task.scope);
+      found.push(task);
+    }
+  }
+  return found;
+}

@@ -21,9 +21,12 @@ export class TimeoutError extends CallboardError {
   readonly code = 'ERR_TIMEOUT';
 }
 
-/** The thread died under a job. `cause` is the uncaught error, if there was one. */
+/** The thread or process died under a job. `cause` is the uncaught error, if there was one. */
 export class ThreadCrashedError extends CallboardError {
   readonly code = 'ERR_THREAD_CRASHED';
+  /** What ended it, if it was a process: one of these two. */
+  declare readonly signal?: string;
+  declare readonly exitCode?: number;
 }
 
 /** A thread could not import a job's module, or did not find the job in it. */
@@ -101,6 +104,13 @@ for (const [value, { prototype }] of Object.entries(ownErrors)) {
 export function messageOf(thrown: unknown): string {
   if (typeof thrown === 'string') return thrown;
   return isError(thrown) ? String(thrown.message) : show(thrown);
+}
+
+/** The same crash in other words. */
+export function rewordCrash(crash: Error, message: string): ThreadCrashedError {
+  const error = new ThreadCrashedError(message, crash.cause === undefined ? undefined : { cause: crash.cause });
+  const { signal, exitCode } = crash as ThreadCrashedError;
+  return Object.assign(error, signal && { signal }, exitCode !== undefined && { exitCode });
 }
 
 /** The error that carries a request to cancel. */

@@ -1,6 +1,6 @@
 import type { SnapshotFrom } from 'xstate';
 import { xstate } from '../libraries.js';
-import { isJobThread } from '../threads/channel/channel.js';
+import { isJobThread } from '../threads/whereabouts.js';
 
 /** A state that a task never leaves. */
 export type FinalState = 'completed' | 'faulted' | 'cancelled';

@@ -8,12 +8,14 @@ import type { Terms } from './channel/channel.js';
 import { notCloneable } from './codec/codec.js';
 import { isSealed, seal, unseal } from './codec/instances.js';
 import type { JobContext, JobDefinition } from './job.js';
+import type { Resources } from './per-thread.js';
 import { Report } from './thread.js';
 
 /** What a running job needs of its thread, real or simulated. */
 export interface JobHost {
   /** With no `threads`, work that the job starts gets real ones. */
   readonly ports: Omit<Ports, 'threads'> & Partial<Ports>;
+  readonly resources: Resources;
   /** Calls `stop` on the run if a request has come, without waiting for the event loop. */
   checkForCancel(): void;
   /** Passes on what has been sent to the run, without waiting for the event loop. */

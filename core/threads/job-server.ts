@@ -1,31 +1,32 @@
 import { performance } from 'node:perf_hooks';
 import { setImmediate, setInterval } from 'node:timers';
+import { inheritToolchain } from '../loading/import-module.js';
 import { loadJob } from '../loading/load-job.js';
 import { realLocalPorts, realScheduler } from '../real-ports.js';
 import type { CancelledError } from '../task/errors.js';
-import { type Channel, Order, sharedTime, type Terms } from './channel/channel.js';
-import { PipeReader, PipeWriter } from './channel/pipe.js';
-import { Tickets } from './channel/tickets.js';
-import { Wakeup } from './channel/wakeup.js';
+import { type Briefing, type Inbox, Order, sharedTime, type Terms } from './channel/channel.js';
+import type { Uplink } from './channel/uplink.js';
 import { notCloneable, pack } from './codec/codec.js';
 import type { JobDefinition } from './job.js';
 import { type JobHost, JobRun } from './job-run.js';
+import { adoptResources, Resources } from './per-thread.js';
 import { Report } from './thread.js';
+import { Wear } from './wear.js';
 
 /** Jobs run back to back for this many milliseconds, before the thread's event loop gets a turn. */
 const SLICE = 2;
 /** Milliseconds before a thread looks whether it is idle, so that steady traffic does not pay for each look. */
 const LINGER = 10;
 
+const keyOf = ({ url, name }: Pick<Terms, 'url' | 'name'>): string => `${url}\n${name}`;
+
 /** A thread's end of the channel: it claims the jobs that it is offered and runs them, one at a time. */
 export class JobServer implements JobHost {
   readonly ports = realLocalPorts();
-  private readonly tickets: Tickets;
-  private readonly wakeup: Wakeup;
-  private readonly dispatcherWakeup: Wakeup;
-  private readonly offers: PipeReader;
-  private readonly control: PipeReader;
-  private readonly reports: PipeWriter;
+  resources!: Resources;
+  private readonly tickets: Uplink['tickets'];
+  private readonly offers: Inbox;
+  private readonly control: Inbox;
   /** Each job that was asked for, by module and name, or why it could not be loaded. */
   private readonly loaded = new Map<string, JobDefinition | Error>();
   /** Keeps the thread alive, which waiting on the wakeup does not. Nor, on Deno, does a port. */
@@ -35,31 +36,40 @@ export class JobServer implements JobHost {
   private ticket = 0;
   private run: JobRun | undefined = undefined;
   private loading = false;
+  private wear: Wear | undefined = undefined;
+  private isSpent = false;
   /** Whether `serve` is running, or is sure to. */
   private serving = false;
   private listening = false;
   private sliceEnd = 0;
 
-  constructor(channel: Channel) {
-    this.tickets = new Tickets(channel.tickets);
-    this.wakeup = new Wakeup(channel.threadWakeup);
-    this.dispatcherWakeup = new Wakeup(channel.dispatcherWakeup);
-    this.offers = new PipeReader(channel.offers, channel.port);
-    this.control = new PipeReader(channel.control, channel.controlPort);
-    this.reports = new PipeWriter(channel.reports, channel.port);
+  constructor(private readonly uplink: Uplink) {
+    ({ tickets: this.tickets, offers: this.offers, control: this.control } = uplink);
   }
 
   start(): void {
-    this.notify(Report.Ready);
     this.wake();
   }
 
   notify(kind: number, value?: unknown, transfer?: readonly object[]): void {
-    this.reports.write(kind, this.ticket, pack(value), transfer);
-    this.dispatcherWakeup.notify();
+    this.uplink.write(kind, this.ticket, pack(value, transfer), transfer);
+  }
+
+  /** For an error, of which something must arrive. */
+  notifyOfError(kind: number, error: unknown): void {
+    try {
+      this.notify(kind, error);
+    } catch {
+      this.notify(kind, String(error));
+    }
   }
 
   report(report: Report, value?: unknown, transfer?: readonly object[]): void {
+    if (report >= Report.Returned && this.wear?.isSpent()) {
+      this.wear = undefined;
+      this.isSpent = true;
+      this.notify(Report.Spent);
+    }
     this.notify(report, value, transfer);
     if (report < Report.Returned) return;
     this.tickets.finish(this.ticket);
@@ -84,7 +94,7 @@ export class JobServer implements JobHost {
   private readonly hasNews = (): boolean => this.control.hasMore || (this.isFree && this.offers.hasMore);
 
   private get isFree(): boolean {
-    return !this.run && !this.loading;
+    return !this.run && !this.loading && !this.isSpent;
   }
 
   private readonly wake = (): void => {
@@ -105,11 +115,11 @@ export class JobServer implements JobHost {
   private readonly serve = (): void => {
     this.serving = true;
     while (performance.now() < this.sliceEnd) {
-      if (!this.wakeup.spin(this.hasNews) && this.wakeup.sleep(this.hasNews, this.wake)) {
+      if (!this.uplink.expect(this.hasNews, this.wake)) {
         this.serving = false;
         return;
       }
-      this.readControl();
+      this.obey();
       if (this.isFree && this.offers.next()) this.readOffer();
       // What is running now needs the microtasks and the event loop, and calls back when it is done.
       if (!this.isFree) {
@@ -131,11 +141,17 @@ export class JobServer implements JobHost {
   }
 
   readControl(): void {
+    this.uplink.pull();
+    this.obey();
+  }
+
+  private obey(): void {
     const { control } = this;
     while (control.next()) {
       const value = control.take();
-      if (control.ticket !== this.ticket || control.broken) continue;
-      if (control.kind === Order.Cancel) this.run?.stop(value as CancelledError);
+      if (control.kind === Order.Close) void this.close();
+      else if (control.ticket !== this.ticket || control.broken) continue;
+      else if (control.kind === Order.Cancel) this.run?.stop(value as CancelledError);
       else this.run?.onMessage?.(value);
     }
   }
@@ -143,9 +159,8 @@ export class JobServer implements JobHost {
   private readOffer(): void {
     const { kind, ticket, broken } = this.offers;
     const value = this.offers.take();
-    if (kind === Order.Terms) {
-      this.terms = value as Terms;
-      this.job = this.loaded.get(this.key);
+    if (kind !== Order.Offer) {
+      this.prepare(kind, value);
       return;
     }
     this.ticket = ticket;
@@ -154,16 +169,47 @@ export class JobServer implements JobHost {
     else if (this.tickets.isOffered(ticket)) void this.load(value);
   }
 
-  private get key(): string {
-    return `${this.terms.url}\n${this.terms.name}`;
+  private prepare(kind: number, value: unknown): void {
+    if (kind === Order.Terms) {
+      this.terms = value as Terms;
+      this.job = this.loaded.get(keyOf(this.terms));
+    } else if (kind === Order.Data) {
+      this.resources = new Resources(value, () => this.notify(Report.Opened));
+      adoptResources(this.resources);
+    } else void this.boot(value as Briefing);
+  }
+
+  private async boot({ toolchain, env = {}, recycle, preload = [] }: Briefing): Promise<void> {
+    inheritToolchain(toolchain);
+    // Here and not by the option of `Worker`, which would check NODE_OPTIONS anew, and refuse most of them.
+    for (const [name, value] of Object.entries(env)) {
+      if (value === undefined) delete process.env[name];
+      else process.env[name] = value;
+    }
+    this.wear = recycle && new Wear(recycle);
+    this.loading = true;
+    for (const job of preload) await this.fetch(job);
+    this.loading = false;
+    this.notify(Report.Ready);
+    this.serveSoon();
+  }
+
+  private async close(): Promise<void> {
+    await this.resources.close((error) => this.notifyOfError(Report.CloseFailed, error));
+    this.notify(Report.Closed);
+  }
+
+  private async fetch(place: Pick<Terms, 'url' | 'name'>): Promise<JobDefinition | Error> {
+    const job = await loadJob(place.url, place.name).catch((error: Error) => error);
+    this.loaded.set(keyOf(place), job);
+    return job;
   }
 
   // The job is not claimed yet, so the dispatcher can still cancel it or give it to another thread.
   private async load(input: unknown): Promise<void> {
     this.loading = true;
     this.notify(Report.Loading);
-    const job = await loadJob(this.terms.url, this.terms.name).catch((error: Error) => error);
-    this.loaded.set(this.key, job);
+    const job = await this.fetch(this.terms);
     this.job = job;
     this.loading = false;
     this.notify(Report.Ready);

@@ -1,8 +1,9 @@
 import { OrderedQueue, type QueueEntry } from '../ordered-queue.js';
-import { JobLoadError, ThreadCrashedError } from '../task/errors.js';
+import { JobLoadError, rewordCrash, type ThreadCrashedError } from '../task/errors.js';
 import type { DispatchOptions } from '../task/options.js';
 import { notCloneable } from './codec/codec.js';
-import { type Assignment, Report, type Thread, type ThreadListener } from './thread.js';
+import type { JobDefinition } from './job.js';
+import { type Assignment, type Isolation, Report, type Thread, type ThreadListener } from './thread.js';
 
 /** A job as the pool sees it. It is in the pool's queue, or at one worker, or nowhere. */
 export interface PooledJob extends Assignment, QueueEntry<PooledJob> {
@@ -11,6 +12,8 @@ export interface PooledJob extends Assignment, QueueEntry<PooledJob> {
   readonly priority: number;
   readonly grace: number;
   readonly options: DispatchOptions;
+  /** For a dedicated job that is not to have the dispatcher's. */
+  readonly isolation: Isolation | undefined;
   worker: PoolWorker | undefined;
   reported(report: Report, value: unknown): void;
   /** Its thread has been terminated under it. */
@@ -24,7 +27,12 @@ export interface WorkerOwner {
   changed(worker: PoolWorker): void;
   /** Gives up the worker if its current load outlasts `grace`. */
   limitLoad(worker: PoolWorker, grace: number): void;
-  remove(worker: PoolWorker, error?: Error): void;
+  /** The worker has finished the last job that it will take. */
+  recycle(worker: PoolWorker): void;
+  /** It has closed what it had opened, or with `error`, one thing has failed to close. */
+  closed(worker: PoolWorker, failure?: { error: unknown }): void;
+  /** Its thread is gone: with `error`, of itself. */
+  lost(worker: PoolWorker, error?: Error): void;
 }
 
 export function precedes(a: PooledJob, b: PooledJob): boolean {
@@ -39,7 +47,7 @@ export function isPinned(job: PooledJob): boolean {
 /** A thread is offered as many jobs as it is expected to finish in this many milliseconds. */
 const HORIZON = 8;
 export const DEEPEST = 1024;
-/** How long a load may take if its job was taken back before the pool heard of it. */
+/** The grace of a load or an open whose job had gone before the pool heard of it. */
 const ORPHAN_GRACE = 1_000;
 
 /** One thread of the pool, with the jobs that it has been offered, in the order that it will run them. */
@@ -57,7 +65,14 @@ export class PoolWorker implements ThreadListener {
   loads = 0;
   /** The job whose module it is loading. */
   loading: PooledJob | undefined = undefined;
-  private readonly modules = new Set<string>();
+  /** The first job that it loaded from each module. */
+  readonly modules = new Map<string, JobDefinition>();
+  /** How long it may take to close what `perThread` has opened, if that is anything. */
+  closingGrace: number | undefined = undefined;
+  /** The spent worker that it replaces, until it is ready. */
+  predecessor: PoolWorker | undefined = undefined;
+  hasEnded = false;
+  private isSpent = false;
   /** True until it has finished a job, which might have left something behind that ends the thread. */
   private fresh = true;
   private finished = 0;
@@ -65,6 +80,7 @@ export class PoolWorker implements ThreadListener {
   constructor(
     private readonly pool: WorkerOwner,
     readonly dedicated: boolean,
+    readonly isolation: Isolation,
     now: number,
     spawn: (listener: ThreadListener) => Thread,
   ) {
@@ -135,16 +151,18 @@ export class PoolWorker implements ThreadListener {
     if (report === Report.Ready || report === Report.Loading) {
       this.booted = true;
       this.ready = report === Report.Ready;
-      if (this.loading) this.modules.add(this.loading.job.url);
+      if (this.loading) this.modules.set(this.loading.job.url, this.loading.job);
       this.loading = this.ready ? undefined : job;
       this.loads++;
       if (!this.ready && !job) this.pool.limitLoad(this, ORPHAN_GRACE);
       this.pool.changed(this);
-    } else if (job?.worker === this) {
+    } else if (report >= Report.Opened && report <= Report.Spent) this.noted(report, job, value);
+    else if (job?.worker === this) {
       if (report >= Report.Returned) {
         this.drop(job);
         this.finished++;
         this.fresh = false;
+        if (this.isSpent) this.pool.recycle(this);
         this.pool.changed(this);
       }
       job.reported(report, value);
@@ -161,11 +179,15 @@ export class PoolWorker implements ThreadListener {
       if (started || suspect || isPinned(job)) harmed.push([job, started]);
       else this.pool.requeue(job);
     }
-    this.pool.remove(this, error);
+    this.pool.lost(this, error);
     for (const [job, started] of harmed) {
       if (started) job.reported(Report.Started, 0);
       job.reported(started ? Report.Threw : Report.Failed, this.explain(error, job));
     }
+  }
+
+  exited(): void {
+    this.pool.lost(this);
   }
 
   drop(job: PooledJob): void {
@@ -173,9 +195,16 @@ export class PoolWorker implements ThreadListener {
     job.worker = undefined;
   }
 
-  private explain({ message, cause }: ThreadCrashedError, job: PooledJob): Error {
+  private noted(report: Report, job: PooledJob | undefined, value: unknown): void {
+    if (report === Report.Opened) this.closingGrace = Math.max(this.closingGrace ?? 0, job?.grace ?? ORPHAN_GRACE);
+    else if (report === Report.Spent) this.isSpent = true;
+    else this.pool.closed(this, report === Report.CloseFailed ? { error: value } : undefined);
+  }
+
+  private explain(crash: ThreadCrashedError, job: PooledJob): Error {
+    const { message, cause } = crash;
+    if (job !== this.loading) return rewordCrash(crash, `Job "${job.name}" lost its ${this.isolation}. ${message}`);
     const options = cause === undefined ? undefined : { cause };
-    if (job !== this.loading) return new ThreadCrashedError(`Job "${job.name}" lost its thread. ${message}`, options);
     return new JobLoadError(`Job "${job.name}" could not be loaded from ${job.job.url}. ${message}`, options);
   }
 }

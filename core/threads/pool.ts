@@ -1,21 +1,32 @@
-import type { ResourceLimits } from 'node:worker_threads';
 import type { Events } from '../dispatch/events.js';
 import { OrderedQueue } from '../ordered-queue.js';
 import type { Ports } from '../ports.js';
 import { messageOf, ThreadCrashedError } from '../task/errors.js';
 import type { Deadline } from '../time/clock.js';
+import { Departures } from './departures.js';
 import { type PooledJob, PoolWorker, precedes, type WorkerOwner } from './pool-worker.js';
-import { Report } from './thread.js';
+import { type Isolation, Report, type ThreadSetup } from './thread.js';
 
-export interface PoolOptions {
+export interface PoolOptions extends ThreadSetup {
   readonly threads: number;
   readonly minThreads: number;
   readonly idleTimeout: number;
-  readonly resourceLimits: ResourceLimits | undefined;
+}
+
+/** A thread, as those who watch the pool see it. */
+export interface ThreadListing {
+  readonly id: number;
+  readonly isolation: Isolation;
+  readonly dedicated: boolean;
+  /** The job that it is on or about to start. */
+  readonly job: PooledJob | undefined;
 }
 
 /** Decides which job goes to which thread, and when threads start and stop. */
 export class Pool implements WorkerOwner {
+  readonly departures: Departures;
+  /** How many threads have been replaced for `recycle`. */
+  recycled = 0;
   private readonly queue = new OrderedQueue<PooledJob>(precedes);
   private workers: PoolWorker[] = [];
   private readonly dedicated = new Set<PoolWorker>();
@@ -25,7 +36,7 @@ export class Pool implements WorkerOwner {
   private flushing = false;
   /** Whether the system has refused a thread during this flush. */
   private refused = false;
-  private closed = false;
+  private isClosed = false;
   private idleCheck: Deadline | undefined = undefined;
 
   constructor(
@@ -33,6 +44,7 @@ export class Pool implements WorkerOwner {
     readonly options: PoolOptions,
     private readonly events: Events,
   ) {
+    this.departures = new Departures(ports.clock, events);
     this.keepMinimum();
   }
 
@@ -44,10 +56,14 @@ export class Pool implements WorkerOwner {
     return this.workers.filter((worker) => worker.jobs.size > 0).length + this.dedicated.size;
   }
 
-  /** Every live thread, with the job that it is on or about to start. */
-  list(): { id: number; dedicated: boolean; job: PooledJob | undefined }[] {
+  list(): ThreadListing[] {
     const workers = [...this.workers, ...this.dedicated];
-    return workers.map(({ thread, dedicated, jobs }) => ({ id: thread.id, dedicated, job: jobs.peek() }));
+    return workers.map(({ thread, isolation, dedicated, jobs }) => ({
+      id: thread.id,
+      isolation,
+      dedicated,
+      job: jobs.peek(),
+    }));
   }
 
   private get canGrow(): boolean {
@@ -94,24 +110,47 @@ export class Pool implements WorkerOwner {
     if (worker.thread.hasFinished(job)) return;
     worker.drop(job);
     // The jobs ahead of it have ended, and terminate() passes on their results.
-    this.remove(worker);
+    this.terminate(worker, job.name);
     job.abandoned();
   }
 
   changed(worker: PoolWorker): void {
-    if (worker.dedicated && worker.jobs.size === 0) this.remove(worker);
+    if (worker.dedicated && worker.jobs.size === 0) this.retire(worker);
+    if (worker.predecessor && worker.ready) this.relieve(worker);
     this.flushSoon();
   }
 
-  /** Takes a thread out of the pool. Without the `error` that it crashed with, it is terminated. */
-  remove(worker: PoolWorker, error?: Error): void {
-    if (!this.dedicated.delete(worker) && !this.workers.includes(worker)) return;
-    this.workers = this.workers.filter((other) => other !== worker);
-    // Only now: its last results reach listeners, and a job that they dispatch must not be offered to it.
-    if (!error) worker.thread.terminate();
-    this.flushSoon();
-    this.events.emit('threadExit', worker.thread.id, error);
-    if (worker.booted || !error) this.keepMinimum();
+  /** Takes an idle thread out of the pool, and lets it close what it has opened. */
+  retire(worker: PoolWorker): void {
+    if (this.remove(worker)) this.departures.retire(worker);
+    this.keepMinimum();
+  }
+
+  /** Takes a thread out of the pool, and stops it at once. `job` is what it was running. */
+  terminate(worker: PoolWorker, job?: string): void {
+    // In this order: its last results reach listeners, and a job that they dispatch must not be offered to it.
+    if (this.remove(worker)) this.departures.terminate(worker, job);
+    this.keepMinimum();
+  }
+
+  recycle(worker: PoolWorker): void {
+    if (!this.remove(worker)) return;
+    worker.giveBack(0);
+    this.recycled++;
+    const successor = this.spawnFor(undefined, false, worker);
+    if (successor) this.events.emit('threadStart', successor.thread.id);
+    else this.departures.retire(worker);
+  }
+
+  closed(worker: PoolWorker, failure?: { error: unknown }): void {
+    if (failure) this.events.report(failure.error, undefined);
+    else this.departures.terminate(worker);
+  }
+
+  lost(worker: PoolWorker, error?: Error): void {
+    const wasInPool = this.remove(worker);
+    this.departures.ended(worker, error);
+    if (wasInPool && worker.booted) this.keepMinimum();
   }
 
   /** For `waitSync`: does the pool's work without the event loop, blocking for up to `ms`. */
@@ -121,9 +160,25 @@ export class Pool implements WorkerOwner {
   }
 
   close(): void {
-    this.closed = true;
+    this.isClosed = true;
     this.idleCheck?.cancel();
-    for (const worker of [...this.workers, ...this.dedicated]) this.remove(worker);
+    for (const worker of [...this.workers, ...this.dedicated]) this.retire(worker);
+  }
+
+  /** Says whether the thread was in the pool. */
+  private remove(worker: PoolWorker): boolean {
+    if (!this.dedicated.delete(worker) && !this.workers.includes(worker)) return false;
+    this.workers = this.workers.filter((other) => other !== worker);
+    this.relieve(worker);
+    this.flushSoon();
+    return true;
+  }
+
+  /** Lets the thread go that has waited for this one to take its place. */
+  private relieve(worker: PoolWorker): void {
+    const { predecessor } = worker;
+    worker.predecessor = undefined;
+    if (predecessor) this.departures.retire(predecessor);
   }
 
   private flushSoon(): void {
@@ -192,11 +247,19 @@ export class Pool implements WorkerOwner {
   }
 
   /** Starts a thread. If the system has none to give and no other could run the job, faults the job. */
-  private spawnFor(job: PooledJob | undefined, dedicated: boolean): PoolWorker | undefined {
+  private spawnFor(job: PooledJob | undefined, dedicated: boolean, predecessor?: PoolWorker): PoolWorker | undefined {
     const { clock, threads } = this.ports;
+    const { options } = this;
+    const isolation = (dedicated && job?.isolation) || options.isolation;
+    const loaded = [...(predecessor?.modules.values() ?? [])];
+    const preload = loaded.map(({ url, name }) => ({ url, name }));
+    const setup = { ...options, isolation, preload, recycle: dedicated ? undefined : options.recycle };
     try {
-      const limits = this.options.resourceLimits;
-      const worker = new PoolWorker(this, dedicated, clock.now(), (listener) => threads.spawn(listener, limits));
+      const worker = new PoolWorker(this, dedicated, isolation, clock.now(), (listener) =>
+        threads.spawn(listener, setup),
+      );
+      worker.predecessor = predecessor;
+      for (const known of loaded) worker.modules.set(known.url, known);
       if (dedicated) this.dedicated.add(worker);
       else this.workers = [...this.workers, worker];
       return worker;
@@ -204,13 +267,16 @@ export class Pool implements WorkerOwner {
       this.refused = true;
       if (!job || (!dedicated && this.workers.length > 0)) return undefined;
       this.queue.remove(job);
-      job.reported(Report.Failed, new ThreadCrashedError(`No thread could start: ${messageOf(cause)}`, { cause }));
+      job.reported(
+        Report.Failed,
+        new ThreadCrashedError(`No ${isolation} could start: ${messageOf(cause)}`, { cause }),
+      );
       return undefined;
     }
   }
 
   private keepMinimum(): void {
-    while (!this.closed && this.workers.length < this.options.minThreads) {
+    while (!this.isClosed && this.workers.length < this.options.minThreads) {
       const worker = this.spawnFor(undefined, false);
       if (!worker) return;
       this.ports.scheduler.soon(() => this.events.emit('threadStart', worker.thread.id));
@@ -223,7 +289,7 @@ export class Pool implements WorkerOwner {
     const check = (): void => {
       if (worker.loads !== loads) return;
       worker.giveBack(0);
-      if (worker.jobs.size === 0) this.remove(worker);
+      if (worker.jobs.size === 0) this.terminate(worker);
     };
     this.ports.clock.after(grace, check, true);
   }
@@ -234,7 +300,7 @@ export class Pool implements WorkerOwner {
     let next = Infinity;
     for (const worker of this.workers.toReversed()) {
       if (worker.jobs.size > 0 || this.workers.length <= minThreads) continue;
-      if (worker.activeAt + idleTimeout <= now) this.remove(worker);
+      if (worker.activeAt + idleTimeout <= now) this.retire(worker);
       else next = Math.min(next, worker.activeAt + idleTimeout);
     }
     const check = (): void => {

@@ -1,8 +1,7 @@
-import type { ResourceLimits } from 'node:worker_threads';
 import { elapsed, setImmediate } from '../time/real-time.js';
 import { Wakeup } from './channel/wakeup.js';
 import { RealThread, type ThreadGroup } from './real-thread.js';
-import type { Thread, ThreadListener, ThreadPort } from './thread.js';
+import type { Thread, ThreadListener, ThreadPort, ThreadSetup } from './thread.js';
 
 /** Reports are read for this many milliseconds at most, before the event loop gets a turn. */
 const SLICE = 1;
@@ -18,8 +17,8 @@ export class RealThreads implements ThreadPort, ThreadGroup {
   private polling = false;
   private checkAt = 0;
 
-  spawn(listener: ThreadListener, limits: ResourceLimits | undefined): Thread {
-    const thread = new RealThread(this, listener, limits);
+  spawn(listener: ThreadListener, setup: ThreadSetup): Thread {
+    const thread = new RealThread(this, listener, setup);
     this.threads = [...this.threads, thread];
     this.pollSoon();
     return thread;

@@ -1,13 +1,11 @@
 import { existsSync } from 'node:fs';
 import { type ResourceLimits, Worker } from 'node:worker_threads';
-import { inheritedToolchain } from '../loading/import-module.js';
 import { BUNDLED_MODULES, placeInBundle, USE_PLUGIN } from '../loading/module-url.js';
-import { detectToolchain } from '../loading/toolchain.js';
 import type { Channel } from './channel/channel.js';
 import { threadEntry } from './worker.js';
 
 /** The code that a thread begins with: it imports the file that has `threadEntry`, and runs that. */
-function bootstrap(): string {
+export function bootstrap(): string {
   const { url, name } = threadEntry;
   const place = placeInBundle(url);
   // In a bundle that was made with no plugin, that file is the application, which the thread would start again.
@@ -26,7 +24,7 @@ export function startWorker(channel: Channel, resourceLimits: ResourceLimits | u
   const entry = new URL(`data:text/javascript,${encodeURIComponent(bootstrap())}`);
   return new Worker(entry, {
     name: 'callboard',
-    workerData: { callboard: channel, toolchain: inheritedToolchain ?? detectToolchain() },
+    workerData: { callboard: channel },
     transferList: [channel.port, channel.controlPort, channel.lifeline],
     ...(resourceLimits && { resourceLimits }),
   });

@@ -18,13 +18,43 @@ export const Report = {
   Overran: 5,
   /** A progress value or message could not be rebuilt on arrival. The value is the error. */
   Garbled: 6,
+  /** It has begun to open something with `perThread`, and so must be closed before it is terminated. */
+  Opened: 7,
+  /** A clean-up has thrown the value. */
+  CloseFailed: 8,
+  Closed: 9,
+  /** It has reached a limit of `recycle`. The end of its last job comes next, and it claims no other. */
+  Spent: 10,
   // Those from here on end the attempt.
-  Returned: 7,
-  Threw: 8,
+  Returned: 11,
+  Threw: 12,
   /** A fault of ours that no retry can cure. */
-  Failed: 9,
+  Failed: 13,
 } as const;
 export type Report = (typeof Report)[keyof typeof Report];
+
+/** Whether a job or an actor runs on a worker thread, or in a child process. */
+export type Isolation = 'thread' | 'process';
+
+/** When a thread of the pool is replaced. It is looked at between jobs. */
+export interface RecycleOptions {
+  /** After this many jobs. Default: no limit. */
+  jobs?: number | undefined;
+  /** Once its heap and buffers take this many megabytes, or a process has grown by as much. Default: no limit. */
+  memoryMb?: number | undefined;
+}
+
+/** What a new thread is to be like. */
+export interface ThreadSetup {
+  readonly isolation: Isolation;
+  readonly resourceLimits: ResourceLimits | undefined;
+  readonly threadData: Packed;
+  /** Added to this process's. `undefined` takes a variable away. */
+  readonly env: Readonly<Record<string, string | undefined>> | undefined;
+  readonly recycle: RecycleOptions | undefined;
+  /** The jobs that it loads before it is ready. */
+  readonly preload?: readonly Pick<JobDefinition, 'url' | 'name'>[];
+}
 
 /** One attempt of a job, as a thread needs to know it. */
 export interface Assignment {
@@ -56,6 +86,8 @@ export interface Thread {
   send(assignment: Assignment, value: unknown): void;
   /** Whether the end of a claimed job is on its way. */
   hasFinished(assignment: Assignment): boolean;
+  /** Asks it to close what `perThread` has opened, and to report `Closed`. */
+  close(): void;
   /** Stops the thread, without waiting for that. Its listener hears what it had reported, and no more. */
   terminate(): void;
 }
@@ -64,11 +96,13 @@ export interface ThreadListener {
   reported(report: Report, assignment: Assignment | undefined, value: unknown): void;
   /** The thread died of itself, and all that it reported has been heard. */
   crashed(error: ThreadCrashedError): void;
+  /** A thread that was terminated has really ended. */
+  exited(): void;
 }
 
 /** The threads port. */
 export interface ThreadPort {
-  spawn(listener: ThreadListener, limits: ResourceLimits | undefined): Thread;
+  spawn(listener: ThreadListener, setup: ThreadSetup): Thread;
   /** Wakes the threads that have new offers. */
   flush(): void;
   /** Blocks for up to `ms` until a thread reports, and passes on what has been reported. */

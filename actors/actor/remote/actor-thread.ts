@@ -1,11 +1,13 @@
 import {
   Conversation,
+  type Isolation,
   type Packed,
   readJob,
+  rewordCrash,
   type ScopeNode,
   SourceTask,
   type TaskState,
-  ThreadCrashedError,
+  type ThreadCrashedError,
 } from '../../../core/index.js';
 import type { SnapshotData } from '../feed.js';
 import { type Outcome, reportFault } from '../message.js';
@@ -25,9 +27,9 @@ export interface HostedLife {
 }
 
 /** The pool speaks of the job that hosts the actors, which their user never started. */
-function explain({ message, cause }: Error): ThreadCrashedError {
-  const reason = message.slice(Math.max(message.search(/The thread|No thread/), 0));
-  return new ThreadCrashedError(`The actor lost its thread. ${reason}`, cause === undefined ? undefined : { cause });
+function explain(crash: Error, isolation: Isolation): ThreadCrashedError {
+  const reason = crash.message.slice(Math.max(crash.message.search(/(The|No) (thread|process)/), 0));
+  return rewordCrash(crash, `The actor lost its ${isolation}. ${reason}`);
 }
 
 /** The dispatcher's end of a thread that hosts actors. */
@@ -39,14 +41,24 @@ export class ActorThread extends Link {
   private sent = 0;
   private verdict: { error: Error | undefined } | undefined = undefined;
 
-  constructor(root: ScopeNode, name: string) {
+  constructor(root: ScopeNode, name: string, isolation: Isolation) {
     super(root, true);
-    const { threads, idleTimeout, resourceLimits } = root.runtime.pool.options;
-    const conversation = new Conversation(root, readJob(host), name, (value) => this.hear(value as Frame | number));
+    const { threads, idleTimeout, resourceLimits, recycle, isolation: ofJobs } = root.runtime.pool.options;
+    const conversation = new Conversation(root, readJob(host), name, isolation, (value) =>
+      this.hear(value as Frame | number),
+    );
     this.conversation = conversation;
     // Not at once: a thread that cannot start must not end a life within the call that begins it.
-    const ended = (): void => this.ended(this.verdict ? this.verdict.error : explain(conversation.outcome as Error));
-    conversation.open({ threads, idleTimeout, resourceLimits, maxQueue: root.runtime.admission.limit });
+    const ended = (): void =>
+      this.ended(this.verdict ? this.verdict.error : explain(conversation.outcome as Error, isolation));
+    conversation.open({
+      threads,
+      idleTimeout,
+      resourceLimits,
+      recycle,
+      isolation: ofJobs,
+      maxQueue: root.runtime.admission.limit,
+    });
     if (conversation.isDone) root.runtime.scheduler.soon(ended);
     else conversation.watch({ taskEnded: ended });
   }
@@ -59,7 +71,7 @@ export class ActorThread extends Link {
   terminate(error?: Error): void {
     if (this.verdict) return;
     this.verdict = { error };
-    this.conversation.close();
+    this.conversation.close(!error);
   }
 
   get isUsable(): boolean {

@@ -58,9 +58,10 @@ export function seal(frame: Frame): Sealed {
   if (parcel) return { parcel, refs: undefined };
   const [formats, values] = codec.bundle(frame);
   values[0] = formats;
-  const [clone, refs] = cloneWithRefs(values);
+  let refs: Address[] = [];
+  const cloned = codec.packForClone(values, undefined, (payload) => ([, refs] = cloneWithRefs(payload))[0]);
   codec.warnOfLostClass(values, isRef);
-  return { parcel: codec.packCloned(clone), refs: refs.length > 0 ? refs : undefined };
+  return { parcel: cloned, refs: refs.length > 0 ? refs : undefined };
 }
 
 /** Gives a frame that has arrived its values back, in place. */

@@ -6,11 +6,17 @@ import { Op, Receipt, seal } from './frame.js';
 import type { LinkEnd } from './link-end.js';
 
 /** Copies a message for the address `id` at the other end of a link, or returns why it cannot cross. */
-export function sealMessage(message: Message, id: number, mustHear: boolean): Error | undefined {
+export function sealMessage(
+  message: Message,
+  id: number,
+  mustHear: boolean,
+  check?: (sealed: Sealed) => void,
+): Error | undefined {
   const { number, sender, method, args, address } = message;
   const receipt = sender?.wantsResult ? Receipt.Result : sender || mustHear ? Receipt.Outcome : Receipt.None;
   try {
     message.sealed = seal([0, Op.Post, id, number, receipt, method, ...args]);
+    check?.(message.sealed);
     return undefined;
   } catch (error) {
     return codec.notCloneable('message', `${address?.name}.${method}`, error);

@@ -1,4 +1,4 @@
-import { codec, referTo, type ScopeNode } from '../../../core/index.js';
+import { codec, type Isolation, referTo, type ScopeNode } from '../../../core/index.js';
 import type { Parent } from '../../supervision/member.js';
 import { Cell, type Life } from '../cell.js';
 import type { Definition } from '../definition.js';
@@ -25,6 +25,7 @@ export class RemoteCell extends Cell implements RemoteOwner {
     parent: Parent | undefined,
     options: ActorOptions,
     private readonly definition: Definition,
+    private readonly isolation: Isolation,
   ) {
     super(owner, parent, options, options.name ?? definition.name);
   }
@@ -45,12 +46,13 @@ export class RemoteCell extends Cell implements RemoteOwner {
   submitWith(input: unknown): this {
     try {
       this.input = seal([0, Op.Input, this.key, input]);
+      this.mustFit(this.input);
     } catch (error) {
       this.refuse('fault', codec.notCloneable('input', this.name, error));
       return this;
     }
     if (this.submit().isDone) return this;
-    this.placement = Placement.enter(this.owner, this.options.thread as string);
+    this.placement = Placement.enter(this.owner, this.options.thread ?? 'dedicated', this.isolation);
     // Now, so that the threads of a supervisor's children boot side by side.
     this.placement.open();
     return this;
@@ -65,12 +67,17 @@ export class RemoteCell extends Cell implements RemoteOwner {
     super.changed();
   }
 
+  /** Throws now if it could not leave for a process later, when nobody would hear of that. */
+  private readonly mustFit = ({ parcel }: Sealed): void => {
+    if (this.isolation === 'process' && !this.owner.runtime.probe) codec.serialize(parcel);
+  };
+
   protected createLife(): Life {
     return new RemoteLife(this, (this.placement as Placement).open());
   }
 
   protected override prepare(message: Message): Error | undefined {
-    return sealMessage(message, this.key, true);
+    return sealMessage(message, this.key, true, this.mustFit);
   }
 
   protected override release(): void {

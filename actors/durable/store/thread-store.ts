@@ -68,7 +68,7 @@ export class ThreadStore implements Store {
   }
 
   private connect(): Conversation {
-    const conversation = new Conversation(this.scope, readJob(storeJob), 'store', (answer) =>
+    const conversation = new Conversation(this.scope, readJob(storeJob), 'store', 'thread', (answer) =>
       this.hear(answer as Answer),
     );
     this.conversation = conversation;

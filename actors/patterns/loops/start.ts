@@ -22,9 +22,7 @@ type Extras = Partial<Pick<Plan, 'collects' | 'into' | 'reduce'>> & {
 /** Copies the data now. If it cannot cross, the function throws, so that the task faults and not the call. */
 function keepData(data: unknown, name: string): () => Bundle {
   try {
-    const bundled = codec.bundle([data]);
-    const copy = structuredClone(bundled);
-    codec.warnOfLostClass(bundled);
+    const copy = codec.clone(codec.bundle([data])) as Bundle;
     return () => copy;
   } catch (error) {
     return () => {
@@ -43,6 +41,13 @@ export function startLoop<R>(
   finish: (loop: Loop) => R,
 ): Task<R> {
   const { pool, probe } = scopeNode(scope).runtime;
+  if (pool.options.isolation === 'process') {
+    const problem =
+      "A parallel loop steers its threads through shared memory, which isolation 'process' does not have.";
+    throw new TypeError(
+      `${problem} Dispatch a job for each item or chunk, or give the loop a dispatcher with threads.`,
+    );
+  }
   const { name = job.name, signal, timeout, grace, priority, data, onProgress } = options;
   const { collects = false, into, reduce, sink } = extras;
   const concurrency = Math.min(options.concurrency ?? Infinity, pool.options.threads);

@@ -1,5 +1,7 @@
-import { type MessagePort, workerData } from 'node:worker_threads';
+import type { MessagePort } from 'node:worker_threads';
+import type { Toolchain } from '../../loading/toolchain.js';
 import { hrtime } from '../../time/real-time.js';
+import type { ThreadSetup } from '../thread.js';
 
 /** All that joins a dispatcher to one thread. The thread gets it as `workerData.callboard`. */
 export interface Channel {
@@ -25,6 +27,10 @@ export const Order = {
   Offer: 1,
   Cancel: 2,
   Message: 3,
+  /** The first two messages: the `threadData`, and then the `Briefing`. */
+  Data: 4,
+  Briefing: 5,
+  Close: 6,
 } as const;
 
 /** The kinds of message from a thread that concern no job. They go on from `Report`. */
@@ -48,8 +54,21 @@ export interface Terms {
   readonly traceparent?: string | undefined;
 }
 
-/** Whether this code runs on a thread that a dispatcher started. */
-export const isJobThread: boolean = typeof workerData === 'object' && !!workerData?.callboard;
+/** What a thread is told when it starts. */
+export interface Briefing extends Pick<ThreadSetup, 'env' | 'recycle' | 'preload'> {
+  readonly toolchain: Toolchain | undefined;
+}
+
+/** One of the two queues of messages to a thread. After `next()`, the message is in the fields. */
+export interface Inbox {
+  readonly hasMore: boolean;
+  readonly kind: number;
+  readonly ticket: number;
+  /** Whether the value could not be rebuilt here. It is then the error that says why. */
+  readonly broken: boolean;
+  next(): boolean;
+  take(): unknown;
+}
 
 /** Milliseconds on a scale that all threads share. */
 export function sharedTime(): number {

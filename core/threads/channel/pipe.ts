@@ -12,8 +12,10 @@
 // position then has another sequence number than the one that it expects.
 
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+import { movable } from '../codec/buffers.js';
 import { copyBytes, Format, forPort, open, type Packed } from '../codec/codec.js';
 import type { Flat } from '../codec/flat.js';
+import type { Inbox } from './channel.js';
 import { RingValues, wordsOf } from './ring-values.js';
 
 const PUBLISHED = 0;
@@ -108,7 +110,7 @@ export class PipeWriter extends PipeEnd {
     if (parcel.isBytes && !transfer?.length) {
       const bytes = copyBytes(parcel.payload as Uint8Array);
       this.port.postMessage(bytes, [bytes.buffer]);
-    } else this.port.postMessage(parcel.payload, transfer as []);
+    } else this.port.postMessage(parcel.payload, movable(transfer));
     const tag = Tag.Port + parcel.format;
     if (!this.reserve(kind, tag, ticket, 0)) this.port.postMessage([kind | (tag << 8), ticket]);
   }
@@ -149,10 +151,9 @@ export class PipeWriter extends PipeEnd {
 }
 
 /** After `next()`, the message is in the fields; no object is made for it. */
-export class PipeReader extends PipeEnd {
+export class PipeReader extends PipeEnd implements Inbox {
   kind = 0;
   ticket = 0;
-  /** Whether the value could not be rebuilt here. It is then the error that says why. */
   broken = false;
   private value: unknown = undefined;
 

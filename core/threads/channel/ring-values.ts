@@ -32,7 +32,7 @@ export class RingValues {
   private readonly keys = new Array<string[] | undefined>(SHAPE_SLOTS).fill(undefined);
   private at = 0;
 
-  constructor(memory: SharedArrayBuffer) {
+  constructor(memory: ArrayBufferLike) {
     this.words = new Int32Array(memory);
     this.numbers = new Float64Array(memory);
     this.units = new Uint16Array(memory);
@@ -68,7 +68,8 @@ export class RingValues {
     return size;
   }
 
-  writeFlat(at: number, flat: Flat): void {
+  /** Returns where it ends. */
+  writeFlat(at: number, flat: Flat): number {
     this.at = at;
     for (let index = 0; index < flat.length; index++) {
       const token = flat[index];
@@ -79,6 +80,7 @@ export class RingValues {
       else if (token === ARRAY) this.put(Kind.Array, flat[++index] as number);
       else this.putShape(token);
     }
+    return this.at;
   }
 
   readFlat(at: number): unknown {

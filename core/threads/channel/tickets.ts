@@ -14,7 +14,6 @@ const DONE = 3;
 export const SLOTS = 2048;
 
 export const slotOf = (ticket: number): number => ticket & (SLOTS - 1);
-export const nextTicket = (ticket: number): number => (ticket + 1) & 0x1fff_ffff;
 
 /** The state words of one thread's jobs. */
 export class Tickets {
@@ -22,6 +21,10 @@ export class Tickets {
 
   constructor(readonly memory = new SharedArrayBuffer(SLOTS * 4)) {
     this.words = new Int32Array(memory);
+  }
+
+  after(ticket: number): number {
+    return (ticket + 1) & 0x1fff_ffff;
   }
 
   offer(ticket: number): void {

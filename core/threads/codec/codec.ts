@@ -1,6 +1,7 @@
 import { isSharedArrayBuffer } from 'node:util/types';
 import { isError } from '../../realm.js';
 import { messageOf, NotCloneableError } from '../../task/errors.js';
+import { movable, restoreBuffers, type WithBuffers, withBuffers } from './buffers.js';
 import { describeError, type ErrorRecord, reviveError } from './error-codec.js';
 import { type Flat, flatten, flattenList, unflatten } from './flat.js';
 import { warnOfLostClass } from './lost-class.js';
@@ -18,6 +19,8 @@ export const Format = {
   /** A `Uint8Array` that covers its whole buffer. */
   Bytes: 3,
   Error: 4,
+  /** By structured clone, with a list of the `Buffer`s in it. */
+  WithBuffers: 5,
 } as const;
 
 export class Parcel {
@@ -43,17 +46,17 @@ function isWholeBytes(value: object): boolean {
 }
 
 /** Packs without copying, so the parcel must leave before the value changes. */
-export function pack(value: unknown): Packed {
+export function pack(value: unknown, transfer?: readonly object[]): Packed {
   if (typeof value === 'function' || typeof value === 'symbol') return new Parcel(Format.Clone, value);
   if (typeof value !== 'object' || value === null) return value as Packed;
   if (value instanceof Parcel) return value;
   const flat = flatten(value);
   if (flat) return new Parcel(Format.Flat, flat);
-  if (Buffer.isBuffer(value)) return new Parcel(Format.Buffer, value);
+  if (Buffer.isBuffer(value) && !transfer?.length) return new Parcel(Format.Buffer, value);
   if (isError(value)) return new Parcel(Format.Error, describeError(value));
   if (isWholeBytes(value)) return new Parcel(Format.Bytes, value);
   warnOfLostClass(value);
-  return new Parcel(Format.Clone, value);
+  return packForClone(value, transfer);
 }
 
 /** Packs a copy of a list of our own, if it is small and plain. */
@@ -62,8 +65,15 @@ export function packList(list: readonly unknown[]): Parcel | undefined {
   return flat && new Parcel(Format.Flat, flat);
 }
 
-/** Packs a value that `structuredClone` has just made. */
-export const packCloned = (clone: unknown): Parcel => new Parcel(Format.Clone, clone);
+/** Packs a value that goes by structured clone. `clone` makes the payload a copy, if it is to be one. */
+export function packForClone(
+  value: object,
+  transfer?: readonly object[],
+  clone = (payload: object): unknown => payload,
+): Parcel {
+  const listed = withBuffers(value, transfer);
+  return new Parcel(listed ? Format.WithBuffers : Format.Clone, clone(listed ?? value));
+}
 
 /** The same value as a parcel whose payload `postMessage` can carry. */
 export function forPort(packed: Packed): Parcel {
@@ -74,7 +84,7 @@ export function forPort(packed: Packed): Parcel {
 export function copy(packed: Packed, transfer?: readonly object[]): Packed {
   if (transfer?.length) {
     const { format, payload } = forPort(packed);
-    return new Parcel(format, structuredClone(payload, { transfer: transfer as [] }));
+    return new Parcel(format, structuredClone(payload, { transfer: movable(transfer) }));
   }
   if (!(packed instanceof Parcel) || packed.format === Format.Flat) return packed;
   const { format, payload } = packed;
@@ -99,9 +109,9 @@ export function keep(value: unknown, part: string, job: string): Packed {
 }
 
 /** Like `keep`, for a value whose buffers are to be transferred later. */
-export function keepOutline(value: unknown, job: string): Packed {
+export function keepOutline(value: unknown, transfer: readonly object[], job: string): Packed {
   try {
-    return pack(copyOutline(value));
+    return pack(copyOutline(value), transfer);
   } catch (error) {
     throw notCloneable('input', job, error);
   }
@@ -122,6 +132,8 @@ export function open(format: number, payload: unknown): unknown {
     }
     case Format.Error:
       return reviveError(payload as ErrorRecord);
+    case Format.WithBuffers:
+      return restoreBuffers(payload as WithBuffers);
     default:
       return payload;
   }
@@ -130,6 +142,9 @@ export function open(format: number, payload: unknown): unknown {
 export function unpack(packed: Packed): unknown {
   return packed instanceof Parcel ? open(packed.format, packed.payload) : packed;
 }
+
+/** The value as it would arrive. Throws if it cannot cross. */
+export const clone = (value: unknown): unknown => unpack(copy(pack(value)));
 
 export function notCloneable(part: string, name: string, cause: unknown): NotCloneableError {
   const problem = `The ${part} of "${name}" cannot cross between threads: ${messageOf(cause).slice(0, 200)}`;

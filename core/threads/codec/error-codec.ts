@@ -1,12 +1,12 @@
 // structuredClone drops an error's class, its own properties and its `errors`. So an error crosses
 // as a record of those, which may hold further records, cycles too.
 
-import { isSharedArrayBuffer } from 'node:util/types';
 import * as check from '../../check.js';
 import { builtInOf, inherits, isError } from '../../realm.js';
 import { OWN_ERROR, ownErrors } from '../../task/errors.js';
+import { restoreBuffers, type WithBuffers, withBuffers } from './buffers.js';
 
-type Field = { value: unknown; isBuffer?: true } | { error: ErrorRecord } | { list: Field[] };
+type Field = { value: unknown } | { listed: WithBuffers } | { error: ErrorRecord } | { list: Field[] };
 
 export interface ErrorRecord {
   /** The names of its classes, the most derived first. */
@@ -94,11 +94,8 @@ export function describeError(error: Error, seen = new Map<Error, ErrorRecord>()
     if (Array.isArray(value) && value.some(isError)) {
       return { list: value.map((item) => attempt(() => describe(item)) ?? { value: undefined }) };
     }
-    // A clone would be a plain view of the whole pool that small Buffers share.
-    if (Buffer.isBuffer(value) && !isSharedArrayBuffer(value.buffer)) {
-      return { value: new Uint8Array(value), isBuffer: true };
-    }
-    return { value: structuredClone(value) };
+    const listed = typeof value === 'object' && value !== null && withBuffers(value);
+    return listed ? { listed: structuredClone(listed) } : { value: structuredClone(value) };
   };
   for (const key of Object.getOwnPropertyNames(error)) {
     // A property that cannot be read or cloned is left behind, so that the rest arrives.
@@ -121,7 +118,7 @@ export function reviveError(record: ErrorRecord, seen = new Map<ErrorRecord, Err
   const revive = (field: Field): unknown => {
     if ('error' in field) return seen.get(field.error) ?? reviveError(field.error, seen);
     if ('list' in field) return field.list.map(revive);
-    return field.isBuffer ? Buffer.from((field.value as Uint8Array).buffer) : field.value;
+    return 'listed' in field ? restoreBuffers(field.listed) : field.value;
   };
   define('stack', stack);
   if (attempt(() => error.name) !== name) define('name', name);

@@ -3,6 +3,7 @@
 // by its values, and an array is `ARRAY`, its length and its items.
 
 import { isProxy } from 'node:util/types';
+import { getterOf } from './walk.js';
 
 /** The keys that some objects share. A pipe sends them once, and from then on only the slot. */
 export class Shape {
@@ -20,7 +21,6 @@ export const SHAPE_SLOTS = 256;
 const MOST_VALUES = 256;
 const LONGEST_STRING = 4096;
 
-const getterOf = (Object.prototype as { __lookupGetter__(this: object, key: PropertyKey): unknown }).__lookupGetter__;
 /** Recent shapes, by their last key. */
 const shapes = new Map<string | undefined, Shape[]>();
 let nextSlot = 0;
