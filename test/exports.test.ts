@@ -40,7 +40,7 @@ describe.each(Object.entries(EXPORTS))('%s', (entry, names) => {
     const values = await import(entry);
     const declarations = read(manifest.exports[entry.replace('callboard', '.')].require.types);
     const declared = [...declarations.matchAll(/export (?:type )?\{(.*?)\}/gs)].flatMap(([, list]) =>
-      list.match(/\w+/g),
+      list.replace(/\w+ as /g, '').match(/\w+/g),
     );
     const codes = Object.values(values)
       .filter((value) => value.prototype instanceof CallboardError)
