@@ -79,7 +79,7 @@ export class Searcher {
     return isSameFailure(told.failure, found.failure) ? told : best;
   }
 
-  private run(strategy: Strategy, detail: number, coverage?: Coverage): Promise<Run> {
+  protected run(strategy: Strategy, detail: number, coverage?: Coverage): Promise<Run> {
     return new Simulation(this.scenario, this.setting, strategy, { detail, log: this.log, coverage }).run();
   }
 }
