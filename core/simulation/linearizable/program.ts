@@ -28,16 +28,19 @@ export function programOf(parts: readonly Lane[]): Program {
 export function randomProgram(spec: Spec, size: number, random: () => number): Program {
   const pick = <T>(list: readonly T[]): T => list[Math.floor(random() * list.length)] as T;
   const methods = Object.keys(spec.operations);
+  // Calls race when they meet at one key, and arbitraries that begin alike give the same key for the same seed.
+  // But equal values hide a wrong order, so some programs share seeds far more than others.
+  const sharing = pick([0.25, 0.9]);
   const seeds: number[] = [];
   const invocation = (): Invocation => {
-    // Calls race when they meet at one key. Arbitraries that begin alike give the same key for the same seed.
-    const seed = seeds.length > 0 && random() < 0.5 ? pick(seeds) : Math.floor(random() * ARGUMENT_SEEDS);
+    const seed = seeds.length > 0 && random() < sharing ? pick(seeds) : Math.floor(random() * ARGUMENT_SEEDS);
     seeds.push(seed);
     return Invocation.of(spec, pick(methods), [seed]) as Invocation;
   };
-  const [before, first, second, third, after] = [[], [invocation()], [invocation()], [], []] as Invocation[][];
+  const before: Invocation[] = [];
+  const lanes = [[invocation()], [invocation()], []];
   // The damage of a race often shows only in a later call.
-  const places = [before, before, first, second, third, after, after, after];
-  for (let count = 2; count < size; count++) pick(places)?.push(invocation());
-  return programOf([before, first, second, third, after] as Lane[]);
+  const after = [invocation()];
+  for (let count = 3; count < size; count++) pick([before, before, ...lanes, after]).push(invocation());
+  return programOf([before, ...lanes, after]);
 }
