@@ -7,7 +7,12 @@ interface ArbitraryOf<T> {
   generate(random: never, bias: never): { readonly value: T };
 }
 
-type ArgumentsOf<Method> = Method extends (...args: infer Args) => unknown ? Args : never;
+/** TypeScript checks `operations` once before it has inferred the object from `create`, so then any list must do. */
+type ArgumentsOf<Method> = unknown extends Method
+  ? unknown[]
+  : Method extends (...args: infer Args) => unknown
+    ? Args
+    : never;
 /** `fc.constant([])` may have the type `never[]`. */
 type Generated<Args> = Readonly<Args> | ([] extends Args ? readonly never[] : never);
 
