@@ -95,6 +95,12 @@ Repeat it with checkLinearizable(spec, { replay: '${replay}' }).`);
     expect(message).toContain('└ never returns');
   });
 
+  test('that cuts a call short does not say that it never returns', async () => {
+    const { message } = await failure(checkLinearizable(getter(() => new Promise(setImmediate))));
+    expect(message).toMatch(/uses a real timer.*lane 1/s);
+    expect(message).not.toContain('never returns');
+  });
+
   test('of create has its error as the cause', async () => {
     const cause = new Error('No database.');
     const error = await failure(checkLinearizable({ create: throwing(cause), operations: { get: none } }));
@@ -156,6 +162,14 @@ describe('the options of explore', () => {
       return { read, add: (n) => add(n).catch((cause) => Promise.reject(new Error('Not added.', { cause }))) };
     };
     const result = await checkLinearizable({ ...counter(true), create }, { runs: 400, faults: { calls: 2 } });
+    expect(result.blindSpots).toEqual([]);
+  });
+
+  test('so may a call whose task was cancelled', async () => {
+    const create = (scope, _dispatcher, count = 0) => ({
+      next: () => scope.run((ctx) => ctx.yield().then(() => ++count)),
+    });
+    const result = await checkLinearizable({ create, operations: { next: none } }, { ...few, faults: { cancels: 1 } });
     expect(result.blindSpots).toEqual([]);
   });
 

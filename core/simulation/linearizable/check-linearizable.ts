@@ -94,7 +94,7 @@ function failureOf({ searcher, run }: Finding, opening: string): ExplorationErro
     'put that limit out of reach, or set "longestJob" and "latency" to 0.';
   const paragraphs = [
     `${opening}: ${messageOf(cause)}`,
-    drawLanes(history.entries),
+    drawLanes(history.entries, run.failure?.kind === 'deadlock'),
     ...(misfit && history.time > 0 ? [caveat] : []),
     trace,
     `Repeat it with checkLinearizable(spec, { replay: '${replay}' }).`,

@@ -8,11 +8,12 @@ function cellOf({ invocation, began, ended, result }: Entry, event: number): str
 }
 
 /** The calls of a history, with a column for each lane and time going down. */
-export function drawLanes(entries: readonly Entry[]): string {
+export function drawLanes(entries: readonly Entry[], isDeadlocked: boolean): string {
   if (entries.length === 0) return '  No call was made.';
   const lanes = Array.from({ length: Math.max(...entries.map(({ lane }) => lane)) + 1 }, (_, lane) => lane);
-  // The calls that never end share the last row, at infinity.
   const events = new Set(entries.flatMap(({ began, ended }) => (ended === began + 1 ? began : [began, ended])));
+  // The calls that have not ended share the last row. Only in a deadlock is it known that they never would.
+  if (!isDeadlocked) events.delete(Infinity);
   const rowOf = (event: number): string[] =>
     lanes.map((lane) => {
       const entry = entries.find((it) => it.lane === lane && it.began <= event && event <= it.ended);

@@ -12,6 +12,8 @@ export interface Finding {
 /** Shrinking stops after this many steps in all. A run counts for `RUN_COST` more than its own. */
 const SHRINK_STEPS = 500_000;
 const RUN_COST = 50;
+/** With no lanes, schedules differ in little but their faults. */
+const RUNS_WITHOUT_RACE = 16;
 
 /** With a call left out, and then with a call taken out of the race. */
 function* smallerPrograms(program: Program): Generator<Program> {
@@ -58,8 +60,9 @@ export async function shrinkProgram(trial: Trial, found: Finding): Promise<Findi
     for (const program of candidates(best.searcher.program)) {
       if (spent >= SHRINK_STEPS) break;
       const searcher = new ProgramSearcher(trial, program);
+      const most = program.lanes.length > 0 ? runs : Math.min(runs, RUNS_WITHOUT_RACE);
       const same = await searcher.replay(best.run.chooser.choices);
-      const outcome = same.failure ? { runs: 0, failed: same } : await searcher.search('mixed', spent, runs);
+      const outcome = same.failure ? { runs: 0, failed: same } : await searcher.search('mixed', spent, most);
       spent += searcher.steps + (outcome.runs + 1) * RUN_COST;
       if (!outcome.failed || outcome.failed.failure?.kind !== kind) continue;
       best = { searcher, run: outcome.failed };

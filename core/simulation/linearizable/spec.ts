@@ -7,9 +7,9 @@ interface ArbitraryOf<T> {
   generate(random: never, bias: never): { readonly value: T };
 }
 
-/** TypeScript checks `operations` once before it has inferred the object from `create`, so then any list must do. */
-type ArgumentsOf<Method> = unknown extends Method
-  ? unknown[]
+/** TypeScript checks a spec once before it has inferred the object from `create`. Until then the result is `Any`. */
+type ArgumentsOf<Method, Any> = unknown extends Method
+  ? Any
   : Method extends (...args: infer Args) => unknown
     ? Args
     : never;
@@ -21,9 +21,9 @@ export interface LinearizableSpec<T, K extends keyof T = keyof T> {
   /** Makes the object, with all its state, anew for each run. It may be async. */
   create: Scenario<T>;
   /** The methods to call, each with a fast-check arbitrary of the list of its arguments. */
-  operations: { [Name in K]: ArbitraryOf<Generated<ArgumentsOf<NoInfer<T>[Name]>>> };
+  operations: { [Name in K]: ArbitraryOf<Generated<ArgumentsOf<T[Name], unknown[]>>> };
   /** Makes an object that gives the right results when it is called one call at a time. Default: `create`. */
-  model?: NoInfer<Scenario<{ [Name in K]: (...args: ArgumentsOf<T[Name]>) => unknown }>> | undefined;
+  model?: Scenario<{ [Name in NoInfer<K>]: (...args: ArgumentsOf<T[Name], never[]>) => unknown }> | undefined;
 }
 
 export type Subject = Record<string, (...args: unknown[]) => unknown>;
