@@ -22,7 +22,7 @@ export { type Refund, Taker } from './task/taker.js';
 export { TaskNode, type Watcher } from './task/task-node.js';
 
 // New kinds of scope, and what the scopes of one dispatcher share.
-export { narration } from './ports.js';
+export { type Narrator, narration, type Probe } from './ports.js';
 export { createShadowScope, createThreadScope } from './dispatch/create-dispatcher.js';
 export type { Runtime } from './dispatch/runtime.js';
 export { isAwaitedWithin } from './dispatch/self-wait.js';

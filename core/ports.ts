@@ -21,6 +21,18 @@ export interface Narrator {
    * An origin gets no line of its own when it completes.
    */
   tell(subject: Task | undefined, text: string, origin?: Task | 'here'): void;
+  /** Adds a line that is about no task. */
+  note(text: string): void;
+  /** Where a task was made, to end a line with. It is empty if that is not known. */
+  placeOf(task: Task): string;
+}
+
+/** Code that must do the same when it runs again, and so may use no clock, randomness or timer of Node's. */
+export interface ReplayedCode {
+  /** Opens the error's first sentence. */
+  readonly name: string;
+  readonly advice: string;
+  isRunning(): boolean;
 }
 
 /** The narrator of the step that is running, for code that has no scope to ask. */
@@ -35,6 +47,8 @@ export interface Probe {
   afterLatency(callback: () => void, since: number): void;
   /** This deadline ends a timeout, so a search in which it never passes has not tried something. */
   timed(deadline: Deadline, name: string, ms: number): void;
+  /** The same for a timeout that has no deadline of its own. The caller sets `hasPassed`. */
+  timeout(title: string, ms: number): { hasPassed: boolean } | undefined;
   /** The code that runs from here on, and all that it goes on to await, is this task's. */
   entered(task: Task, doing?: string): void;
   /** Offers something for the simulation to crash. Returns a function that withdraws it. */
@@ -45,6 +59,12 @@ export interface Probe {
   opened(root: Scope): void;
   /** The code that is running has begun to wait for this task. */
   awaited(task: Task): void;
+  /** The same for something that is no task. Returns a function that ends the wait. */
+  waitsFor(what: string): () => void;
+  /** Offers lines for the report of a run that is stuck. */
+  explains(describe: () => string[]): void;
+  /** With `globals`, fails the run if this code breaks its rule. Returns a function that ends the watch. */
+  watches(code: ReplayedCode): () => void;
 }
 
 /** All that a dispatcher knows of the outside world. */

@@ -98,7 +98,12 @@ export class RunHandle<O> implements Run<O> {
 
   async result(): Promise<O> {
     this.#core.mustBeOpen();
-    return (await this.#core.results.of(this.id)) as O;
+    const endWait = this.#core.runtime.probe?.waitsFor(`the result of run "${this.id}"`);
+    try {
+      return (await this.#core.results.of(this.id)) as O;
+    } finally {
+      endWait?.();
+    }
   }
 
   async status(): Promise<TaskState> {

@@ -1,6 +1,8 @@
-import type { Narrator, Probe } from '../ports.js';
+import type { Narrator, Probe, ReplayedCode } from '../ports.js';
+import { NondeterminismError } from '../task/errors.js';
 import type { ScopeNode, TaskNode } from '../task/task-node.js';
 import type { Deadline } from '../time/clock.js';
+import { at, here } from './trace/call-site.js';
 import { Detail } from './trace/trace.js';
 import { currentTask, WaitGraph } from './trace/wait-graph.js';
 import type { World } from './world.js';
@@ -15,6 +17,7 @@ export class SimulationProbe implements Probe {
   readonly threadRoots: ScopeNode[] = [];
   readonly waits: WaitGraph;
   private readonly tracksWaits: boolean;
+  private readonly watched = new Set<ReplayedCode>();
 
   constructor(
     readonly world: World,
@@ -35,6 +38,10 @@ export class SimulationProbe implements Probe {
     this.world.coverage?.follow(deadline, name, ms);
   }
 
+  timeout(title: string, ms: number): { hasPassed: boolean } | undefined {
+    return this.world.coverage?.timeout(title, ms, () => title);
+  }
+
   happens(what: string): boolean {
     const happens = this.world.chooser.flip();
     if (happens) this.world.trace.note(what);
@@ -48,6 +55,28 @@ export class SimulationProbe implements Probe {
 
   awaited(task: TaskNode): void {
     if (this.tracksWaits) this.waits.awaited(task);
+  }
+
+  waitsFor(what: string): () => void {
+    return this.waits.waitsFor(what);
+  }
+
+  explains(describe: () => string[]): void {
+    this.waits.explainers.push(describe);
+  }
+
+  watches(code: ReplayedCode): () => void {
+    this.watched.add(code);
+    return () => void this.watched.delete(code);
+  }
+
+  /** The running code uses one of the globals. It is not thrown at, since it could catch that. */
+  usesGlobal(deed: string): void {
+    for (const { name, advice, isRunning } of this.watched) {
+      if (!isRunning()) continue;
+      const error = new NondeterminismError(`${name} ${deed}${at(here(), 2)}, which a replay cannot repeat. ${advice}`);
+      this.world.fail({ kind: 'threw', error });
+    }
   }
 
   crashable(name: string, crash: () => void): () => void {

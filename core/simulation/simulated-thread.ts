@@ -10,7 +10,7 @@ import type { Failure, World } from './world.js';
 
 /** What a simulated thread needs of its simulation. */
 export interface ThreadWorld extends World, ThreadPort {
-  readonly probe: Probe;
+  readonly probe: Probe & World['probe'];
   readonly failure: Failure | undefined;
   /** Lets the rest of the program go on while a job spins. `rounds` counts the calls of this spin. */
   meanwhile(job: string, rounds: number): void;

@@ -18,6 +18,7 @@ export interface World {
   readonly agenda: Agenda;
   readonly chooser: Chooser;
   readonly trace: Trace;
+  readonly probe: { usesGlobal(deed: string): void };
   /** Present while a search is under way. */
   readonly coverage: Coverage | undefined;
   /** Whether the scenario and all its tasks have ended. Plain code that they began may still go on. */

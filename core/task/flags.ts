@@ -17,4 +17,6 @@ export const Flag = {
   ReceivedAgain: 256,
   /** Was asked to stop with no grace. */
   Killed: 512,
+  /** Is our own machinery, so a simulation's reports show only its fault, and the tasks below it. */
+  Housekeeping: 1024,
 } as const;

@@ -65,11 +65,13 @@ export class ChartDriver implements Driver {
     const { claim } = this;
     if (claim.inbox.first('retry')) await claim.takeRetry([]);
     await this.restore();
+    claim.host.report?.follow(claim.run.id, () => this.describe());
     while (!this.failure && this.chart.snapshot.status === 'active') {
       await claim.refresh();
       const cancel = claim.inbox.first('cancel');
       if (cancel) return this.cancel(cancel);
       claim.inbox.takeArrivals();
+      claim.host.narration?.tellOnce(this.chart.snapshot, claim.run.id, this.describe());
       const isHeld = !this.launch() && !claim.isLeaving;
       const news = this.nextNews();
       if (news) await this.take(news);
@@ -82,6 +84,32 @@ export class ChartDriver implements Driver {
       return claim.finish({ state: 'completed', value }, []);
     } catch (error) {
       return claim.finish({ state: 'faulted', error }, []);
+    }
+  }
+
+  private describe(): string {
+    const { snapshot, invocations, nextTimer } = this.chart;
+    const types = new Set(snapshot._nodes.flatMap(({ transitions }) => [...transitions.keys()]));
+    const waits = [
+      ...invocations.map(({ name }) => `step "${name}"`),
+      ...[...types].filter((type) => !type.startsWith('xstate.')).map((type) => `a message "${type}"`),
+      ...(nextTimer ? [`the timer "${nextTimer.event.type}"`] : []),
+    ];
+    return `is in state ${JSON.stringify(snapshot.value)}${waits.length > 0 ? `, and waits for ${waits.join(' or ')}` : ''}`;
+  }
+
+  /** Takes transitions, which after a crash may be taken again. */
+  private purely<T>(step: () => T): T {
+    const { run, host } = this.claim;
+    const unwatch = host.runtime.probe?.watches({
+      name: `A transition of run "${run.id}" of "${run.workflow}"`,
+      advice: 'Guards, assigns and inputs must be pure. Do it in an invoked promise, or put the value in the event.',
+      isRunning: () => true,
+    });
+    try {
+      return step();
+    } finally {
+      unwatch?.();
     }
   }
 
@@ -112,12 +140,12 @@ export class ChartDriver implements Driver {
   private async restore(): Promise<void> {
     const { snapshot } = this.claim.run;
     const { state, redo }: Partial<Stored> = snapshot === null ? {} : JSON.parse(snapshot);
-    this.chart = this.interpret(state);
+    this.chart = this.purely(() => this.interpret(state));
     this.state = state;
     if (redo) {
-      const before = this.interpret(redo.state);
+      const before = this.purely(() => this.interpret(redo.state));
       const stimulus = decode(redo.stimulus) as Stimulus | undefined;
-      if (stimulus) before.send(stimulus);
+      if (stimulus) this.purely(() => before.send(stimulus));
       this.act(before.takeActions());
     }
     if (redo || state === undefined) await this.settle([], undefined, undefined);
@@ -127,8 +155,9 @@ export class ChartDriver implements Driver {
     const stimulus = take();
     this.chart.time = this.claim.host.now();
     const before = this.chart.snapshot;
-    this.chart.send(stimulus);
+    this.purely(() => this.chart.send(stimulus));
     if (message && this.chart.snapshot === before && !takes(before, message.type)) {
+      this.claim.host.report?.dropped(this.claim.run.id, message.type);
       warnOnce(
         `A run of "${this.claim.run.workflow}" has dropped a message "${message.type}", since no active state takes it. Give a parent state a transition for it, if only an empty one.`,
       );

@@ -10,6 +10,8 @@ import { encodeThrown } from '../../encoding/values.js';
 import { readPages } from '../store/pages.js';
 import type { Block, ClaimedRun, Commit, Entry, Message, Post, Release, Store } from '../store/store.js';
 import type { Inbox } from './inbox.js';
+import type { Narration } from './narration.js';
+import type { RunReport } from './run-report.js';
 
 /** What a claimed run needs of its engine. */
 export interface Host {
@@ -17,6 +19,9 @@ export interface Host {
   readonly runtime: Runtime;
   /** For the tasks that workflows' bodies see. They are dropped unfinished, so the dispatcher must not count them. */
   readonly shadow: Runtime;
+  /** Present in a simulation, and `narration` only in one whose trace is read. */
+  readonly report: RunReport | undefined;
+  readonly narration: Narration | undefined;
   readonly maxValueSize: number;
   readonly lease: number;
   readonly isClosing: boolean;
@@ -162,6 +167,7 @@ export class Claim {
   /** Another engine has the run, or will. */
   lose(reason: string, kill: boolean): void {
     this.isLost = true;
+    if (!this.isReleased) this.host.narration?.tell(this.run.id, `is dropped: ${reason}`);
     if (kill) this.task?.kill(reason);
     else this.task?.cancel(reason);
     this.wake();

@@ -1,6 +1,6 @@
-import { type Deadline, scopeNode, type TaskContext, type TaskNode } from '../../../core/index.js';
+import { type Deadline, Flag, scopeNode, type TaskContext, type TaskNode } from '../../../core/index.js';
 import { decodeLeniently } from '../../encoding/values.js';
-import { type ClaimedRun, keyOf, type SyncResult } from '../store/store.js';
+import { type ClaimedRun, keyOf, type RunSummary, type SyncResult } from '../store/store.js';
 import { type CachedRun, RunCache } from './cache.js';
 import { Claim, type Host, LOST } from './claim.js';
 import { catalog, type Definition } from './definition.js';
@@ -45,6 +45,14 @@ export class Claimer {
 
   get room(): number {
     return this.host.concurrency - this.active.size;
+  }
+
+  /** Whether it would claim that run, if it were due. */
+  accepts({ workflow, version, parent }: RunSummary): boolean {
+    const key = keyOf(workflow, version);
+    return (
+      !this.host.isClosing && (this.listed.has(key) || (parent !== null && this.listed.size > 0 && catalog.has(key)))
+    );
   }
 
   /** Looks at the store again, once more if it is looking now. */
@@ -162,6 +170,7 @@ export class Claimer {
     // Its steps have the grace. It must itself live to hand the run back.
     const options = { name: `${workflow} ${id}`, daemon: true, grace: Infinity };
     claim.task = this.ctx.run((ctx) => this.drive(claim, definition, cached, ctx), options) as TaskNode;
+    claim.task.flags |= Flag.Housekeeping;
     const taskEnded = (): void => {
       quarantine.clear(claim);
       if (this.active.get(id) === claim) this.active.delete(id);

@@ -3,19 +3,23 @@ import {
   ClosedError,
   createShadowScope,
   createTaskSource,
+  Flag,
   NondeterminismError,
   type Runtime,
   type ScopeNode,
   type Task,
   type TaskContext,
+  type TaskNode,
   type TaskState,
 } from '../../../core/index.js';
 import { isMemory, MemoryStore } from '../store/memory/memory-store.js';
-import type { Block, Commit, Post, Store } from '../store/store.js';
+import type { Block, Call, Commit, Post, Store } from '../store/store.js';
 import { ThreadStore } from '../store/thread-store.js';
 import { Claimer, type ClaimerHost } from './claimer.js';
 import type { Definition } from './definition.js';
+import { Narration } from './narration.js';
 import { Results, unknownRun } from './results.js';
+import { RunReport } from './run-report.js';
 import type { Ticker } from './schedule.js';
 
 /** An engine's options, checked and with the defaults filled in. */
@@ -33,12 +37,19 @@ export interface Settings {
 
 const STORE_BACKOFF = { initial: 50, max: 2_000 };
 
+function asHousekeeping<T>(task: Task<T>): Task<T> {
+  (task as TaskNode<T>).flags |= Flag.Housekeeping;
+  return task;
+}
+
 /** An engine's life: it opens the store, serves runs until it is closed or cancelled, and hands them back. */
 export class EngineCore implements ClaimerHost {
   readonly runtime: Runtime;
   readonly shadow: Runtime;
   readonly store: Store;
   readonly results: Results;
+  readonly report: RunReport | undefined;
+  readonly narration: Narration | undefined;
   readonly lease: number;
   readonly concurrency: number;
   readonly cacheSize: number;
@@ -71,7 +82,15 @@ export class EngineCore implements ClaimerHost {
     let open: () => void;
     this.opened = new Promise((resolve) => (open = resolve));
     // Its steps have the grace. It must itself live to hand their runs back.
-    this.task = scope.run((ctx) => this.serve(ctx, open), { name: 'engine', daemon: true, grace: Infinity });
+    this.task = asHousekeeping(
+      scope.run((ctx) => this.serve(ctx, open), { name: 'engine', daemon: true, grace: Infinity }),
+    );
+    const { probe } = this.runtime;
+    if (!probe) return;
+    const store = this.store as MemoryStore;
+    this.report = RunReport.of(store, probe, () => this.now());
+    this.narration = probe.narrator && new Narration(probe.narrator, this.task, () => this.now());
+    store.onPerformed = this.narration?.performed;
   }
 
   get hasRoom(): boolean {
@@ -114,6 +133,7 @@ export class EngineCore implements ClaimerHost {
   committed(commit: Commit): void {
     this.isFailing = false;
     this.results.committed(commit);
+    if (commit.release?.kind === 'finish') this.report?.forget(commit.id);
     if (commit.creates?.length || commit.sends?.length) this.claimer?.kick();
   }
 
@@ -145,6 +165,7 @@ export class EngineCore implements ClaimerHost {
   /** A call of the user's. */
   readonly call: Store['call'] = async (name, argument) => {
     this.mustBeOpen();
+    this.narration?.asked([name, argument] as Call);
     const result = this.store.call(name, argument);
     if (name === 'create' || name === 'send' || name === 'kill') this.claimer?.kick();
     return result;
@@ -186,7 +207,9 @@ export class EngineCore implements ClaimerHost {
   private async serve(ctx: TaskContext, open: () => void): Promise<void> {
     const { store, settings } = this;
     const closing = createTaskSource(ctx, { name: 'close of the engine' });
+    asHousekeeping(closing.task);
     const claimer = new Claimer(this, ctx, settings.workflows);
+    this.report?.engines.push(claimer);
     this.requestClose = closing.complete;
     ctx.signal.addEventListener('abort', () => (this.isClosing = true));
     let forget: (() => void) | undefined;
@@ -200,9 +223,10 @@ export class EngineCore implements ClaimerHost {
           daemon: true,
         }),
       );
+      tickers.forEach(asHousekeeping);
       this.claimer = claimer;
       claimer.kick();
-      forget = this.runtime.probe?.crashable('an engine', () => this.crash());
+      forget = this.runtime.probe?.crashable(`engine#${this.task.id}`, () => this.crash());
       open();
       await closing.task.wait();
       forget?.();

@@ -58,6 +58,7 @@ export function startAttempt(
     start();
   task.mark(Flag.Observed);
   claim.track(task);
+  claim.host.narration?.attempts(run.id, task, attempt);
   return task;
 }
 

@@ -1,4 +1,4 @@
-import type { NondeterminismError } from '../../../core/index.js';
+import type { NondeterminismError, Probe } from '../../../core/index.js';
 import { NotStorableError } from '../../encoding/errors.js';
 import { decodeLeniently, encodeThrown } from '../../encoding/values.js';
 import type { Changes, Claim, NewEntry } from '../engine/claim.js';
@@ -11,6 +11,7 @@ import { fingerprintFor } from './calls.js';
 import { Children } from './children.js';
 import { Execution, type Surroundings } from './execution.js';
 import { messagesOf, scriptOf } from './history.js';
+import type { Operation } from './operation.js';
 import { Steps } from './steps.js';
 import { Waits } from './waits.js';
 import type { Body } from './workflow-context.js';
@@ -27,6 +28,7 @@ const LARGEST_HISTORY = 192 * 2 ** 20;
  * operations that have changed, and at the mail that has come.
  */
 export class BodyDriver implements Driver, Surroundings {
+  readonly probe: Probe | undefined;
   private readonly agenda = new Agenda();
   private readonly waits: Waits;
   private execution!: Execution;
@@ -39,6 +41,7 @@ export class BodyDriver implements Driver, Surroundings {
     private readonly body: Body,
     private readonly learn: (child: Definition) => void,
   ) {
+    this.probe = claim.host.runtime.probe;
     this.waits = new Waits(this.agenda, claim.inbox);
   }
 
@@ -99,6 +102,10 @@ export class BodyDriver implements Driver, Surroundings {
     this.execution = execution;
     this.steps = new Steps(this.agenda, execution.identity);
     this.children = new Children(this.agenda, execution.identity);
+    host.report?.follow(run.id, () =>
+      this.describe([...execution.calls.pending].filter(({ isDormant }) => !isDormant)),
+    );
+    if (script.entries.length > 0) host.narration?.tell(run.id, 'replays its history');
     await execution.window(() => callBody(this.body, execution, run.input, host.maxValueSize, this.learn));
     for (const [index, entry] of script.entries.entries()) {
       if (index % REPLAY_SLICE === REPLAY_SLICE - 1)
@@ -136,6 +143,7 @@ export class BodyDriver implements Driver, Surroundings {
     const { claim, execution, waits, children } = this;
     for (const operation of execution.changed) {
       const isPending = execution.calls.pending.has(operation);
+      if (isPending) this.noteWait(operation);
       if (operation.isWait) waits.review(operation, isPending);
       else if (operation.purpose.kind === 'child') children.review(claim, operation, isPending);
       else this.steps.review(operation, isPending);
@@ -145,6 +153,26 @@ export class BodyDriver implements Driver, Surroundings {
       if (kind === 'message') waits.serve(type);
       else children.follow(claim, type);
     }
+  }
+
+  /** Tells a simulation of a call that is pending. What a replay has already ended never comes here. */
+  private noteWait(operation: Operation): void {
+    const { host, run } = this.claim;
+    host.narration?.tellOnce(operation, run.id, this.describe([operation]));
+    this.timeoutOf(operation);
+  }
+
+  private describe(operations: Operation[]): string {
+    const waits = operations.map(
+      (operation) => operation.description + (this.probe?.narrator?.placeOf(operation) ?? ''),
+    );
+    return waits.length > 0 ? `waits for ${waits.join(', ')}` : '';
+  }
+
+  /** What a search knows of a receive's timeout. To ask is to tell it that there is one. */
+  private timeoutOf({ purpose, name }: Operation): { hasPassed: boolean } | undefined {
+    if (purpose.kind !== 'receive' || purpose.ms === Infinity) return undefined;
+    return this.probe?.timeout(`The timeout of wf.receive("${name}") in "${this.claim.run.workflow}"`, purpose.ms);
   }
 
   /** Commits what has happened and then tells the body. Returns false if nothing has. */
@@ -167,6 +195,8 @@ export class BodyDriver implements Driver, Surroundings {
       const { purpose, key, name, since } = next.operation;
       const { create, ...outcome } = next.outcome();
       batch.push(next);
+      const timeout = next.isDeadline && this.timeoutOf(next.operation);
+      if (timeout) timeout.hasPassed = true;
       entries.push({ kind: purpose.kind, key, name, since, fingerprint: fingerprintFor(next.operation), ...outcome });
       if (create) creates.push(create);
       hasChosenId ||= !!create && 'id' in purpose && purpose.id !== undefined;

@@ -172,6 +172,9 @@ export class BodyPromises {
     private readonly onStrayRejection: (error: unknown) => void,
   ) {}
 
+  /** Whether the code that is running is this body's. Other code runs in its windows too. */
+  readonly isRunning = (): boolean => current === this;
+
   /** The errors of the promises that have rejected, and that nobody has waited for, before or since. */
   get unhandled(): unknown[] {
     return [...this.rejections]

@@ -6,6 +6,7 @@ import {
   Flag,
   isCancellation,
   NondeterminismError,
+  type Probe,
   type Runtime,
   type TaskNode,
   warnOnce,
@@ -30,6 +31,8 @@ const MOST_REFUSALS = 10_000;
 
 /** What a pass needs to know of the world outside its windows. */
 export interface Surroundings {
+  /** The engine's. The runtime of a body has none. */
+  readonly probe: Probe | undefined;
   /** Whether the code of one of the run's steps may be running. */
   readonly hasAttempts: boolean;
   /** The body has turned out to await something that did not come from `wf`. */
@@ -132,6 +135,7 @@ export class Execution extends BaseScope implements Pass {
     const { turn, depth, branch } = promises;
     const site = { index: calls.count, turn, depth, branch };
     const operation = new Operation(this, site, name.toWellFormed(), purpose, options, time);
+    this.surroundings.probe?.narrator?.created(operation);
     const { landmark } = operation;
     promises.branch = { lastCall: landmark, lastReceive: purpose.kind === 'receive' ? landmark : branch.lastReceive };
     // Once the body has ended, what is left of its branches gets no further.
@@ -167,7 +171,16 @@ export class Execution extends BaseScope implements Pass {
   /** Lets the body run, from `action` until it can get no further. */
   async window(action: () => void): Promise<void> {
     this.refusals = 0;
-    await this.promises.window(action);
+    const unwatch = this.surroundings.probe?.watches({
+      name: `The body of run "${this.id}" of "${this.workflow}"`,
+      advice: 'Use wf.now(), wf.random() or wf.sleep(), or do it in a step.',
+      isRunning: this.promises.isRunning,
+    });
+    try {
+      await this.promises.window(action);
+    } finally {
+      unwatch?.();
+    }
     this.checkForeignAwait();
     if (this.ending && this.calls.pending.size === 0) this.wrapUp(this.ending);
     const mixed = this.calls.close(this.windows++, this.promises.racesDecided + this.sleepsEnded);

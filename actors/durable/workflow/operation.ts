@@ -124,6 +124,14 @@ export class Operation extends TaskNode {
     return 'ms' in this.purpose;
   }
 
+  /** What a body that waits for it waits for, in the words of a simulation's reports. */
+  get description(): string {
+    const { purpose, name } = this;
+    if (!('ms' in purpose)) return `${purpose.kind} "${name}"`;
+    if (purpose.kind === 'sleep') return `a sleep of ${purpose.ms} ms`;
+    return `a message "${name}"${purpose.ms < Infinity ? ` within ${purpose.ms} ms` : ''}`;
+  }
+
   /** Whether it is a receive that has lost a race, and that nothing has awaited since. */
   get isDormant(): boolean {
     return !!this.demand?.isAbandoned && !this.isPolled;

@@ -44,12 +44,14 @@ export class Senses {
   }
 
   private draw(): number {
+    this.world.probe.usesGlobal('draws a random value');
     this.chance ??= seeded(this.world.chooser.takeSeed(), this.stream);
     return this.chance();
   }
 
   private now(): number {
-    const { clock } = this.world;
+    const { clock, probe } = this.world;
+    probe.usesGlobal('reads the clock');
     clock.isWatched = true;
     if (++this.readings % READINGS_PER_MS === 0) clock.advanceTo(clock.now() + 1);
     return clock.now();

@@ -147,6 +147,7 @@ export class VirtualTimers {
   set(kind: string, callback: Callback, ms: unknown, args: unknown[]): VirtualTimeout {
     const { trace, coverage } = this.world;
     this.world.mustBeInside();
+    this.world.probe.usesGlobal('sets a timer');
     const timer = new VirtualTimeout(this, `${kind}#${++this.count}`, callback, args);
     const delay = delayOf(ms);
     timer.id = this.count;
@@ -162,6 +163,7 @@ export class VirtualTimers {
   setImmediate(callback: Callback, args: unknown[]): VirtualImmediate {
     const { trace } = this.world;
     this.world.mustBeInside();
+    this.world.probe.usesGlobal('sets a timer');
     const immediate = new VirtualImmediate(this, `setImmediate#${++this.count}`, callback, args);
     trace.note(`${immediate.label} is set`, undefined, trace.here(), 2);
     this.immediates.push(immediate);

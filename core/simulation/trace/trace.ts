@@ -3,6 +3,7 @@ import { JobTask } from '../../dispatch/job-task.js';
 import { Work } from '../../dispatch/work.js';
 import type { Narrator } from '../../ports.js';
 import { messageOf } from '../../task/errors.js';
+import { Flag } from '../../task/flags.js';
 import type { TaskState } from '../../task/machine.js';
 import type { Task } from '../../task/task.js';
 import type { TaskNode } from '../../task/task-node.js';
@@ -31,6 +32,10 @@ interface Line {
   readonly site: Error | undefined;
   /** How many of the user's lines to show of the site. */
   readonly depth: number;
+}
+
+export function isHousekeeping(task: TaskNode | undefined): boolean {
+  return !!task && (task.flags & Flag.Housekeeping) !== 0;
 }
 
 function isWait(task: TaskNode): boolean {
@@ -94,9 +99,8 @@ export class Trace implements Narrator {
     if (!this.isClosed) this.sites?.set(task, here());
   }
 
-  /** Where the task was made, if the trace knows. */
-  siteOf(task: Task): Error | undefined {
-    return this.sites?.get(task);
+  placeOf(task: Task): string {
+    return at(this.sites?.get(task));
   }
 
   tell(subject: Task | undefined, text: string, origin?: Task | 'here'): void {
@@ -138,6 +142,7 @@ export class Trace implements Narrator {
     const text = deed(task, state);
     if (text === undefined || (state === 'completed' && this.told?.has(task))) return;
     const subject = isWait(task) ? task.owner.task : task;
+    if (state !== 'faulted' && isHousekeeping(subject)) return;
     // A task that is settled by hand has no line for its start.
     const isFirst = state === 'running' || (state === 'completed' && !isWait(task) && !(task instanceof Work));
     this.note(subject ? text : `${label(subject)} ${text}`, subject, isFirst ? this.sites?.get(task) : undefined);

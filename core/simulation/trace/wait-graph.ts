@@ -2,8 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { Flag } from '../../task/flags.js';
 import type { ScopeNode, TaskNode } from '../../task/task-node.js';
 import { ThreadClock } from '../virtual-clock.js';
-import { at } from './call-site.js';
-import { headline, label, type Trace } from './trace.js';
+import { headline, isHousekeeping, label, type Trace } from './trace.js';
 
 const MOST_LINES = 40;
 
@@ -12,6 +11,9 @@ export const currentTask = new AsyncLocalStorage<TaskNode>();
 
 /** Knows who waits for what. */
 export class WaitGraph {
+  /** Each gives lines on what the tasks cannot tell. */
+  readonly explainers: (() => string[])[] = [];
+  private readonly otherWaits = new Set<{ waiter: TaskNode | undefined; what: string }>();
   private readonly waits = new WeakMap<TaskNode, TaskNode[]>();
   private readonly faults = new Set<TaskNode>();
 
@@ -26,6 +28,12 @@ export class WaitGraph {
     this.waits.set(waiter, known);
   }
 
+  waitsFor(what: string): () => void {
+    const wait = { waiter: currentTask.getStore(), what };
+    this.otherWaits.add(wait);
+    return () => void this.otherWaits.delete(wait);
+  }
+
   faulted(task: TaskNode): void {
     this.faults.add(task);
   }
@@ -36,16 +44,21 @@ export class WaitGraph {
       (task) => !(task.flags & Flag.Observed) && task.owner.task?.isDone === false,
     );
     const lines = unseen.map((task) => `  ${label(task)} has faulted, and nobody awaits it: ${headline(task.outcome)}`);
-    lines.push(...others.map((line) => `  ${line}`));
+    lines.push(...[...others, ...this.explainers.flatMap((explain) => explain())].map((line) => `  ${line}`));
     const alive = roots.filter(({ runtime: { clock } }) => !(clock instanceof ThreadClock && clock.stopped));
     const tasks = new Set(alive.flatMap((scope) => scope.children()));
     for (const task of tasks) {
       const awaited = [...new Set(this.waits.get(task))].filter((other) => !other.isDone);
       const children = task.scope?.children() ?? [];
       for (const other of [...awaited, ...children]) tasks.add(other);
-      const names = (awaited.length > 0 ? awaited : children).map(label).join(', ');
+      if (isHousekeeping(task)) continue;
+      const named = [...this.otherWaits].flatMap(({ waiter, what }) => (waiter === task ? what : []));
+      const known = [...awaited.map(label), ...new Set(named)];
+      const names = (known.length > 0 ? known : children.filter((child) => !isHousekeeping(child)).map(label)).join(
+        ', ',
+      );
       const wait = task.obstacle(label) ?? (names && `waits for ${names}`);
-      if (wait) lines.push(`  ${label(task)}${task.scope ? '' : at(this.trace.siteOf(task))} ${wait}`);
+      if (wait) lines.push(`  ${label(task)}${task.scope ? '' : this.trace.placeOf(task)} ${wait}`);
       else if (task.scope) lines.push(`  ${label(task)} waits for a promise that is not a task`);
     }
     const more = lines.length > MOST_LINES ? [`  … and ${lines.length - MOST_LINES} more`] : [];

@@ -30,7 +30,10 @@ export function mountStore(runtime: Runtime, location: string, store: LocalStore
  * Its owners share its process, so a lease lasts until `evict`, and needs no timer.
  */
 export class MemoryStore implements Store {
-  private readonly shared: Shared;
+  /** The same for all that are open on one location. */
+  readonly shared: Shared;
+  /** Hears of each call as it takes effect. */
+  onPerformed: ((call: Call, result: unknown) => void) | undefined;
   private queue: [call: Call, resolve: (result: never) => void][] = [];
   private isBusy = false;
   /** When the oldest call in the queue was made. */
@@ -82,6 +85,7 @@ export class MemoryStore implements Store {
       const batch = this.queue;
       this.queue = [];
       const results = batch.map(([call]) => perform(this.shared.store, call));
+      for (const [index, [call]] of batch.entries()) this.onPerformed?.(call, results[index]);
       if (batch.some(([[name]]) => WAKING.has(name))) this.tellOthers();
       later(() => {
         for (const [index, [, resolve]] of batch.entries()) resolve(results[index] as never);
