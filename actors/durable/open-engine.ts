@@ -5,6 +5,7 @@ import {
   type Scope,
   scopeNode,
   type Task,
+  type TaskNode,
   type TaskState,
   warnOnce,
 } from '../../core/index.js';
@@ -247,7 +248,9 @@ class EngineHandle implements Engine {
 /** Opens a store, making it if there is none, and resumes its unfinished runs. */
 export function openEngine(scope: Scope, options: EngineOptions): Promise<Engine> {
   const core = new EngineCore(scopeNode(scope), settingsOf(options));
-  return Promise.race([core.opened.then(() => true), core.task.wait().then(() => false)]).then((isOpen) => {
+  // Not `wait()`, or a deadlock's report would say that the caller still waits for the engine.
+  const ended = new Promise((taskEnded) => (core.task as TaskNode).watch({ taskEnded }));
+  return Promise.race([core.opened.then(() => true), ended.then(() => false)]).then((isOpen) => {
     if (!isOpen) throw core.task.error;
     return new EngineHandle(core);
   });

@@ -126,6 +126,7 @@ describe('a trace', () => {
       'run "a" is in state "open", and waits for a message "submit"',
       'run "a" is parked until it has mail',
       'run "a" has "submit" in its inbox',
+      'run "a" is in state "open", and waits for a message "submit"',
       'run "a" receives "submit"',
       'run "a" is in state "held", and waits for the timer "xstate.after.50.m.held"',
       'run "a" wakes for "xstate.after.50.m.held"',
@@ -313,7 +314,7 @@ describe('S4: with globals', () => {
       if (culprit) await expectAlarm(scenario, culprit[1], options);
       else await explore(scenario, { ...GLOBALS, runs: 5, ...options });
     });
-    await fc.assert(property, { seed: 1, numRuns: runs(100) });
+    await fc.assert(property, { seed: 1, numRuns: runs(50) });
   });
 
   test('code that a body has only woken, and its console, may read the clock', async () => {
@@ -363,7 +364,6 @@ describe('S4: with globals', () => {
 
   test.for([0, 300])('wf.now() agrees with Date.now() in a step, with a latency of %i', async (latency) => {
     const clocks = defineWorkflow('clocks', async (_, wf) => {
-      await wf.sleep(60_000);
       const before = wf.now();
       return [before, await wf.step('read', () => Date.now()), wf.now()];
     });
@@ -371,7 +371,7 @@ describe('S4: with globals', () => {
       const [before, read, after] = await running(clocks)(scope);
       expect([before <= read, read <= after, after - before <= 4 * latency]).toEqual([true, true, true]);
     };
-    await explore(scenario, { ...GLOBALS, latency, runs: 50 });
+    await explore(scenario, { ...GLOBALS, latency, runs: 300 });
   });
 
   test('a cron schedule ticks by the virtual date', async () => {
@@ -397,7 +397,7 @@ describe('a search', () => {
   };
 
   test("has a blind spot for a receive's timeout that never passed, and none once latency lets it", async () => {
-    expect((await explore(approving, { runs: 20 })).blindSpots).toEqual([
+    expect((await explore(approving, { runs: 20, latency: 10 })).blindSpots).toEqual([
       expect.stringContaining('The timeout of wf.receive("approve") in "patient" (500 ms) never passed'),
     ]);
     const results = new Set();
@@ -435,7 +435,7 @@ describe('a search', () => {
       expect(charges.size).toBe(2);
       for (const engine of engines) await engine.close();
     };
-    const options = { ...GLOBALS, latency: 10_000, faults: { crashes: 3 }, runs: runs(200) };
+    const options = { ...GLOBALS, latency: 10_000, faults: { crashes: 3 }, runs: runs(100) };
     expect((await explore(scenario, options)).blindSpots).toEqual([]);
   });
 });

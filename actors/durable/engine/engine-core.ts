@@ -61,7 +61,7 @@ export class EngineCore implements ClaimerHost {
   private claimer: Claimer | undefined;
   private requestClose: (() => void) | undefined;
   /** The store's clock minus ours. */
-  private offset = 0;
+  private offset: number;
   private isFailing = false;
   private readonly pauses = new Set<() => void>();
 
@@ -70,6 +70,7 @@ export class EngineCore implements ClaimerHost {
     readonly settings: Settings,
   ) {
     this.runtime = scope.runtime;
+    this.offset = scope.runtime.probe?.epoch ?? 0;
     this.shadow = createShadowScope(scope.runtime).runtime;
     ({
       lease: this.lease,
