@@ -63,7 +63,7 @@ describe('a trace', () => {
       'engine claims run "a"',
       expect.stringMatching(/^scenario sleeps at/),
       `run "a" waits for step "reserve"${at('reserve')}`,
-      'reserve is attempt 1 of a step of run "a"',
+      'reserve is attempt 1 for run "a"',
       'reserve starts',
       'reserve completes',
       'run "a" commits step "reserve" as completed',
@@ -100,6 +100,19 @@ describe('a trace', () => {
       `run "a" waits for a message "aprove"${at('aprove')}`,
       'run "a" is parked until it has mail',
     ]);
+  });
+
+  test("shows a crash in a step, and nothing of the engine's own tasks", async () => {
+    const slow = defineWorkflow('slow', (_, wf) => wf.step('work', (ctx) => ctx.sleep(20)));
+    const lines = await traceOf(async (scope) => {
+      const engine = await engineOf(scope, [slow]);
+      const run = await engine.start(slow, undefined, { id: 'a' });
+      await scope.sleep(10);
+      engine.crash();
+      await run.result();
+    });
+    expect(lines).toContain('run "a" is dropped: its engine crashed.');
+    expect(lines.filter((line) => /^(slow a|close)/.test(line))).toEqual([]);
   });
 
   test('shows children, undos and faults', async () => {

@@ -61,7 +61,7 @@ export class Narration {
   }
 
   attempts(id: string, task: Task, attempt: number): void {
-    this.narrator.tell(task, `is attempt ${attempt} of a step of run "${id}"`);
+    this.narrator.tell(task, `is attempt ${attempt} for run "${id}"`);
   }
 
   /** The user's code, which is on the stack, makes this call. */

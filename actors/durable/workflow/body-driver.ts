@@ -143,7 +143,7 @@ export class BodyDriver implements Driver, Surroundings {
     const { claim, execution, waits, children } = this;
     for (const operation of execution.changed) {
       const isPending = execution.calls.pending.has(operation);
-      if (isPending) this.noteWait(operation);
+      if (isPending && this.probe) this.noteWait(operation);
       if (operation.isWait) waits.review(operation, isPending);
       else if (operation.purpose.kind === 'child') children.review(claim, operation, isPending);
       else this.steps.review(operation, isPending);

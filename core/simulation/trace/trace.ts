@@ -34,8 +34,8 @@ interface Line {
   readonly depth: number;
 }
 
-export function isHousekeeping(task: TaskNode | undefined): boolean {
-  return !!task && (task.flags & Flag.Housekeeping) !== 0;
+export function isHousekeeping(task: Task | undefined): boolean {
+  return !!task && ((task as TaskNode).flags & Flag.Housekeeping) !== 0;
 }
 
 function isWait(task: TaskNode): boolean {
@@ -115,7 +115,9 @@ export class Trace implements Narrator {
 
   follow(events: Events): void {
     events.on('state', (task, state) => this.stepped(task as TaskNode, state));
-    events.on('abandoned', (task) => this.note(`${label(task)} outlasts its grace and is given up`));
+    events.on('abandoned', (task) => {
+      if (!isHousekeeping(task)) this.note(`${label(task)} outlasts its grace and is given up`);
+    });
     events.on('restart', (task, { error }) =>
       this.note(error ? `will restart: ${headline(error)}` : 'will restart', task),
     );

@@ -54,9 +54,8 @@ export class WaitGraph {
       if (isHousekeeping(task)) continue;
       const named = [...this.otherWaits].flatMap(({ waiter, what }) => (waiter === task ? what : []));
       const known = [...awaited.map(label), ...new Set(named)];
-      const names = (known.length > 0 ? known : children.filter((child) => !isHousekeeping(child)).map(label)).join(
-        ', ',
-      );
+      const below = children.filter((child) => !isHousekeeping(child)).map(label);
+      const names = (known.length > 0 ? known : below).join(', ');
       const wait = task.obstacle(label) ?? (names && `waits for ${names}`);
       if (wait) lines.push(`  ${label(task)}${task.scope ? '' : this.trace.placeOf(task)} ${wait}`);
       else if (task.scope) lines.push(`  ${label(task)} waits for a promise that is not a task`);
