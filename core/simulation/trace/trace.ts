@@ -3,6 +3,7 @@ import { JobTask } from '../../dispatch/job-task.js';
 import { Work } from '../../dispatch/work.js';
 import type { Narrator } from '../../ports.js';
 import { messageOf } from '../../task/errors.js';
+import { Flag } from '../../task/flags.js';
 import type { TaskState } from '../../task/machine.js';
 import type { Task } from '../../task/task.js';
 import type { TaskNode } from '../../task/task-node.js';
@@ -37,6 +38,10 @@ const WAIT_DEEDS = {
   sleep: { running: 'sleeps', completed: 'wakes' },
   yield: { running: 'yields', completed: 'resumes' },
 } as Record<string, Partial<Record<TaskState, string>>>;
+
+export function isHousekeeping(task: Task | undefined): boolean {
+  return !!task && ((task as TaskNode).flags & Flag.Housekeeping) !== 0;
+}
 
 /** What a task that is no sleep or yield did. */
 function deed(task: TaskNode, state: TaskState): string | undefined {
@@ -90,9 +95,8 @@ export class Trace implements Narrator {
     if (!this.isClosed) this.sites?.set(task, here());
   }
 
-  /** Where the task was made, if the trace knows. */
-  siteOf(task: Task): Error | undefined {
-    return this.sites?.get(task);
+  placeOf(task: Task): string {
+    return at(this.sites?.get(task));
   }
 
   tell(subject: Task | undefined, text: string, origin?: Task | 'here'): void {
@@ -107,7 +111,9 @@ export class Trace implements Narrator {
 
   follow(events: Events): void {
     events.witness = (task, state) => this.stepped(task as TaskNode, state);
-    events.on('abandoned', (task) => this.note(`${label(task)} outlasts its grace and is given up`));
+    events.on('abandoned', (task) => {
+      if (!isHousekeeping(task)) this.note(`${label(task)} outlasts its grace and is given up`);
+    });
     events.on('restart', (task, { error }) =>
       this.note(error ? `will restart: ${headline(error)}` : 'will restart', task),
     );
@@ -137,9 +143,10 @@ export class Trace implements Narrator {
     if (text === undefined || (state === 'completed' && this.told?.has(task))) return;
     // A wait is told as what its owner does.
     const subject = wait ? task.owner.task : task;
+    if (state !== 'faulted' && isHousekeeping(subject)) return;
     // A task that is settled by hand has no line for its start.
     const isFirst = this.sites && (state === 'running' || (state === 'completed' && !wait && !(task instanceof Work)));
-    this.note(subject ? text : `${label(subject)} ${text}`, subject, isFirst ? this.siteOf(task) : undefined);
+    this.note(subject ? text : `${label(subject)} ${text}`, subject, isFirst ? this.sites?.get(task) : undefined);
   }
 }
 
