@@ -4,7 +4,7 @@ import { Detail } from '../trace/trace.js';
 import type { Failure } from '../world.js';
 import type { Coverage } from './coverage.js';
 import { isSimpler, shrink, trimmed } from './shrink.js';
-import { following, prioritized, type Strategy, seeded, successor, uniform } from './strategies.js';
+import { following, mixed, prioritized, type Strategy, seeded, successor, uniform } from './strategies.js';
 
 export type Run = Simulation<unknown>;
 export type StrategyName = 'mixed' | 'random' | 'pct' | 'exhaustive';
@@ -15,6 +15,8 @@ export interface Outcome {
   readonly complete: boolean;
   readonly failed: Run | undefined;
 }
+
+const SAMPLERS = { mixed, random: uniform, pct: prioritized };
 
 /** Shrinking stops after this many steps in all. A run counts for at least `RUN_COST`. */
 const SHRINK_STEPS = 150_000;
@@ -38,9 +40,9 @@ export class Searcher {
     let horizon = 10;
     let count = 0;
     while (next && count < runs) {
-      const byPriority = strategy === 'pct' || (strategy === 'mixed' && count % 2 === 1);
-      const sampled = (): Strategy => (byPriority ? prioritized : uniform)(seeded(seed, count), horizon);
-      const run = await this.run(strategy === 'exhaustive' ? following(next) : sampled(), Detail.Events, coverage);
+      const chosen: Strategy =
+        strategy === 'exhaustive' ? following(next) : SAMPLERS[strategy](seeded(seed, count), horizon, count);
+      const run = await this.run(chosen, Detail.Events, coverage);
       const { choices, sizes } = run.chooser;
       count++;
       if (run.failure) return { runs: count, complete: false, failed: run };

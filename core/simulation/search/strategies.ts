@@ -98,6 +98,40 @@ export function prioritized(random: () => number, horizon: number): Strategy {
   };
 }
 
+/**
+ * One slow call among quick ones: the `nth` move that stands for I/O waits as long as it may, and time passes for it
+ * alone. Chance seldom does that, and it is how a lease runs out. The moves before it go in order, so each `nth` stalls
+ * another. Faults, and the steps with no I/O, are left to `fair`.
+ */
+export function stalling(fair: Strategy, nth: number): Strategy {
+  let stalled: Move | undefined;
+  let step = -1;
+  return {
+    choose(menu) {
+      const { moves, ordinary } = menu;
+      const fallback = fair.choose(menu);
+      if (fallback >= ordinary || !moves.some((move) => move.isSlow) || ++step >= UNFAIR_CHOICES) return fallback;
+      if (step === nth) stalled = moves.find((move) => move.isSlow);
+      if (step < nth) return 0;
+      if (!moves.includes(stalled as Move)) return fallback;
+      // If it is the only move, option 1 lets time pass.
+      return moves[0] === stalled && ordinary > 1 ? 1 : 0;
+    },
+    seed: fair.seed,
+    flip: fair.flip,
+  };
+}
+
+const STALL_EVERY = 4;
+
+/** Random and prioritized runs by turns. Every other random one stalls a move, until each has had its turn. */
+export function mixed(random: () => number, horizon: number, run: number): Strategy {
+  if (run % 2 === 1) return prioritized(random, horizon);
+  const nth = run / STALL_EVERY;
+  const fair = uniform(random, horizon);
+  return Number.isInteger(nth) && nth < horizon ? stalling(fair, nth) : fair;
+}
+
 /** The schedule that follows this one in depth-first order, if any. `sizes` are the sizes of its menus. */
 export function successor(choices: readonly number[], sizes: readonly number[]): number[] | undefined {
   const last = choices.findLastIndex((choice, index) => choice + 1 < (sizes[index] as number));
