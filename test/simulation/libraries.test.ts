@@ -145,6 +145,20 @@ test('lru-cache keeps an entry for its ttl and no longer', async () => {
   expect(hits).toEqual([0, 1, 2]);
 });
 
+test('an lru-cache that was made before the search brings no old time into the next run', async () => {
+  const cache = new LRUCache({ max: 10, ttl: 600 });
+  const sizes = await search(async (io) => {
+    cache.clear();
+    const store = async (key) => {
+      cache.set(await io(key), 'value');
+      assert.equal(cache.get(key), 'value');
+    };
+    await Promise.all(times(3, store));
+    return cache.size;
+  });
+  expect(sizes).toEqual([3]);
+});
+
 test('lru-cache purges what has expired, unasked', async () => {
   const sizes = await search(async (io) => {
     const ages: number[] = [];

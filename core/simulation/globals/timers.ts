@@ -182,7 +182,11 @@ export class VirtualTimers {
   mayFire(timer: Handle): boolean {
     const { agenda, hasEnded, setting } = this.world;
     const isHeld = timer.hasRef() || timer instanceof VirtualImmediate;
-    if (hasEnded) return isHeld && !(timer as VirtualTimeout).repeats && ++this.lateFirings <= LAST_FIRINGS;
+    if (hasEnded) {
+      const { delay, repeats } = timer as VirtualTimeout;
+      // A library may keep a reading of the clock until a timer of 1 ms drops it. The next run must not inherit that.
+      return (isHeld || delay === 1) && !repeats && ++this.lateFirings <= LAST_FIRINGS;
+    }
     if (isHeld || agenda.moves.length > 0 || this.hasOtherFuture()) return true;
     return ++this.idleFirings <= setting.maxSteps / 10;
   }
