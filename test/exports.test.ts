@@ -14,7 +14,7 @@ const EXPORTS = {
     createTaskSource createTimer defineActor defineJob fromBeginEnd fromCallback fromEvent fromJob parallelFor
     parallelForEach parallelMap parallelStream race registerError spawn spawnPool supervise taskMachine toBeginEnd
     toCallback whenAll whenAny`,
-  'callboard/testing': 'ExplorationError StepLimitError explore schedules simulate withLatency',
+  'callboard/testing': 'ExplorationError StepLimitError checkLinearizable explore schedules simulate withLatency',
   'callboard/workflow': `NotStorableError RunConflictError StoreError TakeoverLimitError UnknownRunError
     UnknownWorkflowError copyRuns defineWorkflow openEngine registerClass`,
   'callboard/cluster': 'ClusterError JobLostError NotStorableError connectCluster registerClass serveJobs',

@@ -15,7 +15,7 @@ import { trimmed } from './shrink.js';
 export interface ExploreOptions extends SimulationOptions {
   /** The most schedules to try. Default: 200, or 10,000 if exhaustive. */
   runs?: number | undefined;
-  /** Default: `'mixed'`, which is `'random'` and `'pct'` by turns. */
+  /** Default: `'mixed'`, which is `'random'` and `'pct'` by turns, with runs in which one call is slow. */
   strategy?: 'mixed' | 'random' | 'pct' | 'exhaustive' | undefined;
   /** Repeats one failure, with the options that it was found under. */
   replay?: string | undefined;
