@@ -147,6 +147,7 @@ export class VirtualTimers {
   set(kind: string, callback: Callback, ms: unknown, args: unknown[]): VirtualTimeout {
     const { trace, coverage } = this.world;
     this.world.mustBeInside();
+    this.world.probe.usesGlobal('sets a timer');
     const timer = new VirtualTimeout(this, `${kind}#${++this.count}`, callback, args);
     const delay = delayOf(ms);
     timer.id = this.count;
@@ -162,6 +163,7 @@ export class VirtualTimers {
   setImmediate(callback: Callback, args: unknown[]): VirtualImmediate {
     const { trace } = this.world;
     this.world.mustBeInside();
+    this.world.probe.usesGlobal('sets a timer');
     const immediate = new VirtualImmediate(this, `setImmediate#${++this.count}`, callback, args);
     trace.note(`${immediate.label} is set`, undefined, trace.here(), 2);
     this.immediates.push(immediate);
@@ -182,7 +184,11 @@ export class VirtualTimers {
   mayFire(timer: Handle): boolean {
     const { agenda, hasEnded, setting } = this.world;
     const isHeld = timer.hasRef() || timer instanceof VirtualImmediate;
-    if (hasEnded) return isHeld && !(timer as VirtualTimeout).repeats && ++this.lateFirings <= LAST_FIRINGS;
+    if (hasEnded) {
+      const { delay, repeats } = timer as VirtualTimeout;
+      // A library may keep a reading of the clock until a timer of 1 ms drops it. The next run must not inherit that.
+      return (isHeld || delay === 1) && !repeats && ++this.lateFirings <= LAST_FIRINGS;
+    }
     if (isHeld || agenda.moves.length > 0 || this.hasOtherFuture()) return true;
     return ++this.idleFirings <= setting.maxSteps / 10;
   }
