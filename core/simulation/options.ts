@@ -21,6 +21,8 @@ export interface SimulationOptions {
   threads?: number | undefined;
   /** As for `createDispatcher`. */
   maxQueue?: number | undefined;
+  /** As for `createDispatcher`. A replay needs it again. */
+  threadData?: unknown;
   /** Default: none. */
   faults?: Faults | undefined;
   /** Whether Node's timers, clocks and randomness are virtual inside the scenario. Default: false. */
@@ -47,6 +49,8 @@ export interface Setting extends Readonly<Record<FaultKind, number>> {
   readonly latency: number;
   readonly longestJob: number;
   readonly maxSteps: number;
+  /** The one part that a replay string leaves out. */
+  readonly threadData?: unknown;
 }
 
 const FAULT_CHECKS = Object.fromEntries(FAULT_KINDS.map((kind) => [kind, check.count(0)]));
@@ -55,6 +59,7 @@ export const SIMULATION_CHECKS: Record<string, Check> = {
   seed: check.number('a whole number', Number.isInteger),
   threads: check.count(1),
   maxQueue: check.limit,
+  threadData: () => {},
   faults: (value, name) => check.options(value, FAULT_CHECKS, name),
   globals: check.boolean,
   latency: check.time,
@@ -63,9 +68,11 @@ export const SIMULATION_CHECKS: Record<string, Check> = {
   log: check.callable,
 };
 
-export function settingOf(options: SimulationOptions): Setting {
+export function settingOf(options: SimulationOptions, replayed?: Setting): Setting {
+  const { threadData } = options;
+  if (replayed) return { ...replayed, threadData };
   const { threads = 4, maxQueue = 2 ** 20, latency = 0, longestJob = 10_000, maxSteps = 100_000 } = options;
   const { crashes = 0, cancels = 0, calls = 0, restarts = 0 } = options.faults ?? {};
   const globals = options.globals ? 1 : 0;
-  return { threads, maxQueue, crashes, cancels, calls, restarts, globals, latency, longestJob, maxSteps };
+  return { threads, maxQueue, crashes, cancels, calls, restarts, globals, latency, longestJob, maxSteps, threadData };
 }

@@ -91,7 +91,8 @@ export class Simulation<T> implements ThreadWorld, Stepped {
       probe: this.probe,
       random: () => this.chooser.random(),
     };
-    this.root = createRoot(ports, { threads: setting.threads, maxQueue: setting.maxQueue, idleTimeout: Infinity });
+    const { threads, maxQueue, threadData } = setting;
+    this.root = createRoot(ports, { threads, maxQueue, threadData, idleTimeout: Infinity });
     const { events } = this.root.runtime;
     this.trace.follow(events);
     events.witness = (task, state) => this.noticed(task as TaskNode, state);

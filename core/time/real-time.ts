@@ -1,4 +1,4 @@
-// Node's own timers and clock, as they are at import. A search with `globals` replaces them in their modules, and a
+// Node's own timers and clock. A search with `globals` replaces them in their modules, and a
 // real dispatcher must keep real time whoever calls it.
 
 import { performance } from 'node:perf_hooks';
@@ -8,5 +8,8 @@ export const { clearTimeout, setImmediate, setTimeout } = timers;
 export const { hrtime } = process;
 export const { timeOrigin } = performance;
 
+/** It is asked anew each time, so that a test of the user's can mock `performance.now`. */
+export const monotonic: { clock: { now(): number } } = { clock: performance };
+
 /** Milliseconds since `timeOrigin`. */
-export const elapsed: () => number = performance.now.bind(performance);
+export const elapsed = (): number => monotonic.clock.now();

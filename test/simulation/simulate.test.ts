@@ -4,7 +4,7 @@ import { readFile } from 'node:fs/promises';
 import { setTimeout as realSleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { gzip, gzipSync } from 'node:zlib';
-import { all, createDispatcher, createTaskSource, defineJob } from 'callboard';
+import { all, createDispatcher, createTaskSource, defineJob, perThread } from 'callboard';
 import { simulate } from 'callboard/testing';
 import { expect, test, vi } from 'vitest';
 import { failure } from '../support/dispatcher.ts';
@@ -209,4 +209,13 @@ test('a bad argument fails at the call', () => {
   expect(() => simulate(() => {}, { schedule: [-1] })).toThrow('"schedule"');
   expect(() => simulate(() => {}, { seed: 1, schedule: [] })).toThrow('Give one');
   expect(() => simulate(() => {}, { faults: { crash: 1 } })).toThrow('"faults.crash"');
+});
+
+test('each simulated thread opens its own resource, from threadData', async () => {
+  const connection = perThread(({ path }) => ({ path }));
+  const opened = new Set();
+  const query = defineJob(import.meta.url, 'query', async () => opened.add(await connection()).size);
+  const scenario = (scope) => Promise.all([1, 2, 3, 4].map(() => scope.dispatch(query)));
+  await simulate(scenario, { threads: 2, threadData: { path: 'a.db' } });
+  expect([...opened]).toEqual([{ path: 'a.db' }, { path: 'a.db' }]);
 });

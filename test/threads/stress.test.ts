@@ -58,5 +58,5 @@ test('W1: among 50,000 jobs with cancels, kills and exits, each ends once, with 
   const { completed, faulted, cancelled, ...left } = dispatcher.stats();
   expect(completed + faulted + cancelled).toBe(JOBS);
   expect(Math.min(completed, faulted, cancelled)).toBeGreaterThan(500);
-  expect(left).toEqual({ threads: 0, busyThreads: 0, queued: 0, pending: 0, running: 0 });
+  expect(left).toEqual({ threads: 0, busyThreads: 0, stuckThreads: 0, queued: 0, pending: 0, running: 0 });
 });

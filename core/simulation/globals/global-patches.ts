@@ -4,6 +4,7 @@ import crypto from 'node:crypto';
 import perfHooks from 'node:perf_hooks';
 import nodeTimers from 'node:timers';
 import timerPromises from 'node:timers/promises';
+import { monotonic } from '../../time/real-time.js';
 import { intercept, replace } from '../patches.js';
 import { outside, places } from '../place.js';
 import type { Senses } from './senses.js';
@@ -97,6 +98,7 @@ function date(): Restore[] {
 function monotonicClocks(): Restore[] {
   const nanoseconds = (senses: Senses): bigint => BigInt(Math.round(senses.uptime() * 1e6));
   return [
+    replace(monotonic, 'clock', { now: monotonic.clock.now.bind(monotonic.clock) }),
     ...[...new Set([perfHooks.performance, performance])].map((owner) =>
       sense(owner, 'now', (senses) => senses.uptime()),
     ),

@@ -40,7 +40,7 @@ export function checkLinearizable(spec: unknown, options: ExploreOptions = {}): 
   // So that an arbitrary of something else than arguments is refused at the call.
   for (const method of Object.keys(spec.operations)) Invocation.of(spec, method, [0]);
   const replay = options.replay === undefined ? undefined : decodeProgramReplay(spec, options.replay);
-  const setting = replay?.setting ?? settingOf(options);
+  const setting = settingOf(options, replay?.setting);
   const trial = { spec, setting, model: new Model(spec, setting), log: options.log };
   const site = here();
   return watching(async () => {

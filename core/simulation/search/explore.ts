@@ -69,7 +69,7 @@ export function explore(scenario: Scenario, options: ExploreOptions = {}): Promi
   check.options(options, EXPLORE_CHECKS);
   const { seed = 1, strategy = 'mixed', runs: most = strategy === 'exhaustive' ? 10_000 : 200 } = options;
   const replay = options.replay === undefined ? undefined : decodeReplay(options.replay);
-  const setting = replay?.setting ?? settingOf(options);
+  const setting = settingOf(options, replay?.setting);
   const searcher = new Searcher(scenario, setting, options.log);
   const site = here();
   return watching(async () => {

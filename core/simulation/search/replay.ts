@@ -17,7 +17,7 @@ const LETTERS = {
   r: 'restarts',
 } as const;
 const FORM = /^1~((?:[tqxcjsglkr](?:[\d.e+-]+|Infinity)(?:,|(?=~)))*)~((?:[\da-z]{1,8}(?:\*\d{1,7})?(?:\.|$))*)$/;
-const DEFAULTS = settingOf({});
+const { threadData, ...DEFAULTS } = settingOf({});
 
 export function encodeReplay(setting: Setting, choices: readonly number[]): string {
   const changed = Object.entries(LETTERS).filter(([, key]) => setting[key] !== DEFAULTS[key]);
@@ -31,7 +31,7 @@ export function encodeReplay(setting: Setting, choices: readonly number[]): stri
 
 export function decodeReplay(replay: string): { setting: Setting; choices: number[] } {
   const [, changed, groups] = FORM.exec(replay.trim()) ?? [];
-  const setting: Record<keyof Setting, number> = { ...DEFAULTS };
+  const setting: Record<keyof typeof DEFAULTS, number> = { ...DEFAULTS };
   for (const part of changed?.match(/[^,]+/g) ?? []) setting[LETTERS[part[0] as 't']] = Number(part.slice(1));
   if (groups === undefined || !Object.values(setting).every((value) => value >= 0)) {
     throw new TypeError(mustBe('replay', 'the replay string of a failure that explore found', replay));
