@@ -4,14 +4,17 @@ import { isMachine } from '../actor/definition.js';
 import { ChartDriver } from './chart/chart-driver.js';
 import { checkDurable } from './chart/durability.js';
 import { catalog, checkName, Definition, type DriverFactory, type Workflow } from './engine/definition.js';
+import { Limiter, type WorkflowLimit } from './engine/limit.js';
 import { BodyDriver } from './workflow/body-driver.js';
 import { checkPromiseHooks } from './workflow/body-promises.js';
 import type { Body, WorkflowContext } from './workflow/workflow-context.js';
 
 /** The options of `defineWorkflow`. */
-export interface WorkflowOptions {
+export interface WorkflowOptions<I = unknown> {
   /** Raise it for a change that old runs' histories would not fit, and keep the old definition for them. Default: 1. */
   version?: number | undefined;
+  /** Runs beyond it wait, as `pending`. Default: none. */
+  limit?: WorkflowLimit<I> | undefined;
 }
 
 function driverOf(name: string, code: unknown): DriverFactory {
@@ -28,18 +31,21 @@ function driverOf(name: string, code: unknown): DriverFactory {
 export function defineWorkflow<Machine extends AnyStateMachine>(
   name: string,
   machine: Machine,
-  options?: WorkflowOptions,
+  options?: WorkflowOptions<InputFrom<Machine>>,
 ): Workflow<InputFrom<Machine>, OutputFrom<Machine>>;
 /** Describes a workflow. `body` is replayed, so it must be deterministic, and await only what `wf` gives. */
 export function defineWorkflow<I = undefined, O = unknown>(
   name: string,
   body: (input: I, wf: WorkflowContext) => O,
-  options?: WorkflowOptions,
+  options?: WorkflowOptions<NoInfer<I>>,
 ): Workflow<I, Awaited<O>>;
-export function defineWorkflow(name: string, code: unknown, options?: WorkflowOptions): object {
+export function defineWorkflow(name: string, code: unknown, options?: WorkflowOptions<never>): object {
   checkName(name, 'name');
-  check.options(options, { version: check.count(1) });
-  const definition = Object.freeze(new Definition(name, options?.version ?? 1, driverOf(name, code)));
+  check.options(options, { version: check.count(1), limit() {} });
+  const limiter = options?.limit === undefined ? undefined : new Limiter(name, options.limit as WorkflowLimit);
+  const definition = Object.freeze(
+    new Definition(name, options?.version ?? 1, driverOf(name, code), limiter, String(code)),
+  );
   catalog.set(definition.key, definition);
   return definition;
 }

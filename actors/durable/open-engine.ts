@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import {
   ClosedError,
   check,
@@ -6,55 +7,47 @@ import {
   scopeNode,
   type Task,
   type TaskNode,
-  type TaskState,
   warnOnce,
 } from '../../core/index.js';
-import { DEFAULT_MAX_SIZE, encode } from '../encoding/values.js';
-import { checkName, Definition, readWorkflow, type Workflow, type WorkflowName } from './engine/definition.js';
-import { EngineCore, type Settings } from './engine/engine-core.js';
+import { encode } from '../encoding/values.js';
+import { checkName, Definition, type Workflow, type WorkflowName } from './engine/definition.js';
+import { EngineCore } from './engine/engine-core.js';
 import { RunConflictError, UnknownWorkflowError } from './engine/errors.js';
-import { type CronSchedule, Ticker } from './engine/schedule.js';
+import { unknownRun } from './engine/results.js';
+import { needsPostgres } from './engine/transaction-step.js';
+import { type EngineOptions, settingsOf } from './engine-options.js';
+import {
+  ASK_CHECKS,
+  type AskOptions,
+  checkId,
+  checkType,
+  LIST_CHECKS,
+  type ListOptions,
+  SEND_CHECKS,
+  type SendOptions,
+  START_CHECKS,
+  type StartOptions,
+} from './requests.js';
 import { listingOf, type Run, RunHandle, type RunListing } from './run.js';
-import { checkLocation } from './store/location.js';
-import { isActive } from './store/store.js';
+import type { Transactions } from './store/postgres/transactions.js';
+import type { SqlClient } from './store/sql-client.js';
+import { type Delivered, type Delivery, isActive, type NewRun, type Post } from './store/store.js';
 
-/** The options of `openEngine`. */
-export interface EngineOptions {
-  /** The path of a SQLite file, a `postgres://` URL, or `':memory:'`. Engines of one dispatcher share a `':memory:name'`. */
-  store: string;
-  /** Whether to make the store if there is none. Default: true. */
-  create?: boolean | undefined;
-  /** What this engine can start and run, each version that still has runs. Default: none. */
-  workflows?: readonly Workflow[] | undefined;
-  schedules?: readonly CronSchedule[] | undefined;
-  /** How long the runs of an engine that has died wait for another. Default: 15,000. */
-  lease?: number | undefined;
-  /** The most runs in progress on this engine. One that waits long does not count. With 0, it runs none. Default: 1,000. */
-  concurrency?: number | undefined;
-  /** The most waiting runs that are kept in memory, so that their next event needs no replay. Default: 1,000. */
-  cache?: number | undefined;
-  /** The most bytes in one stored input, result, message or state. Default: 8 MiB. */
-  maxValueSize?: number | undefined;
-  /** How long `close()` lets running steps go on before it cancels them. Default: 5,000. */
-  grace?: number | undefined;
-}
-
-/** The options of `engine.start`. */
-export interface StartOptions {
-  /** Starting the same id again gives the same run. Default: a random one. */
-  id?: string | undefined;
-}
-
-/** The options of `engine.list`. */
-export interface ListOptions {
-  workflow?: string | undefined;
-  state?: TaskState | undefined;
-  /** Only the children of this run. */
-  parent?: string | undefined;
-  /** The last run of the page before. */
-  after?: Pick<RunListing, 'id' | 'createdAt'> | undefined;
-  /** Default: 100. */
-  limit?: number | undefined;
+/** The runs under one workflow's limit. */
+export interface Backlog {
+  readonly workflow: string;
+  readonly concurrency: number | undefined;
+  readonly rate: { readonly count: number; readonly per: number } | undefined;
+  /** How many hold a place, and how many wait for one. */
+  readonly running: number;
+  readonly waiting: number;
+  /** The keys with the most runs that wait. `since` is when the next in line began to. With no `key` function, the one key is `''`. */
+  readonly keys: readonly {
+    readonly key: string;
+    readonly running: number;
+    readonly waiting: number;
+    readonly since: number | undefined;
+  }[];
 }
 
 /** Starts, runs and finds the runs of one store. It is a daemon of its scope. */
@@ -66,10 +59,14 @@ export interface Engine extends AsyncDisposable {
   /** By name: the newest version that this engine has. By name and version: one that another engine has. */
   start(workflow: string | WorkflowName, input?: unknown, options?: StartOptions): Promise<Run>;
   /** Resolves once the message is stored. It is kept until the run receives it. */
-  send(id: string, type: string, payload?: unknown): Promise<void>;
+  send(id: string, type: string, payload?: unknown, options?: SendOptions): Promise<void>;
+  /** Sends a message, and gives what the run's `wf.answer` replies; for a statechart, its `{ value, context }` after that event. */
+  ask<R = unknown>(id: string, type: string, payload?: unknown, options?: AskOptions): Promise<R>;
   get<O = unknown>(id: string): Promise<Run<O> | undefined>;
   /** The newest first. */
   list(options?: ListOptions): Promise<RunListing[]>;
+  /** What waits under each limit of the store, with at most `keys` of its keys. Default: 20. */
+  backlogs(options?: { keys?: number | undefined }): Promise<Backlog[]>;
   /** Deletes the runs that ended at least `olderThan` milliseconds ago, and gives how many. */
   prune(options: { olderThan: number }): Promise<number>;
   /** For tests, on a memory store: loses all that is not stored, as a `kill -9` would, and starts again. */
@@ -78,60 +75,29 @@ export interface Engine extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-const checkList = check.that('an array', Array.isArray);
-const checkCapacity = (value: unknown, name: string): void => void (value === 0 || check.limit(value, name));
-const CHECKS = {
-  store: checkLocation,
-  create: check.boolean,
-  workflows: checkList,
-  schedules: checkList,
-  lease: check.number('a finite time in milliseconds above 0', (ms) => ms > 0 && ms < Infinity),
-  concurrency: checkCapacity,
-  cache: checkCapacity,
-  maxValueSize: check.count(1),
-  grace: check.time,
-};
-const LIST_CHECKS = {
-  workflow: checkName,
-  state: check.oneOf('pending', 'running', 'completed', 'faulted', 'cancelled'),
-  parent: checkId,
-  after: check.that(
-    'a run from list()',
-    (value) => typeof Object(value).id === 'string' && Number.isFinite(Object(value).createdAt),
-  ),
-  limit: check.count(1),
-};
 const checkVersion = check.count(1);
 /** Pruning goes in transactions of this many runs, so that the commits of others get in between. */
 const PRUNE_BATCH = 500;
 
-/** Not `checkName`: the id of a scheduled run is longer than its schedule's name. */
-function checkId(id: unknown, name: string): void {
-  if (typeof id !== 'string' || !id.isWellFormed()) throw new TypeError(mustBe(name, "a run's id", id));
+function deliveryOf(post: Post, key: string): Delivery {
+  const { kind, type, payload } = post;
+  return {
+    ...post,
+    key,
+    digest: createHash('sha256')
+      .update(JSON.stringify([kind, type, payload]))
+      .digest('base64'),
+  };
 }
 
-function findTwin<T>(items: readonly T[], keyOf: (item: T) => string): T | undefined {
-  return items.find((item, index) =>
-    items.slice(0, index).some((other) => other !== item && keyOf(other) === keyOf(item)),
-  );
-}
-
-function settingsOf(options: EngineOptions): Settings {
-  if (typeof options === 'string') throw new TypeError('"options" must be an object, such as { store }.');
-  check.options(options, CHECKS);
-  CHECKS.store(options?.store, 'store');
-  const { store, lease = 15_000, concurrency = 1_000, maxValueSize = DEFAULT_MAX_SIZE, grace = 5_000 } = options;
-  const { create = true, cache = 1_000 } = options;
-  const tickers = (options.schedules ?? []).map((schedule, index) => new Ticker(schedule, `schedules[${index}]`));
-  const listed = (options.workflows ?? []).map((workflow, index) => readWorkflow(workflow, `workflows[${index}]`));
-  const workflows = [...new Set([...listed, ...tickers.map(({ definition }) => definition)])];
-  const [workflow, ticker] = [findTwin(workflows, ({ key }) => key), findTwin(tickers, ({ name }) => name)];
-  if (workflow)
-    throw new TypeError(
-      `"workflows" has two of "${workflow.name}" with version ${workflow.version}. Give one another version.`,
+function mustHaveTaken({ status, state }: Omit<Delivered, 'message'>, id: string, key: string | undefined): void {
+  if (state === null) throw unknownRun(id);
+  if (status === 'refused') throw new ClosedError(`Run "${id}" is ${state}, and takes no more messages.`);
+  if (status === 'mismatch') {
+    throw new RunConflictError(
+      `The idempotencyKey "${key}" was used for another message to run "${id}": with another type or payload, or as a send and an ask. Use another key.`,
     );
-  if (ticker) throw new TypeError(`"schedules" has two named "${ticker.name}". Rename one.`);
-  return { store, create, workflows, tickers, lease, concurrency, cache, maxValueSize, grace };
+  }
 }
 
 class EngineHandle implements Engine {
@@ -147,11 +113,13 @@ class EngineHandle implements Engine {
 
   async start<O>(workflow: unknown, input?: unknown, options?: StartOptions): Promise<Run<O>> {
     const core = this.#core;
-    const { name, version } = this.identify(workflow);
-    check.options(options, { id: checkName });
-    const id = options?.id ?? core.token();
+    const { name, version, limiter } = this.identify(workflow);
+    check.options(options, START_CHECKS);
+    const { id = core.token(), delay, priority, timeout, tags, transaction } = options ?? {};
+    const within = transaction && this.transactions();
     const stored = encode(input, core.maxValueSize, `The input of "${name}"`);
-    const other = await core.call('create', {
+    const application = limiter?.applicationOf(stored);
+    const run: NewRun = {
       id,
       workflow: name,
       version,
@@ -159,26 +127,50 @@ class EngineHandle implements Engine {
       seed: core.token(),
       parent: null,
       trace: core.runtime.telemetry?.traceRun(name, id, true) ?? null,
-    });
+      ...(options && {
+        delay,
+        priority,
+        timeout: timeout === Infinity ? undefined : timeout,
+        tags: tags && { ...tags },
+      }),
+      // A transaction of the user's would hold the lock of all gates for as long as it is open.
+      ...(application && !delay && !within && { application }),
+    };
+    const other = await (within ? within.create(transaction as SqlClient, run) : core.call('create', run));
     if ((other ?? name) !== name)
       throw new RunConflictError(`The id "${id}" belongs to a run of "${other}", not of "${name}". Use another id.`);
     if (other !== null && !core.isClosing) await this.warnOfOtherInput(id, name, stored);
     return new RunHandle(core, id);
   }
 
-  async send(id: string, type: string, payload?: unknown): Promise<void> {
+  async send(id: string, type: string, payload?: unknown, options?: SendOptions): Promise<void> {
     const core = this.#core;
-    checkId(id, 'id');
-    checkName(type, 'type');
-    if (/^(xstate|callboard)\./.test(type))
-      throw new TypeError(mustBe('type', 'outside "xstate." and "callboard."', type));
-    const state = await core.post({
-      to: id,
-      kind: 'message',
-      type,
-      payload: encode(payload, core.maxValueSize, `The message "${type}"`),
-    });
-    if (!isActive(state)) throw new ClosedError(`Run "${id}" is ${state}, and takes no more messages.`);
+    const post = this.postOf(id, 'message', type, payload);
+    check.options(options, SEND_CHECKS);
+    const { idempotencyKey, transaction } = options ?? {};
+    const keyed = idempotencyKey === undefined ? undefined : deliveryOf(post, `key ${idempotencyKey}`);
+    if (transaction)
+      mustHaveTaken(await this.transactions().deliver(transaction as SqlClient, keyed ?? post), id, idempotencyKey);
+    else if (keyed) mustHaveTaken(await core.call('deliver', keyed), id, idempotencyKey);
+    else {
+      const state = await core.post(post);
+      mustHaveTaken({ status: isActive(state) ? 'stored' : 'refused', state }, id, undefined);
+    }
+  }
+
+  async ask<R>(id: string, type: string, payload?: unknown, options?: AskOptions): Promise<R> {
+    const core = this.#core;
+    const post = this.postOf(id, 'ask', type, payload);
+    check.options(options, ASK_CHECKS);
+    core.mustBeOpen();
+    const { idempotencyKey, timeout = Infinity } = options ?? {};
+    const key = idempotencyKey === undefined ? `ask ${core.token()}` : `key ${idempotencyKey}`;
+    const deliver = async (): Promise<{ message: number | null; isRepeat: boolean }> => {
+      const delivered = await core.call('deliver', deliveryOf(post, key));
+      mustHaveTaken(delivered, id, idempotencyKey);
+      return { message: delivered.message, isRepeat: delivered.status === 'repeated' };
+    };
+    return (await core.asks.wait({ id, key, timeout, title: `The ask "${type}" of run "${id}"` }, deliver)) as R;
   }
 
   async get<O>(id: string): Promise<Run<O> | undefined> {
@@ -192,6 +184,19 @@ class EngineHandle implements Engine {
     return (
       await this.#core.call('list', { ...options, after: after && { id: after.id, createdAt: after.createdAt }, limit })
     ).map(listingOf);
+  }
+
+  async backlogs(options?: { keys?: number | undefined }): Promise<Backlog[]> {
+    check.options(options, { keys: check.count(0) });
+    const backlogs = await this.#core.call('backlogs', options?.keys ?? 20);
+    return backlogs.map(({ workflow, concurrency, count, per, running, waiting, keys }) => ({
+      workflow,
+      concurrency: concurrency ?? undefined,
+      rate: count === null ? undefined : { count, per: per as number },
+      running,
+      waiting,
+      keys: keys.map((key) => ({ ...key, since: key.since ?? undefined })),
+    }));
   }
 
   async prune(options: { olderThan: number }): Promise<number> {
@@ -216,6 +221,18 @@ class EngineHandle implements Engine {
     return this.close();
   }
 
+  private transactions(): Transactions {
+    this.#core.mustBeOpen();
+    if (this.#core.transactions) return this.#core.transactions;
+    throw needsPostgres('"transaction"');
+  }
+
+  private postOf(to: string, kind: 'message' | 'ask', type: string, payload: unknown): Post {
+    checkId(to, 'id');
+    checkType(type);
+    return { to, kind, type, payload: encode(payload, this.#core.maxValueSize, `The message "${type}"`) };
+  }
+
   private async warnOfOtherInput(id: string, workflow: string, input: string): Promise<void> {
     const [record] = await this.#core.call('get', [id]);
     if (!record || record.input === input) return;
@@ -224,7 +241,7 @@ class EngineHandle implements Engine {
     );
   }
 
-  private identify(workflow: unknown): { name: string; version: number } {
+  private identify(workflow: unknown): Pick<Definition, 'name' | 'version'> & Partial<Definition> {
     const { workflows } = this.#core.settings;
     const isOurs = workflow instanceof Definition;
     if (!isOurs && typeof workflow !== 'string') {

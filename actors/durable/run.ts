@@ -6,7 +6,7 @@ import type { EngineCore } from './engine/engine-core.js';
 import { RunConflictError } from './engine/errors.js';
 import { unknownRun } from './engine/results.js';
 import { readPages } from './store/pages.js';
-import { type Entry, isActive, type RunRecord, type RunSummary } from './store/store.js';
+import { type Entry, isActive, NOTE_KINDS, type NoteKind, type RunRecord, type RunSummary } from './store/store.js';
 
 /** A run in a list. Times are milliseconds since 1970. */
 export interface RunListing {
@@ -28,13 +28,16 @@ export interface RunInfo<O = unknown> extends RunListing {
   readonly result: O | undefined;
   /** Its fault or cancellation; or, while it is `running`, why its code cannot go on with it. */
   readonly error: unknown;
+  readonly tags: Readonly<Record<string, string>>;
+  /** The latest value of `wf.progress`. */
+  readonly progress: unknown;
   /** Where a statechart is. */
   readonly chart: { readonly value: StateValue; readonly context: unknown } | undefined;
 }
 
 /** One thing that happened in a run. */
 export interface HistoryEntry {
-  readonly kind: Exclude<Entry['kind'], 'fault' | 'calls'>;
+  readonly kind: Exclude<Entry['kind'], NoteKind>;
   /** The name of the step or child, or the type of the message. */
   readonly name: string;
   readonly state: Entry['state'];
@@ -51,6 +54,8 @@ export interface Run<O = unknown> {
   result(): Promise<O>;
   status(): Promise<TaskState>;
   info(): Promise<RunInfo<O>>;
+  /** The values of `wf.progress`, from the first and as they come. It ends with the run, however that does. */
+  progress<P = unknown>(): AsyncIterableIterator<P>;
   /** Since it last continued as new. */
   history(): Promise<HistoryEntry[]>;
   /** Records a request to cancel. Resolves with false if the run had already ended. */
@@ -63,6 +68,8 @@ export interface Run<O = unknown> {
   /** Resumes a faulted run from its failed step, or from the first step that was undone. */
   retry(): Promise<void>;
 }
+
+const isNote = (kind: Entry['kind']): kind is NoteKind => NOTE_KINDS.includes(kind as NoteKind);
 
 export function listingOf({
   id,
@@ -111,15 +118,22 @@ export class RunHandle<O> implements Run<O> {
   }
 
   async info(): Promise<RunInfo<O>> {
-    const record = await this.record();
+    const [record, { tags, progress }] = await Promise.all([this.record(), this.#core.call('details', this.id)]);
     const { state, input, outcome, problem, snapshot } = record;
     return {
       ...listingOf(record),
       input: decodeLeniently(input),
       result: state === 'completed' ? (decodeLeniently(outcome) as O) : undefined,
       error: state === 'completed' ? undefined : decodeLeniently(problem ?? outcome),
+      tags: { ...tags },
+      progress: decodeLeniently(progress),
       chart: snapshot === null ? undefined : readChart(snapshot),
     };
+  }
+
+  progress<P>(): AsyncIterableIterator<P> {
+    this.#core.mustBeOpen();
+    return this.#core.followers.follow(this.id) as AsyncIterableIterator<P>;
   }
 
   async history(): Promise<HistoryEntry[]> {
@@ -128,9 +142,7 @@ export class RunHandle<O> implements Run<O> {
     );
     if (entries.length === 0) await this.record();
     return entries.flatMap(({ kind, name, state, value, since, at }) =>
-      kind === 'fault' || kind === 'calls'
-        ? []
-        : { kind, name, state, value: decodeLeniently(value), startedAt: since, endedAt: at },
+      isNote(kind) ? [] : { kind, name, state, value: decodeLeniently(value), startedAt: since, endedAt: at },
     );
   }
 

@@ -14,7 +14,19 @@ import { query } from './postgres.ts';
 /** It tells the time, and its timers never fire. */
 export const stillClock = { now: Date.now, after: () => ({ cancel() {} }) };
 
-const TABLES = ['runs', 'payloads', 'entries', 'messages', 'schedules'];
+const TABLES = [
+  'runs',
+  'payloads',
+  'entries',
+  'messages',
+  'schedules',
+  'limits',
+  'gates',
+  'gate_starts',
+  'tags',
+  'progress',
+  'receipts',
+];
 
 export const emptyMemory = (now) => new Rules(new MemoryTables(), now);
 

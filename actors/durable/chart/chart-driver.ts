@@ -1,12 +1,12 @@
 import { isPromise } from 'node:util/types';
 import type { AnyEventObject, AnyMachineSnapshot, AnyStateMachine, StateValue } from 'xstate';
-import { NondeterminismError, type TaskNode, warnOnce } from '../../../core/index.js';
+import { ClosedError, NondeterminismError, type TaskNode, warnOnce } from '../../../core/index.js';
 import { decode, decodeLeniently, encode, encodeThrown } from '../../encoding/values.js';
-import type { Claim, NewEntry } from '../engine/claim.js';
+import type { Changes, Claim, NewEntry } from '../engine/claim.js';
 import type { Driver } from '../engine/definition.js';
 import { KEPT_ADVICE } from '../engine/errors.js';
 import { judge, type StepEnd, startAttempt } from '../engine/step.js';
-import type { Message } from '../store/store.js';
+import type { Message, Reply } from '../store/store.js';
 import { AT_ONCE, type ChartState, Interpreter, type Invocation, STEP_ENDED, type Stimulus } from './interpreter.js';
 
 /**
@@ -70,12 +70,15 @@ export class ChartDriver implements Driver {
       await claim.refresh();
       const cancel = claim.inbox.first('cancel');
       if (cancel) return this.cancel(cancel);
+      const { timeoutError } = claim;
+      if (timeoutError) return this.timeOut(timeoutError);
       claim.inbox.takeArrivals();
       claim.host.narration?.tellOnce(this.chart.snapshot, claim.run.id, this.describe());
       const isHeld = !this.launch() && !claim.isLeaving;
       const news = this.nextNews();
+      const until = Math.min(this.chart.nextTimer?.at ?? Infinity, claim.deadline);
       if (news) await this.take(news);
-      else if (!(await claim.idle(this.chart.nextTimer?.at ?? Infinity, isHeld || this.attempts.size > 0))) return;
+      else if (!(await claim.idle(until, isHeld || this.attempts.size > 0))) return;
     }
     await this.stopAttempts('its run has ended.');
     try {
@@ -156,19 +159,33 @@ export class ChartDriver implements Driver {
     this.chart.time = this.claim.host.now();
     const before = this.chart.snapshot;
     this.purely(() => this.chart.send(stimulus));
-    if (message && this.chart.snapshot === before && !takes(before, message.type)) {
+    const isDropped = !!message && this.chart.snapshot === before && !takes(before, message.type);
+    if (isDropped && message.kind !== 'ask') {
       this.claim.host.report?.dropped(this.claim.run.id, message.type);
       warnOnce(
         `A run of "${this.claim.run.workflow}" has dropped a message "${message.type}", since no active state takes it. Give a parent state a transition for it, if only an empty one.`,
       );
     }
-    await this.settle([entry], message && [message.number], stimulus);
+    const replies = message?.kind === 'ask' ? [this.replyTo(message, isDropped)] : undefined;
+    await this.settle([entry], message && { consumed: [message.number], ...(replies && { replies }) }, stimulus);
+  }
+
+  /** An ask is answered with where its event has taken the chart. */
+  private replyTo({ number: message, type }: Message, isDropped: boolean): Reply {
+    const { run, host } = this.claim;
+    try {
+      if (isDropped) throw new ClosedError(`No active state of run "${run.id}" takes "${type}", so it has no answer.`);
+      const { value, context } = Object(this.chart.save().snapshot);
+      return { message, threw: false, value: encode({ value, context }, host.maxValueSize, `The answer to "${type}"`) };
+    } catch (error) {
+      return { message, threw: true, value: encodeThrown(error, host.maxValueSize) };
+    }
   }
 
   /** Commits the state, runs the actions that led to it, and commits that they have run. */
   private async settle(
     entries: NewEntry[],
-    consumed: number[] | undefined,
+    changes: Changes | undefined,
     stimulus: Stimulus | undefined,
   ): Promise<void> {
     const { claim, chart } = this;
@@ -188,7 +205,7 @@ export class ChartDriver implements Driver {
     }
     await claim.commit(
       entries.map((entry) => claim.entry(entry)),
-      { snapshot: JSON.stringify(stored), ...(consumed && { consumed }) },
+      { snapshot: JSON.stringify(stored), ...changes },
     );
     this.state = stored.state;
     if (actions.length === 0) return;
@@ -287,6 +304,13 @@ export class ChartDriver implements Driver {
     await this.stopAttempts(error);
     const entry = claim.entry({ kind: 'cancel', name: '', state: 'completed', value: payload });
     await claim.finish({ state: 'cancelled', error }, [entry], { consumed: [number] });
+  }
+
+  private async timeOut(error: Error): Promise<void> {
+    const { claim } = this;
+    await this.stopAttempts(error);
+    const entry = claim.entry({ kind: 'cancel', name: '', state: 'faulted', value: encodeThrown(error, Infinity) });
+    await claim.finish({ state: 'faulted', error }, [entry]);
   }
 
   private async stopAttempts(reason: unknown): Promise<void> {

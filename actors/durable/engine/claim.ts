@@ -4,10 +4,12 @@ import {
   type Runtime,
   type TaskContext,
   type TaskNode,
+  TimeoutError,
   warnOnce,
 } from '../../../core/index.js';
 import { encodeThrown } from '../../encoding/values.js';
 import { readPages } from '../store/pages.js';
+import type { Transactions } from '../store/postgres/transactions.js';
 import type { Block, ClaimedRun, Commit, Entry, Message, Post, Release, Store } from '../store/store.js';
 import type { Inbox } from './inbox.js';
 import type { Narration } from './narration.js';
@@ -16,6 +18,8 @@ import type { RunReport } from './run-report.js';
 /** What a claimed run needs of its engine. */
 export interface Host {
   readonly store: Store;
+  /** Present if the store is PostgreSQL. */
+  readonly transactions: Transactions | undefined;
   readonly runtime: Runtime;
   /** For the tasks that workflows' bodies see. They are dropped unfinished, so the dispatcher must not count them. */
   readonly shadow: Runtime;
@@ -54,7 +58,7 @@ export type Ending =
   | { readonly state: 'completed' | 'renewed'; readonly value: string }
   | { readonly state: 'faulted' | 'cancelled'; readonly error: unknown };
 
-export type Changes = Pick<Commit, 'consumed' | 'restored' | 'snapshot' | 'creates' | 'sends'>;
+export type Changes = Pick<Commit, 'consumed' | 'restored' | 'snapshot' | 'creates' | 'sends' | 'replies' | 'progress'>;
 export type NewEntry = Pick<Entry, 'kind' | 'name' | 'state'> & Partial<Omit<Entry, 'seq'>>;
 
 /** Thrown through a run's driver when the run is no longer this engine's. */
@@ -103,6 +107,17 @@ export class Claim {
   /** Whether it must start nothing more. */
   get isLeaving(): boolean {
     return this.host.isClosing || this.ctx.cancelRequested;
+  }
+
+  /** When the run's `timeout` passes. */
+  get deadline(): number {
+    return this.run.deadline ?? Infinity;
+  }
+
+  /** What the run must fault with, once that time has come. */
+  get timeoutError(): TimeoutError | undefined {
+    if (this.run.deadline === null || this.host.now() < this.deadline) return undefined;
+    return new TimeoutError(`Run "${this.run.id}" of "${this.run.workflow}" did not end within its timeout.`);
   }
 
   /** Whether a step may begin now. If not, and it is not leaving, it is woken when one may. */
@@ -239,7 +254,7 @@ export class Claim {
   async takeRetry(restored: Message[]): Promise<Entry> {
     const { all } = this.inbox;
     const retry = all.findLast(({ kind }) => kind === 'retry') as Message;
-    const consumed = all.filter(({ kind, number }) => kind !== 'message' && number <= retry.number);
+    const consumed = all.filter(({ kind, number }) => kind !== 'message' && kind !== 'ask' && number <= retry.number);
     const entry = this.entry({ kind: 'retry', name: '', state: 'completed' });
     await this.commit([entry], { consumed: consumed.map(({ number }) => number), restored });
     this.inbox.restore(restored);
@@ -279,7 +294,8 @@ export class Claim {
       return this.commit([], changes, { kind: 'renew', input: ending.value, seed: host.token() });
     const state: FinalState = ending.state;
     const unread = state === 'completed' && this.inbox.oldest;
-    if (unread) {
+    // An ask's caller hears of it.
+    if (unread && unread.kind === 'message') {
       warnOnce(
         `A run of "${run.workflow}" has completed without receiving a message "${unread.type}" that it had been sent. Check the type, or receive it before the run ends.`,
       );

@@ -1,9 +1,10 @@
+import { createHash } from 'node:crypto';
 import { type Deadline, Flag, scopeNode, type TaskContext, type TaskNode } from '../../../core/index.js';
 import { decodeLeniently } from '../../encoding/values.js';
 import { type ClaimedRun, keyOf, type RunSummary, type SyncResult } from '../store/store.js';
 import { type CachedRun, RunCache } from './cache.js';
 import { Claim, type Host, LOST } from './claim.js';
-import { catalog, type Definition } from './definition.js';
+import { catalog, type Definition, limitsOf } from './definition.js';
 import { Inbox } from './inbox.js';
 import { Quarantine } from './quarantine.js';
 
@@ -26,6 +27,7 @@ export class Claimer {
   private readonly learned = new Map<string, Definition>();
   private readonly active = new Map<string, Claim>();
   private readonly cache: RunCache;
+  private readonly build: string;
   private quarantine: Quarantine;
   private syncing: Promise<void> | undefined;
   private isStale = false;
@@ -39,12 +41,26 @@ export class Claimer {
   ) {
     this.owner = host.token();
     this.listed = new Map(host.concurrency > 0 ? workflows.map((definition) => [definition.key, definition]) : []);
+    this.build = createHash('sha256')
+      .update(this.definitions.map(({ source }) => source).join())
+      .digest('base64')
+      .slice(0, 12);
     this.cache = new RunCache(host.cacheSize, host.runtime);
     this.quarantine = new Quarantine(host.runtime, host.lease);
   }
 
   get room(): number {
     return this.host.concurrency - this.active.size;
+  }
+
+  /** The limits that the store is to have. A workflow that only happens to be defined in this process loses none. */
+  get limits(): ReturnType<typeof limitsOf> {
+    return limitsOf(this.definitions.filter(({ key, limiter }) => limiter || this.listed.has(key)));
+  }
+
+  /** All that it may claim. */
+  private get definitions(): Definition[] {
+    return this.listed.size > 0 ? [...new Map([...catalog, ...this.learned, ...this.listed]).values()] : [];
   }
 
   /** Whether it would claim that run, if it were due. */
@@ -71,6 +87,8 @@ export class Claimer {
       lease: host.lease,
       workflows: [...listed.keys()],
       children,
+      limited: [...listed.keys(), ...children].filter((key) => this.definitionOf(key).limiter),
+      build: this.build,
       limit,
     });
     host.setClock(result.now, sentAt, clock.now());
@@ -158,10 +176,13 @@ export class Claimer {
     this.isStale ||= orphans.length > 0;
   }
 
+  private definitionOf(key: string): Definition {
+    return (this.listed.get(key) ?? this.learned.get(key) ?? catalog.get(key)) as Definition;
+  }
+
   private begin(run: ClaimedRun, sentAt: number): void {
     const { id, workflow, version } = run;
-    const key = keyOf(workflow, version);
-    const definition = (this.listed.get(key) ?? this.learned.get(key) ?? catalog.get(key)) as Definition;
+    const definition = this.definitionOf(keyOf(workflow, version));
     const { quarantine } = this;
     const cached = this.cache.take(run);
     const claim = new Claim(this.host, run, cached?.inbox ?? new Inbox(), quarantine, sentAt);
@@ -188,10 +209,12 @@ export class Claimer {
     claim.ctx = ctx;
     const { run, inbox } = claim;
     try {
-      await claim.load(!cached && run.snapshot === null);
-      const cancel = run.epoch === 1 && run.length === 0 && run.snapshot === null && inbox.first('cancel');
+      await claim.load(!cached && run.snapshot === null && !run.needsPlace);
+      const isNew = (run.waited !== null || run.needsPlace) && run.length === 0 && run.snapshot === null;
+      const cancel = isNew && !inbox.first('retry') && inbox.first('cancel');
       // Like a task, a run that is cancelled before it has begun never runs its body.
       if (cancel) await claim.finish({ state: 'cancelled', error: decodeLeniently(cancel.payload) }, []);
+      else if (run.needsPlace) await definition.limiter?.apply(claim);
       else if (await this.quarantine.admit(claim)) {
         const driver = cached?.driver ?? definition.createDriver(claim, this.learn);
         await (cached ? driver.resume?.(claim) : driver.drive());

@@ -1,6 +1,7 @@
 import { check, mustBe } from '../../../core/index.js';
-import { keyOf } from '../store/store.js';
+import { keyOf, type Limit } from '../store/store.js';
 import type { Claim } from './claim.js';
+import type { Limiter } from './limit.js';
 
 declare const signature: unique symbol;
 
@@ -39,6 +40,9 @@ export class Definition {
     readonly name: string,
     readonly version: number,
     readonly createDriver: DriverFactory,
+    readonly limiter: Limiter | undefined,
+    /** The text of its body, by which one deploy is told from the next. */
+    readonly source: string,
   ) {
     this.key = keyOf(name, version);
   }
@@ -61,4 +65,12 @@ export const checkName = check.that(
 export function readWorkflow(workflow: unknown, name = 'workflow'): Definition {
   if (workflow instanceof Definition) return workflow;
   throw new TypeError(mustBe(name, 'made by defineWorkflow', workflow));
+}
+
+/** The limit of each of these workflows: that of its newest version which has one. */
+export function limitsOf(definitions: readonly Definition[]): { workflow: string; limit: Limit | null }[] {
+  const limits = new Map<string, Limit | null>();
+  for (const { name, limiter } of definitions.toSorted((a, b) => a.version - b.version))
+    limits.set(name, limiter?.limit ?? limits.get(name) ?? null);
+  return Array.from(limits, ([workflow, limit]) => ({ workflow, limit }));
 }

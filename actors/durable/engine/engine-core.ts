@@ -12,12 +12,16 @@ import {
   type TaskNode,
   type TaskState,
 } from '../../../core/index.js';
+import { isServer, readLocation } from '../store/location.js';
 import { isMemory, MemoryStore } from '../store/memory/memory-store.js';
+import { Transactions } from '../store/postgres/transactions.js';
 import type { Block, Call, Commit, Post, Store } from '../store/store.js';
 import { ThreadStore } from '../store/thread-store.js';
+import { Asks } from './asks.js';
 import { Claimer, type ClaimerHost } from './claimer.js';
 import type { Definition } from './definition.js';
 import { Narration } from './narration.js';
+import { Followers } from './progress.js';
 import { Results, unknownRun } from './results.js';
 import { RunReport } from './run-report.js';
 import type { Ticker } from './schedule.js';
@@ -47,7 +51,10 @@ export class EngineCore implements ClaimerHost {
   readonly runtime: Runtime;
   readonly shadow: Runtime;
   readonly store: Store;
+  readonly transactions: Transactions | undefined;
   readonly results: Results;
+  readonly asks: Asks;
+  readonly followers: Followers;
   readonly report: RunReport | undefined;
   readonly narration: Narration | undefined;
   readonly lease: number;
@@ -79,7 +86,12 @@ export class EngineCore implements ClaimerHost {
       maxValueSize: this.maxValueSize,
     } = settings);
     this.store = this.openStore(scope, settings.store);
-    this.results = new Results(this.store, (error, failures) => this.backOff(error, failures));
+    const isOnServer = !isMemory(settings.store) && isServer(settings.store);
+    this.transactions = isOnServer ? new Transactions(readLocation(settings.store, 'store')) : undefined;
+    const backOff = this.backOff.bind(this);
+    this.results = new Results(this.store, backOff);
+    this.asks = new Asks(this.store, this.runtime, backOff);
+    this.followers = new Followers(this.store, backOff);
     let open: () => void;
     this.opened = new Promise((resolve) => (open = resolve));
     // Its steps have the grace. It must itself live to hand their runs back.
@@ -134,6 +146,11 @@ export class EngineCore implements ClaimerHost {
   committed(commit: Commit): void {
     this.isFailing = false;
     this.results.committed(commit);
+    this.asks.committed(commit);
+    if (commit.progress?.length || commit.release?.kind === 'finish') this.followers.wake(commit.id);
+    // The store itself may have ended a run.
+    const mayHaveEnded = commit.release?.kind === 'queue' || commit.sends?.some(({ kind }) => kind === 'cancel');
+    if (mayHaveEnded) this.look();
     if (commit.release?.kind === 'finish') this.report?.forget(commit.id);
     if (commit.creates?.length || commit.sends?.length) this.claimer?.kick();
   }
@@ -155,7 +172,7 @@ export class EngineCore implements ClaimerHost {
   async kill(id: string, outcome: string): Promise<TaskState> {
     const state = await this.call('kill', { id, outcome });
     if (state === null) throw unknownRun(id);
-    void this.results.look();
+    this.look();
     return state;
   }
 
@@ -168,7 +185,7 @@ export class EngineCore implements ClaimerHost {
     this.mustBeOpen();
     this.narration?.asked([name, argument] as Call);
     const result = this.store.call(name, argument);
-    if (name === 'create' || name === 'send' || name === 'kill') this.claimer?.kick();
+    if (name === 'create' || name === 'send' || name === 'deliver' || name === 'kill') this.claimer?.kick();
     return result;
   };
 
@@ -176,6 +193,8 @@ export class EngineCore implements ClaimerHost {
   async post(post: Post): Promise<TaskState> {
     const state = await this.call('send', post);
     if (state === null) throw unknownRun(post.to);
+    // A run that waits for its turn has been ended by the store.
+    if (post.kind === 'cancel' && state === 'pending') this.look();
     return state;
   }
 
@@ -193,11 +212,18 @@ export class EngineCore implements ClaimerHost {
     await this.task.wait();
   }
 
+  /** Any run may have changed without a commit of ours. */
+  private look(): void {
+    this.results.look();
+    this.asks.look();
+    this.followers.wake();
+  }
+
   private openStore(scope: ScopeNode, location: string): Store {
     const onChange = (hasLapsed?: boolean): void => {
       if (hasLapsed) this.claimer?.lapse();
       this.claimer?.kick();
-      void this.results.look();
+      this.look();
     };
     if (isMemory(location)) return new MemoryStore(this.runtime, location, onChange);
     if (this.runtime.probe)
@@ -216,7 +242,8 @@ export class EngineCore implements ClaimerHost {
     let forget: (() => void) | undefined;
     try {
       await claimer.sync(0);
-      if (claimer.listed.size > 0) await store.call('unblock', [...claimer.listed.keys()]);
+      if (claimer.listed.size > 0)
+        await Promise.all([store.call('unblock', [...claimer.listed.keys()]), store.call('declare', claimer.limits)]);
       const cursors = await Promise.all(settings.tickers.map(({ name }) => store.call('cursor', name)));
       const tickers = settings.tickers.map((ticker, index) =>
         ctx.run((inner) => ticker.keep(inner, this, cursors[index] as number, claimer.kick), {
@@ -238,6 +265,9 @@ export class EngineCore implements ClaimerHost {
       this.isClosing = true;
       closing.complete();
       this.results.close(new ClosedError('The engine closed before the run ended. The run is kept.'));
+      this.asks.close();
+      this.followers.close();
+      this.transactions?.close();
       for (const resume of this.pauses) resume();
       await store.close();
     }

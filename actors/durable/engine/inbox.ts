@@ -1,11 +1,16 @@
 import { Fifo } from '../../../core/index.js';
 import type { Message } from '../store/store.js';
 
-/** `child` stands for every kind that tells of a child. */
+/** `message` stands for asks too, and `child` for every kind that tells of a child. */
 type Topic = 'message' | 'cancel' | 'retry' | 'child';
 
-const keyOf = ({ kind, type }: Message): string =>
-  `${kind === 'message' || kind === 'cancel' || kind === 'retry' ? kind : 'child'} ${type}`;
+/** Whether it is from a user, and for the run's code. */
+export const isUsers = ({ kind }: Pick<Message, 'kind'>): boolean => kind === 'message' || kind === 'ask';
+
+const keyOf = (message: Message): string => {
+  const { kind, type } = message;
+  return `${isUsers(message) ? 'message' : kind === 'cancel' || kind === 'retry' ? kind : 'child'} ${type}`;
+};
 
 /** The mail that a run has not taken, as far as its engine has read it. No look-up depends on how much there is. */
 export class Inbox {
@@ -36,7 +41,7 @@ export class Inbox {
       const key = keyOf(message);
       if (!this.lines.has(key)) this.lines.set(key, new Fifo());
       this.lines.get(key)?.push(message.number);
-      if (message.kind === 'message') this.sent.push(message.number);
+      if (isUsers(message)) this.sent.push(message.number);
       this.messages.set(message.number, message);
       this.arrivals.push(message);
     }

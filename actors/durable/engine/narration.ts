@@ -4,7 +4,8 @@ import type { Call, Commit, Entry, Post, Release, SyncResult } from '../store/st
 
 const reasonIn = (stored: string | null): string => messageOf(decodeLeniently(stored)).split('\n', 1)[0] as string;
 
-const contentOf = ({ kind, type }: Post): string => (kind === 'message' ? `"${type}"` : `a request to ${kind}`);
+const contentOf = ({ kind, type }: Post): string =>
+  kind === 'message' || kind === 'ask' ? `"${type}"` : `a request to ${kind}`;
 
 function deedOf({ kind, name, state, value }: Entry): string | undefined {
   switch (kind) {
@@ -25,6 +26,7 @@ function deedOf({ kind, name, state, value }: Entry): string | undefined {
 }
 
 function fateOf(release: Release, now: number): string {
+  if (release.kind === 'queue') return `applies for a place${release.key && ` under "${release.key}"`}`;
   if (release.kind === 'renew') return 'continues as new';
   if (release.kind === 'finish') {
     if (release.state === 'faulted') return `faults: ${reasonIn(release.outcome)}`;
@@ -68,7 +70,7 @@ export class Narration {
   asked([name, argument]: Call): void {
     const tell = (text: string): void => this.narrator.tell(undefined, text, 'here');
     if (name === 'create') tell(`starts run "${argument.id}" of "${argument.workflow}"`);
-    else if (name === 'send') tell(`sends ${contentOf(argument)} to run "${argument.to}"`);
+    else if (name === 'send' || name === 'deliver') tell(`sends ${contentOf(argument)} to run "${argument.to}"`);
     else if (name === 'kill') tell(`kills run "${argument.id}"`);
   }
 

@@ -1,6 +1,7 @@
 import { decode } from '../../encoding/values.js';
 import { type Commit, isActive, type RunRecord, type Store } from '../store/store.js';
 import { UnknownRunError } from './errors.js';
+import { Lookout } from './lookout.js';
 
 export function unknownRun(id: string): UnknownRunError {
   return new UnknownRunError(`There is no run "${id}". It was never started, or has been pruned.`);
@@ -22,13 +23,15 @@ const sizeOf = ({ input, outcome, snapshot }: RunRecord): number =>
 /** Those who wait for runs to end, whichever engine ends them. */
 export class Results {
   private readonly waiters = new Map<string, Waiter[]>();
-  private isLooking = false;
-  private isStale = false;
+  /** Somebody else may have ended a run. */
+  readonly look: () => void;
 
   constructor(
     private readonly store: Store,
-    private readonly backOff: (error: unknown, failures: number) => Promise<void>,
-  ) {}
+    backOff: Lookout['backOff'],
+  ) {
+    this.look = new Lookout((hasFailed) => this.waiters.size > 0 && this.fetch(hasFailed), backOff).look;
+  }
 
   of(id: string): Promise<unknown> {
     return new Promise((resolve, reject) => {
@@ -46,29 +49,12 @@ export class Results {
     else if (release?.kind === 'park') this.consider(id, { state: 'running', outcome: null, problem: release.problem });
   }
 
-  /** Somebody else may have ended a run. */
-  async look(): Promise<void> {
-    this.isStale = true;
-    if (this.isLooking) return;
-    this.isLooking = true;
-    for (let failures = 1; this.isStale && this.waiters.size > 0; ) {
-      this.isStale = false;
-      const ids = [...this.waiters.keys()];
-      try {
-        await this.fetch(await this.store.call('settled', ids), failures > 1);
-      } catch (error) {
-        this.isStale = true;
-        await this.backOff(error, ++failures);
-      }
-    }
-    this.isLooking = false;
-  }
-
   close(error: Error): void {
     for (const id of [...this.waiters.keys()]) for (const waiter of this.take(id)) waiter.reject(error);
   }
 
-  private async fetch(ended: string[], hasFailed: boolean): Promise<void> {
+  private async fetch(hasFailed: boolean): Promise<void> {
+    const ended = await this.store.call('settled', [...this.waiters.keys()]);
     for (let count = hasFailed ? 1 : FETCH.first; ended.length > 0 && this.waiters.size > 0; ) {
       const ids = ended.splice(0, count);
       const records = await this.store.call('get', ids);

@@ -1,6 +1,7 @@
 import type { Probe } from '../../../core/index.js';
 import type { MemoryStore } from '../store/memory/memory-store.js';
 import { isActive, type Operations, type RunSummary } from '../store/store.js';
+import { isUsers } from './inbox.js';
 
 const reports = new WeakMap<object, RunReport>();
 
@@ -48,7 +49,7 @@ export class RunReport {
     const runs = this.store.list({ limit: Number.MAX_SAFE_INTEGER }).filter(({ state }) => isActive(state));
     return runs.reverse().map((run) => {
       const { id, workflow } = run;
-      const unread = this.store.mail({ id, after: 0 }).flatMap(({ kind, type }) => (kind === 'message' ? type : []));
+      const unread = this.store.mail({ id, after: 0 }).flatMap((it) => (isUsers(it) ? it.type : []));
       const drops = this.drops.get(id);
       return [
         `run "${id}" of "${workflow}" ${this.obstacleOf(run)}`,
@@ -61,6 +62,8 @@ export class RunReport {
   private obstacleOf(run: RunSummary): string {
     if (!this.engines.some((engine) => engine.accepts(run)))
       return `waits for an engine: none that is open runs version ${run.version} of that workflow`;
+    if (run.state === 'pending' && run.wakeAt === null)
+      return 'waits for its turn, under its limit or for an engine with room';
     if (run.wakeAt !== null && run.wakeAt <= this.now()) return 'is due, and waits for an engine to have room';
     return this.describers.get(run.id)?.() || 'is running';
   }

@@ -13,7 +13,10 @@ export const sizeOf = (item: Item): number =>
 /** About how many characters of values a call has read. */
 export function sizeOfAnswer(name: Name, answer: unknown): number {
   let size = 0;
-  if (name === 'history' || name === 'mail') for (const item of answer as Item[]) size += sizeOf(item);
+  if (name === 'history' || name === 'mail' || name === 'answers')
+    for (const item of answer as Item[]) size += sizeOf(item);
+  else if (name === 'progress') return sizeOfAnswer('history', (answer as { values: Item[] }).values);
+  else if (name === 'details') return (answer as { progress: string | null }).progress?.length ?? 0;
   else if (name === 'get')
     for (const { input, outcome, snapshot } of answer as RunRecord[])
       size += input.length + (outcome?.length ?? 0) + (snapshot?.length ?? 0);
@@ -31,7 +34,7 @@ export function firstPage<T extends Item>(items: Iterable<T>): T[] {
 }
 
 /** A character may take three bytes. */
-const mayBeFull = (page: readonly Item[]): boolean =>
+export const mayBeFull = (page: readonly Item[]): boolean =>
   3 * page.reduce((sum, item) => sum + sizeOf(item), 0) >= PAGE.size;
 
 /** All the pages. `read` gets the last item so far. */

@@ -2,29 +2,37 @@
 // batch costs one round trip there. Change the two together: a property test compares their answers.
 
 import type { TaskState } from '../../../core/index.js';
+import { Gates } from './gates.js';
 import { firstPage } from './pages.js';
 import {
+  type Answer,
+  type Backlog,
   type Block,
   type ClaimedRun,
   type Commit,
+  type Delivered,
+  type Delivery,
   type Entry,
   FORMAT,
   isActive,
   keyOf,
   LARGEST_SYNC,
   type Lease,
+  type Limit,
   type ListFilter,
   type Message,
   type NewRun,
   type Operations,
   type Post,
+  type Question,
   type Release,
   type RunRecord,
   type RunSummary,
   type SyncRequest,
   type SyncResult,
+  type Tags,
 } from './store.js';
-import { type ClaimRow, isDueBefore, type Queue, type RunRow, type Tables } from './tables.js';
+import { type ClaimRow, Place, type Queue, type RunRow, type Tables } from './tables.js';
 
 const accepts = (state: TaskState, { kind }: Post): boolean =>
   kind === 'retry' ? state === 'faulted' : isActive(state);
@@ -41,6 +49,18 @@ function summaryOf(row: RunRow): RunSummary {
   return { id, workflow, version, state, parent, createdAt, endedAt, wakeAt: row.owner ? null : row.availableAt };
 }
 
+const rankOf = ({ state, priority }: RunRow): number => (state === 'pending' ? priority : 0);
+const dueSince = ({ availableAt, ripeAt }: RunRow): number => availableAt ?? (ripeAt as number);
+const byTurn = (a: RunRow, b: RunRow): number =>
+  rankOf(b) - rankOf(a) || dueSince(a) - dueSince(b) || a.number - b.number;
+
+const isIn = ({ workflow, version, parent }: RunRow, queue: Queue): boolean =>
+  workflow === queue.workflow && version === queue.version && (parent !== null) === queue.isChild;
+
+/** Whether it waits for its delay or its turn, which no message may cut short. */
+const isHeldBack = ({ state, owner, place, availableAt }: RunRow, now: number): boolean =>
+  state === 'pending' && !owner && (place === Place.Waiting || place === Place.Ranked || (availableAt ?? now) > now);
+
 function queuesOf({ workflows, children }: SyncRequest): Queue[] {
   const queueOf = (key: string, isChild: boolean): Queue => {
     const colon = key.indexOf(':');
@@ -51,15 +71,28 @@ function queuesOf({ workflows, children }: SyncRequest): Queue[] {
 }
 
 export class Rules implements Operations {
+  private readonly gates: Gates;
+
   constructor(
     private readonly tables: Tables,
     private readonly now: () => number,
-  ) {}
+  ) {
+    this.gates = new Gates(tables, now);
+  }
 
   create(run: NewRun): string | null {
-    const known = this.tables.find(run.id);
-    if (!known) this.tables.insert(run, this.now());
-    return known?.workflow ?? null;
+    const { tables } = this;
+    const known = tables.find(run.id);
+    if (known) return known.workflow;
+    const { delay = 0, priority = 0, timeout = null, tags, application } = run;
+    const now = this.now();
+    const ripeAt = now + delay;
+    const place = priority !== 0 && delay === 0 && !application ? Place.Ranked : Place.None;
+    const availableAt = application || place === Place.Ranked ? null : ripeAt;
+    const row = tables.insert(run, now, { availableAt, ripeAt, priority, place, timeout });
+    if (tags) tables.addTags(row, tags);
+    if (application) this.gates.enqueue(row, run.workflow, application);
+    return null;
   }
 
   send(post: Post): TaskState | null {
@@ -69,13 +102,65 @@ export class Rules implements Operations {
     const { state, owner, availableAt } = row;
     const { kind, type, payload } = post;
     const [number, at] = [row.mail + 1, this.now()];
+    const mustWait = isHeldBack(row, at);
+    // It has run no code, so no engine need see to that.
+    if (mustWait && kind === 'cancel') return this.kill({ id: row.id, outcome: payload as string });
     tables.addMessage(row, { number, at, kind, type, payload });
-    tables.update(row, owner ? { mail: number } : { mail: number, availableAt: Math.min(availableAt ?? at, at) });
+    tables.update(
+      row,
+      owner || mustWait ? { mail: number } : { mail: number, availableAt: Math.min(availableAt ?? at, at) },
+    );
     if (kind === 'retry') {
-      tables.update(row, { state: 'running', endedAt: null });
+      tables.update(row, { state: 'running', endedAt: null, place: Place.Retried, ripeAt: at, deadline: null });
       tables.setPayload(row, 'outcome', null);
     }
     return state;
+  }
+
+  deliver({ key, digest, ...post }: Delivery): Delivered {
+    const row = this.tables.find(post.to);
+    if (!row) return { status: 'refused', state: null, message: null };
+    const { state } = row;
+    const known = this.tables.receipt(row, key);
+    if (known) return { status: known.digest === digest ? 'repeated' : 'mismatch', state, message: known.message };
+    if (!isActive(state)) return { status: 'refused', state, message: null };
+    const message = row.mail + 1;
+    this.send(post);
+    this.tables.addReceipt(row, { key, digest, message, threw: 0, value: null });
+    return { status: 'stored', state, message };
+  }
+
+  answers(questions: readonly Question[]): Answer[] {
+    const { tables } = this;
+    function* settled(): Generator<Answer> {
+      for (const { id, key } of questions) {
+        const row = tables.find(id);
+        const { threw = 0, value = null } = (row && tables.receipt(row, key)) ?? {};
+        if (value !== null || !row || row.endedAt !== null) yield { id, key, threw: threw === 1, value };
+      }
+    }
+    return firstPage(settled());
+  }
+
+  progress({ id, from }: { id: string; from: number }): ReturnType<Operations['progress']> {
+    const row = this.tables.find(id);
+    return { state: row?.state ?? null, values: row ? firstPage(this.tables.progress(row, from)) : [] };
+  }
+
+  details(id: string): { tags: Tags; progress: string | null } {
+    const { tables } = this;
+    const row = tables.find(id);
+    const [latest] = row ? tables.progress(row, Math.max(tables.countProgress(row) - 1, 0)) : [];
+    return { tags: row ? tables.tags(row) : {}, progress: latest?.value ?? null };
+  }
+
+  declare(limits: readonly { workflow: string; limit: Limit | null }[]): null {
+    for (const { workflow, limit } of limits) this.gates.declare(workflow, limit);
+    return null;
+  }
+
+  backlogs(keys: number): Backlog[] {
+    return this.gates.backlogs(keys);
   }
 
   kill({ id, outcome }: { id: string; outcome: string }): TaskState | null {
@@ -86,7 +171,7 @@ export class Rules implements Operations {
     const rows = [root];
     for (const row of rows) {
       tables.update(row, { epoch: row.epoch + 1, problem: null });
-      this.release(row, { kind: 'finish', state: 'cancelled', outcome });
+      this.release(row.id, row, { kind: 'finish', state: 'cancelled', outcome });
       // An older run is the child of a pruned one that had the same id.
       for (const child of tables.childrenOf(row.id))
         if (isActive(child.state) && child.createdAt >= row.createdAt) rows.push(child);
@@ -109,17 +194,19 @@ export class Rules implements Operations {
     if (row?.epoch !== epoch || !isFor(commit, row.seed)) return false;
     if (row.serial === serial) return true;
     if (!row.owner || (serial >= 0 && serial < row.serial)) return false;
-    tables.update(row, { serial, takeovers: isProgress ? 0 : row.takeovers });
+    tables.update(row, isProgress ? { serial, takeovers: 0, isPassed: 0 } : { serial });
     for (const entry of entries) tables.addEntry(row, entry);
     for (const number of consumed ?? []) tables.removeMessage(row, number);
     for (const message of restored ?? []) tables.addMessage(row, message);
     if (snapshot !== undefined) tables.setPayload(row, 'snapshot', snapshot);
+    for (const reply of commit.replies ?? []) tables.answer(row, reply);
+    for (const value of commit.progress ?? []) tables.addProgress(row, value);
     for (const child of creates ?? []) {
       if (this.create(child) !== null) this.send({ to: id, kind: 'conflict', type: child.id, payload: null });
     }
     for (const post of sends ?? []) this.send(post);
     // Read again if those may have sent it mail.
-    if (release) this.release(creates?.length || sends?.length ? (tables.findClaim(id) as ClaimRow) : row, release);
+    if (release) this.release(id, creates?.length || sends?.length ? (tables.findClaim(id) as ClaimRow) : row, release);
     return true;
   }
 
@@ -131,10 +218,14 @@ export class Rules implements Operations {
     const own = queues.length > 0 ? tables.heldBy(owner) : [];
     const held = own.map(({ id, epoch, mail }): SyncResult['held'][number] => [id, epoch, mail]);
     const due = limit > 0 ? queues.flatMap((queue) => tables.due(queue, owner, now, limit)) : [];
+    if (limit > 0 && tables.hasRanked()) due.push(...queues.flatMap((queue) => tables.ranked(queue, limit)));
     const claims: ClaimedRun[] = [];
     let size = 0;
-    for (const row of due.sort((a, b) => (isDueBefore(a, b) ? -1 : 1)).slice(0, limit)) {
+    for (const row of due.sort(byTurn)) {
+      if (claims.length === limit) break;
       if (size > LARGEST_SYNC) return { now, claims, held, next: now };
+      const next = row.place === Place.Waiting ? this.gates.admit(row, now) : undefined;
+      if (next && (next.availableAt ?? Infinity) <= now && queues.some((queue) => isIn(next, queue))) due.push(next);
       const run = this.claim(row, request, now);
       claims.push(run);
       size += run.input.length + (run.snapshot?.length ?? 0);
@@ -209,30 +300,75 @@ export class Rules implements Operations {
     return true;
   }
 
-  private claim(row: RunRow, { owner, lease }: Lease, now: number): ClaimedRun {
+  private claim(row: RunRow, { owner, lease, limited, build = '' }: SyncRequest, now: number): ClaimedRun {
     const { tables } = this;
     const { id, workflow, version, seed, parent, trace, mail, format } = row;
-    const [epoch, takeovers, startedAt] = [row.epoch + 1, row.takeovers + (row.owner ? 1 : 0), row.startedAt ?? now];
-    const availableAt = endOf(lease, now);
-    tables.update(row, { owner, epoch, takeovers, startedAt, availableAt, serial: 0, state: 'running', problem: null });
+    const isStarting = row.state === 'pending' || row.place === Place.Retried;
+    const needsPlace = isStarting && row.gate === null && !!limited?.includes(keyOf(workflow, version));
+    const isFresh = row.startedAt === null || (row.isPassed === 0 && row.build === build);
+    const waited = isStarting && !needsPlace ? now - (row.ripeAt ?? row.createdAt) : null;
+    const [epoch, takeovers] = [row.epoch + 1, row.takeovers + (row.owner ? 1 : 0)];
+    const taken = { owner, epoch, takeovers, availableAt: endOf(lease, now), serial: 0, problem: null };
+    const place = row.gate === null ? Place.None : row.place;
+    const deadline = needsPlace || row.timeout === null ? null : (row.deadline ?? now + row.timeout);
+    const startedAt = row.startedAt ?? now;
+    if (needsPlace) tables.update(row, { ...taken, place, state: 'pending' });
+    else
+      tables.update(row, { ...taken, place, state: 'running', startedAt, deadline, build, isPassed: isFresh ? 0 : 1 });
     const { input, snapshot } = tables.payloads(row);
-    const run = { id, workflow, version, input, seed, parent, trace };
-    return { ...run, format, epoch, startedAt, takeovers, snapshot, mail, length: tables.countEntries(row) };
+    const run = {
+      id,
+      workflow,
+      version,
+      input,
+      seed,
+      parent,
+      trace,
+      format,
+      epoch,
+      startedAt,
+      takeovers,
+      snapshot,
+      mail,
+    };
+    return { ...run, length: tables.countEntries(row), deadline, needsPlace, isFresh, waited };
   }
 
-  private release(row: ClaimRow, release: Release): void {
+  private release(id: string, row: ClaimRow, release: Release): void {
     const { tables } = this;
     const now = this.now();
     if (release.kind === 'park') {
       const availableAt = row.mail > release.seen ? now : release.until;
-      tables.update(row, { owner: null, problem: release.problem, availableAt });
+      // With a negative serial, nobody has driven it.
+      tables.update(row, {
+        owner: null,
+        problem: release.problem,
+        availableAt,
+        ...(row.serial > 0 && { isPassed: 1 }),
+      });
     } else if (release.kind === 'finish') {
-      tables.update(row, { owner: null, availableAt: null, state: release.state, endedAt: now });
+      if (row.gate !== null) this.gates.leave(tables.find(id) as RunRow);
+      tables.update(row, { owner: null, availableAt: null, state: release.state, endedAt: now, place: Place.None });
       tables.setPayload(row, 'outcome', release.outcome);
-    } else {
+    } else if (release.kind === 'queue') this.queue(tables.find(id) as RunRow, release);
+    else {
       tables.update(row, { owner: null, availableAt: now, startedAt: null, seed: release.seed, format: FORMAT });
       tables.setPayload(row, 'input', release.input);
       tables.clearEntries(row);
+    }
+  }
+
+  private queue(row: RunRow, release: Extract<Release, { kind: 'queue' }>): void {
+    const { id, parent, workflow } = row;
+    const { seen, refusal } = release;
+    const cancel = [...this.tables.messages(row, seen)].find(({ kind }) => kind === 'cancel');
+    if (cancel) this.kill({ id, outcome: cancel.payload as string });
+    else if (parent !== null && refusal !== null && this.gates.wouldDeadlock(row, release)) {
+      this.release(id, row, { kind: 'finish', state: 'faulted', outcome: refusal });
+      this.send({ to: parent, kind: 'faulted', type: id, payload: refusal });
+    } else {
+      this.tables.update(row, { owner: null });
+      this.gates.enqueue(row, workflow, release);
     }
   }
 }

@@ -3,11 +3,36 @@
 //
 // One column, `availableAt`, says when a run may next be claimed. For a new run or one with mail that
 // is now, for a sleeping one its deadline, and for a claimed one the end of its lease. It is null if
-// only mail can wake the run, or the run has ended.
+// only mail can wake the run, if it waits in a line (see `gates.ts`), or if it has ended.
 
 import type { FinalState, TaskState } from '../../../core/index.js';
 
-export interface NewRun {
+/** How many runs of one key may be under way, and how many may start in any span of `per`. */
+export interface Limit {
+  readonly concurrency: number | null;
+  readonly count: number | null;
+  readonly per: number | null;
+}
+
+/** Asks for a place under a key. `limit` counts only if the store has none for the workflow. */
+export interface Application {
+  readonly key: string;
+  readonly limit: Limit;
+}
+
+export type Tags = Readonly<Record<string, string>>;
+
+/** What a run may be started with, and most are not. */
+export interface StartTerms {
+  readonly delay?: number | undefined;
+  readonly priority?: number | undefined;
+  readonly timeout?: number | undefined;
+  readonly tags?: Tags | undefined;
+  /** Not with `delay`. Without it, the engine that first claims the run applies for it. */
+  readonly application?: Application | undefined;
+}
+
+export interface RunIdentity {
   readonly id: string;
   readonly workflow: string;
   readonly version: number;
@@ -18,6 +43,8 @@ export interface NewRun {
   /** The trace context that its steps' spans descend from. */
   readonly trace: string | null;
 }
+
+export interface NewRun extends RunIdentity, StartTerms {}
 
 export interface RunSummary {
   readonly id: string;
@@ -39,11 +66,15 @@ export interface RunRecord extends RunSummary {
   readonly snapshot: string | null;
 }
 
+/** The entries that only a replay reads. */
+export const NOTE_KINDS = ['fault', 'calls', 'patch', 'output'] as const;
+export type NoteKind = (typeof NOTE_KINDS)[number];
+
 /** One thing that happened in a run. */
 export interface Entry {
   /** From 0, with no gaps. */
   readonly seq: number;
-  readonly kind: 'step' | 'undo' | 'sleep' | 'receive' | 'child' | 'cancel' | 'fault' | 'retry' | 'takeover' | 'calls';
+  readonly kind: 'step' | 'undo' | 'sleep' | 'receive' | 'child' | 'cancel' | 'retry' | 'takeover' | NoteKind;
   /** Which call: counted among those of its kind and name, or in a run of format 1 among all; else -1. */
   readonly key: number;
   readonly name: string;
@@ -61,7 +92,7 @@ export interface Entry {
 /** Whatever reaches a run from outside. The kinds from `completed` on tell of the child whose id is `type`. */
 export interface Post {
   readonly to: string;
-  readonly kind: 'message' | 'cancel' | 'retry' | FinalState | 'conflict';
+  readonly kind: 'message' | 'ask' | 'cancel' | 'retry' | FinalState | 'conflict';
   readonly type: string;
   readonly payload: string | null;
 }
@@ -72,8 +103,41 @@ export interface Message extends Omit<Post, 'to'> {
   readonly at: number;
 }
 
+/** A post that is stored once for its key, however often it is sent. `digest` tells a repeat from another post. */
+export interface Delivery extends Post {
+  readonly key: string;
+  readonly digest: string;
+}
+
+export interface Delivered {
+  readonly status: 'stored' | 'repeated' | 'mismatch' | 'refused';
+  /** The run's state, or null if there is no such run. */
+  readonly state: TaskState | null;
+  /** The number of the message, unless it was refused. */
+  readonly message: number | null;
+}
+
+/** The answer to the ask that is that message. Only the first is kept. */
+export interface Reply {
+  readonly message: number;
+  readonly threw: boolean;
+  readonly value: string;
+}
+
+/** Names an ask. */
+export interface Question {
+  readonly id: string;
+  readonly key: string;
+}
+
+/** What came of an ask. It has no `value` if its run has ended, or is gone, without a reply. */
+export interface Answer extends Question {
+  readonly threw: boolean;
+  readonly value: string | null;
+}
+
 /** Its history and its mail have no bound, so they are read apart, in pages. */
-export interface ClaimedRun extends NewRun {
+export interface ClaimedRun extends RunIdentity {
   /** The format in which this generation of the run began. It says how the run's calls are numbered. */
   readonly format: number;
   /** Rises with each claim. */
@@ -86,6 +150,14 @@ export interface ClaimedRun extends NewRun {
   /** How many entries it has, and how many messages it has ever been sent. */
   readonly length: number;
   readonly mail: number;
+  /** When its `timeout` passes. */
+  readonly deadline: number | null;
+  /** Whether it has not started, and was claimed only so that its engine can apply for its place. */
+  readonly needsPlace: boolean;
+  /** Whether what follows its last entry has not been run yet, or only by this same build and up to a crash. */
+  readonly isFresh: boolean;
+  /** How long it waited to start, if this claim starts it. */
+  readonly waited: number | null;
 }
 
 /** How an owner lets go of a run. */
@@ -93,6 +165,11 @@ export type Release =
   /** Due at `until`, or now if there is mail beyond number `seen`. */
   | { readonly kind: 'park'; readonly until: number | null; readonly seen: number; readonly problem: string | null }
   | { readonly kind: 'finish'; readonly state: FinalState; readonly outcome: string }
+  /**
+   * Waits for a place, or is cancelled if a cancel has come after message `seen`. It faults with `refusal` if it could never get one,
+   * since all who hold them wait for it or for its like.
+   */
+  | (Application & { readonly kind: 'queue'; readonly seen: number; readonly refusal: string | null })
   /** Begins again, due now, with no history and its inbox kept. */
   | { readonly kind: 'renew'; readonly input: string; readonly seed: string };
 
@@ -115,6 +192,8 @@ export interface Commit {
   readonly creates?: readonly NewRun[];
   /** As by `send`. */
   readonly sends?: readonly Post[];
+  readonly replies?: readonly Reply[];
+  readonly progress?: readonly string[];
   readonly release?: Release;
 }
 
@@ -134,12 +213,16 @@ export interface SyncRequest extends Lease {
   /** The workflows to claim, as by `keyOf`; and those to claim only as somebody's child. */
   readonly workflows: readonly string[];
   readonly children: readonly string[];
+  /** Those of both that have a limit. */
+  readonly limited?: readonly string[];
+  /** A digest of the owner's code. */
+  readonly build?: string;
   readonly limit: number;
 }
 
 export interface SyncResult {
   readonly now: number;
-  /** The longest overdue first, but none that the owner already holds. A claim makes a run `running`, and clears its problem. */
+  /** By priority and then the longest overdue first, but none that the owner already holds. A claim makes a run `running`, and clears its problem. */
   readonly claims: ClaimedRun[];
   /** What the owner held before these claims. One that asks for no workflow holds nothing. */
   readonly held: [id: string, epoch: number, mail: number][];
@@ -154,9 +237,23 @@ export interface ListFilter {
   readonly workflow?: string | undefined;
   readonly state?: TaskState | undefined;
   readonly parent?: string | undefined;
+  /** It must have them all. */
+  readonly tags?: Tags | undefined;
   /** The last run of the page before. */
   readonly after?: { readonly id: string; readonly createdAt: number } | undefined;
   readonly limit: number;
+}
+
+export interface Counts {
+  readonly running: number;
+  readonly waiting: number;
+}
+
+/** The runs under one workflow's limit. */
+export interface Backlog extends Limit, Counts {
+  readonly workflow: string;
+  /** The keys with the most that wait. `since` is when the next in line began to. */
+  readonly keys: (Counts & { readonly key: string; readonly since: number | null })[];
 }
 
 /** Each operation is atomic, and durable once it has answered. */
@@ -165,6 +262,20 @@ export interface Operations {
   create(run: NewRun): string | null;
   /** Gives the run's state before, or null. Only a faulted run takes a `retry`, and only an unfinished one the rest. */
   send(post: Post): TaskState | null;
+  deliver(delivery: Delivery): Delivered;
+  /** A page of those of the asks that have come to something. */
+  answers(questions: readonly Question[]): Answer[];
+  /** A page of what the run has reported, from that value on. */
+  progress(request: { readonly id: string; readonly from: number }): {
+    state: TaskState | null;
+    values: { value: string }[];
+  };
+  /** Its tags, and its latest progress. */
+  details(id: string): { tags: Tags; progress: string | null };
+  /** Sets or removes the limits of these workflows, for the runs that wait too. */
+  declare(limits: readonly { readonly workflow: string; readonly limit: Limit | null }[]): null;
+  /** By workflow, each with at most that many keys. */
+  backlogs(keys: number): Backlog[];
   /** Cancels an unfinished run and its unfinished descendants, whoever holds them. Gives its state before, or null. */
   kill(request: { readonly id: string; readonly outcome: string }): TaskState | null;
   /** Sets a run aside until then, if it has been parked under that epoch and not claimed since. */
@@ -198,6 +309,11 @@ export interface RunDump {
   readonly run: { readonly id: string };
   readonly history: Entry[];
   readonly inbox: Message[];
+  readonly tags: Tags;
+  readonly progress: string[];
+  readonly receipts: object[];
+  /** The place that it holds or waits for. */
+  readonly application: Application | undefined;
 }
 
 export interface Cursor {
@@ -257,7 +373,18 @@ export const OUTDATED =
 /** Errors for which some call of a batch is to blame, and not the database. */
 export const refusals = new WeakSet<Error>();
 
-const READS = new Set<Name>(['mail', 'get', 'settled', 'list', 'history', 'dump']);
+const READS = new Set<Name>([
+  'mail',
+  'get',
+  'settled',
+  'list',
+  'history',
+  'answers',
+  'progress',
+  'details',
+  'backlogs',
+  'dump',
+]);
 
 /** Whether a call changes nothing, so that it can be made on an older format, or on a backup. */
 export const isRead = ([name, argument]: Call): boolean =>

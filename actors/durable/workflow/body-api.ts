@@ -1,7 +1,8 @@
 import { check, codec, DISPATCH_CHECKS, type Job, readJob, type Task } from '../../../core/index.js';
 import { decode, encode } from '../../encoding/values.js';
 import { checkName, type Definition, readWorkflow, type Workflow } from '../engine/definition.js';
-import type { StepWork } from '../engine/step.js';
+import type { StepContext, StepWork } from '../engine/step.js';
+import type { TransactionBody } from '../engine/transaction-step.js';
 import type { Execution } from './execution.js';
 import { fingerprintOf, jobFingerprintOf } from './fingerprint.js';
 import type { Body, OperationOptions, StepOptions, WorkflowContext } from './workflow-context.js';
@@ -62,6 +63,46 @@ export function callBody(
       checkName(type, 'type');
       check.options(options, { shield, timeout });
       return execution.start(type, { kind: 'receive', ms: options?.timeout ?? Infinity }, { ...options }) as Task<T>;
+    },
+    answer<P, R>(
+      type: string,
+      handler: (payload: P) => R,
+      options?: OperationOptions & { timeout?: number | undefined },
+    ) {
+      execution.mustBeOpen('answer');
+      checkName(type, 'type');
+      check.callable(handler, 'handler');
+      check.options(options, { shield, timeout });
+      const purpose = {
+        kind: 'receive',
+        ms: options?.timeout ?? Infinity,
+        handler: handler as (payload: unknown) => R,
+      } as const;
+      return execution.start(type, purpose, { ...options }) as Task<Awaited<R>>;
+    },
+    transaction<T, Client>(
+      name: string,
+      work: (client: Client, ctx: StepContext) => T | PromiseLike<T>,
+      options?: StepOptions<T>,
+    ) {
+      execution.mustBeOpen('transaction');
+      checkName(name, 'name');
+      check.callable(work, 'body');
+      check.options(options, STEP_CHECKS);
+      return execution.start(
+        name,
+        { kind: 'step', transaction: work as TransactionBody },
+        { ...(options as object) },
+      ) as Task<T>;
+    },
+    progress(value) {
+      execution.mustBeOpen('progress');
+      execution.outputs.report(encode(value, maxSize, `The progress of run "${id}"`));
+    },
+    patched(name) {
+      execution.mustBeOpen('patched');
+      checkName(name, 'name');
+      return execution.outputs.patched(name);
     },
     child<I, O>(workflow: Workflow<I, O>, childInput: I, options?: { id?: string | undefined }) {
       execution.mustBeOpen('child');

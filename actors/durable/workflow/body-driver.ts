@@ -1,10 +1,11 @@
-import type { NondeterminismError, Probe } from '../../../core/index.js';
+import { ClosedError, type NondeterminismError, type Probe, warnOnce } from '../../../core/index.js';
 import { NotStorableError } from '../../encoding/errors.js';
 import { decodeLeniently, encodeThrown } from '../../encoding/values.js';
 import type { Changes, Claim, NewEntry } from '../engine/claim.js';
 import type { Definition, Driver } from '../engine/definition.js';
+import { isUsers } from '../engine/inbox.js';
 import { sizeOf } from '../store/pages.js';
-import type { Entry, NewRun } from '../store/store.js';
+import type { Entry, Message, NewRun } from '../store/store.js';
 import { Agenda, type Occurrence } from './agenda.js';
 import { callBody } from './body-api.js';
 import { fingerprintFor } from './calls.js';
@@ -12,6 +13,7 @@ import { Children } from './children.js';
 import { Execution, type Surroundings } from './execution.js';
 import { messagesOf, scriptOf } from './history.js';
 import type { Operation } from './operation.js';
+import type { Outputs } from './outputs.js';
 import { Steps } from './steps.js';
 import { Waits } from './waits.js';
 import type { Body } from './workflow-context.js';
@@ -29,6 +31,9 @@ const LARGEST_HISTORY = 192 * 2 ** 20;
  */
 export class BodyDriver implements Driver, Surroundings {
   readonly probe: Probe | undefined;
+  readonly maxValueSize: number;
+  /** The numbers of the plain messages that a handler is at. No caller would hear of its error. */
+  private readonly unasked = new Map<number, string>();
   private readonly agenda = new Agenda();
   private readonly waits: Waits;
   private execution!: Execution;
@@ -42,6 +47,7 @@ export class BodyDriver implements Driver, Surroundings {
     private readonly learn: (child: Definition) => void,
   ) {
     this.probe = claim.host.runtime.probe;
+    this.maxValueSize = claim.host.maxValueSize;
     this.waits = new Waits(this.agenda, claim.inbox);
   }
 
@@ -56,11 +62,13 @@ export class BodyDriver implements Driver, Surroundings {
   async drive(): Promise<void> {
     const { claim } = this;
     const heard = await this.replay();
-    // A body that continues as new at once would never get to hear of a cancel.
-    const cancel = this.execution.verdict?.state === 'renewed' && heard === 0 && claim.inbox.first('cancel');
-    return cancel
-      ? claim.finish({ state: 'cancelled', error: decodeLeniently(cancel.payload) }, [])
-      : this.resume(claim);
+    // A body that continues as new at once would never get to hear of a cancel or a timeout.
+    if (this.execution.verdict?.state === 'renewed' && heard === 0) {
+      const [cancel, error] = [claim.inbox.first('cancel'), claim.timeoutError];
+      if (cancel) return claim.finish({ state: 'cancelled', error: decodeLeniently(cancel.payload) }, []);
+      if (error) return claim.finish({ state: 'faulted', error }, []);
+    }
+    return this.resume(claim);
   }
 
   async resume(claim: Claim): Promise<void> {
@@ -71,18 +79,26 @@ export class BodyDriver implements Driver, Surroundings {
       execution.checkForeignAwait();
       if (await this.takeCancel()) continue;
       // Else a crash and a deploy could swap the keys of two steps that were both in flight.
-      if (execution.calls.mustRecord) await this.commit([]);
+      // And no step may begin on the strength of a patch that is not on record.
+      if (execution.calls.mustRecord || !execution.outputs.isEmpty) await this.commit([]);
       this.review();
       const isHeld = !steps.launch(claim) && !claim.isLeaving;
       const isFreeToLeave = claim.isLeaving && !steps.hasAttempts;
       if (!isFreeToLeave && (await this.record())) continue;
-      const until = Math.min(agenda.peek()?.time ?? Infinity, isHeld ? Infinity : steps.next);
+      const deadline = execution.heedsCancel ? claim.deadline : Infinity;
+      const until = Math.min(agenda.peek()?.time ?? Infinity, isHeld ? Infinity : steps.next, deadline);
       if (!(await claim.idle(until, steps.hasAttempts || isHeld || (steps.holdsValues && !claim.isLeaving)))) return;
     }
     const { verdict } = execution;
     const fault = (): Entry =>
       claim.entry({ kind: 'fault', name: '', state: 'faulted', value: JSON.stringify(execution.rewind) });
-    await claim.finish(verdict, verdict.state === 'faulted' ? [fault()] : []);
+    const { entries, changes } = this.takeOutputs();
+    // Only a run that has faulted is ever replayed again.
+    await claim.finish(
+      verdict,
+      verdict.state === 'faulted' ? [...entries.map((entry) => claim.entry(entry)), fault()] : [],
+      changes,
+    );
   }
 
   foundForeignAwait(problem: NondeterminismError): void {
@@ -95,7 +111,8 @@ export class BodyDriver implements Driver, Surroundings {
     const { claim } = this;
     const { host, run } = claim;
     const history = claim.takeHistory();
-    if (claim.inbox.first('retry')) history.push(await claim.takeRetry(messagesOf(scriptOf(history, run).rewound)));
+    const isRetried = !!claim.inbox.first('retry');
+    if (isRetried) history.push(await claim.takeRetry(messagesOf(scriptOf(history, run).rewound)));
     for (const entry of history) this.size += sizeOf(entry);
     const script = scriptOf(history, run);
     const execution = new Execution(host.shadow, run, script, this);
@@ -106,12 +123,23 @@ export class BodyDriver implements Driver, Surroundings {
       this.describe([...execution.calls.pending].filter(({ isDormant }) => !isDormant)),
     );
     if (script.entries.length > 0) host.narration?.tell(run.id, 'replays its history');
+    const { outputs } = execution;
+    const { entries, storedBefore } = script;
+    // Only the window of the last entry can be new.
+    const isFresh = run.isFresh || isRetried;
+    outputs.isFresh = isFresh && entries.length === 0;
     await execution.window(() => callBody(this.body, execution, run.input, host.maxValueSize, this.learn));
-    for (const [index, entry] of script.entries.entries()) {
+    let seq = -1;
+    for (const [index, entry] of entries.entries()) {
       if (index % REPLAY_SLICE === REPLAY_SLICE - 1)
         await new Promise<void>((resolve) => host.runtime.scheduler.turn(resolve));
+      if (seq < storedBefore) outputs.forgetStored();
+      outputs.isFresh = isFresh && index === entries.length - 1;
       await execution.hear(entry);
+      ({ seq } = entry);
     }
+    if (seq < storedBefore) outputs.forgetStored();
+    outputs.isFresh = true;
     return script.entries.length;
   }
 
@@ -121,10 +149,11 @@ export class BodyDriver implements Driver, Surroundings {
     const cancel = claim.inbox.first('cancel');
     // A run that began in format 1 had no such limit, and keeps none.
     const isTooLong = this.size > LARGEST_HISTORY && claim.run.format > 1 && !execution.hasReturned;
-    if (!cancel && !isTooLong) return false;
+    const fault = cancel ? undefined : isTooLong ? this.tooLong() : claim.timeoutError;
+    if (!cancel && !fault) return false;
     const entry = cancel
       ? ({ state: 'completed', value: cancel.payload } as const)
-      : ({ state: 'faulted', value: encodeThrown(this.tooLong(), Infinity) } as const);
+      : ({ state: 'faulted', value: encodeThrown(fault, Infinity) } as const);
     const [recorded] = await this.commit(
       [{ kind: 'cancel', name: '', ...entry }],
       cancel && { consumed: [cancel.number] },
@@ -149,9 +178,9 @@ export class BodyDriver implements Driver, Surroundings {
       else this.steps.review(operation, isPending);
     }
     execution.changed.clear();
-    for (const { kind, type } of claim.inbox.takeArrivals()) {
-      if (kind === 'message') waits.serve(type);
-      else children.follow(claim, type);
+    for (const message of claim.inbox.takeArrivals()) {
+      if (isUsers(message)) waits.serve(message.type);
+      else children.follow(claim, message.type);
     }
   }
 
@@ -195,6 +224,7 @@ export class BodyDriver implements Driver, Surroundings {
       const { purpose, key, name, since } = next.operation;
       const { create, ...outcome } = next.outcome();
       batch.push(next);
+      if (next.message) this.matchWith(next.operation, next.message);
       const timeout = next.isDeadline && this.timeoutOf(next.operation);
       if (timeout) timeout.hasPassed = true;
       entries.push({ kind: purpose.kind, key, name, since, fingerprint: fingerprintFor(next.operation), ...outcome });
@@ -214,12 +244,36 @@ export class BodyDriver implements Driver, Surroundings {
     return true;
   }
 
+  /** Looks after an ask that meets a `receive`, and a plain message that meets an `answer`. */
+  private matchWith({ purpose }: Operation, { kind, type, number }: Message): void {
+    if ('handler' in purpose && kind === 'message') this.unasked.set(number, type);
+    if ('handler' in purpose || kind !== 'ask') return;
+    const error = new ClosedError(
+      `Run "${this.claim.run.id}" took the ask "${type}" with wf.receive, which does not reply. Use wf.answer there.`,
+    );
+    this.execution.outputs.reply({ message: number, threw: true, value: encodeThrown(error, Infinity) });
+  }
+
+  private takeOutputs(): ReturnType<Outputs['take']> {
+    const outputs = this.execution.outputs.take();
+    for (const { message, threw } of outputs.changes.replies ?? []) {
+      const type = this.unasked.get(message);
+      if (!this.unasked.delete(message) || !threw) continue;
+      warnOnce(
+        `A handler of wf.answer("${type}") in "${this.claim.run.workflow}" has thrown for a message that was sent, so nobody hears of that. Use engine.ask.`,
+      );
+    }
+    return outputs;
+  }
+
   /** Gives the entries as they are recorded. Where the body's calls were made goes ahead of them. */
   private async commit(news: NewEntry[], changes?: Changes): Promise<Entry[]> {
     const { claim } = this;
-    const entries = [...this.execution.calls.takePositions(), ...news].map((entry) => claim.entry(entry));
+    const outputs = this.execution.outputs.isEmpty ? undefined : this.takeOutputs();
+    const notes = [...this.execution.calls.takePositions(), ...(outputs?.entries ?? [])];
+    const entries = [...notes, ...news].map((entry) => claim.entry(entry));
     for (const entry of entries) this.size += sizeOf(entry);
-    await claim.commit(entries, changes);
+    await claim.commit(entries, outputs ? { ...changes, ...outputs.changes } : changes);
     return entries.slice(entries.length - news.length);
   }
 }

@@ -5,13 +5,14 @@ import {
   type FinalState,
   Flag,
   isCancellation,
+  isThenable,
   NondeterminismError,
   type Probe,
   type Runtime,
   type TaskNode,
   warnOnce,
 } from '../../../core/index.js';
-import { decode, decodeLeniently } from '../../encoding/values.js';
+import { decode, decodeLeniently, encode, encodeThrown } from '../../encoding/values.js';
 import type { Ending } from '../engine/claim.js';
 import { KEPT_ADVICE } from '../engine/errors.js';
 import { nonRetryable } from '../engine/step.js';
@@ -21,6 +22,7 @@ import { Calls, hasOtherDraw } from './calls.js';
 import type { Rewind, Script } from './history.js';
 import { type Heard, Identity } from './identity.js';
 import { Operation, type Pass, type Purpose } from './operation.js';
+import { Outputs } from './outputs.js';
 import { rewindOf } from './rewind.js';
 import { noteAttempt } from './steps.js';
 import { Undos } from './undos.js';
@@ -33,6 +35,7 @@ const MOST_REFUSALS = 10_000;
 export interface Surroundings {
   /** The engine's. The runtime of a body has none. */
   readonly probe: Probe | undefined;
+  readonly maxValueSize: number;
   /** Whether the code of one of the run's steps may be running. */
   readonly hasAttempts: boolean;
   /** The body has turned out to await something that did not come from `wf`. */
@@ -52,6 +55,7 @@ export class Execution extends BaseScope implements Pass {
   readonly workflow: string;
   readonly calls: Calls;
   readonly identity: Identity;
+  readonly outputs: Outputs;
   readonly changed = new Set<Operation>();
   /** Set once the body has ended, and all that follows from that is done. */
   verdict: Ending | undefined;
@@ -63,6 +67,7 @@ export class Execution extends BaseScope implements Pass {
   private readonly undos = new Undos();
   private readonly log: Heard[] = [];
   private readonly unheeded = new Set<TaskNode>();
+  private readonly answering = new Set<Operation>();
   private sleepsEnded = 0;
   /** How many operations the cancellation has refused in this window. */
   private refusals = 0;
@@ -82,6 +87,7 @@ export class Execution extends BaseScope implements Pass {
     super(runtime);
     ({ id: this.id, workflow: this.workflow, startedAt: this.time } = run);
     this.identity = new Identity(run, script);
+    this.outputs = new Outputs(script);
     this.calls = new Calls(run, script, this.identity);
     this.promises = new BodyPromises(runtime.scheduler, (error) => {
       if (nonRetryable.has(error as object)) this.noteForeignAwait();
@@ -191,7 +197,8 @@ export class Execution extends BaseScope implements Pass {
   }
 
   checkForeignAwait(): void {
-    if (this.hasForeignAwait || (!this.ending && this.calls.pending.size === 0)) throw this.foreignAwait();
+    if (this.hasForeignAwait || (!this.ending && this.calls.pending.size <= this.answering.size))
+      throw this.foreignAwait();
   }
 
   /** Tells the body of an entry. Throws `ERR_NONDETERMINISM` if the body has not asked for it. */
@@ -235,7 +242,9 @@ export class Execution extends BaseScope implements Pass {
     } else {
       return this.window(() => {
         this.time = Math.max(this.time, entry.at);
-        if (operation) this.settle(operation, entry, outcome);
+        if (operation && 'handler' in operation.purpose && state === 'completed')
+          this.answer(operation, entry, outcome);
+        else if (operation) this.settle(operation, entry, outcome);
         else if (kind === 'cancel') this.cancel(state, outcome);
         else this.resume(seq);
       });
@@ -255,6 +264,7 @@ export class Execution extends BaseScope implements Pass {
     operation.cancellation ??= cancellation;
     this.changed.add(operation);
     if (!operation.isWait || !this.calls.remove(operation, true)) return;
+    this.answering.delete(operation);
     if (!this.ending) operation.endLike({ state: 'cancelled', outcome: cancellation });
   }
 
@@ -290,6 +300,39 @@ export class Execution extends BaseScope implements Pass {
       const { purpose, dueAt } = operation;
       if (purpose.kind === 'receive' && dueAt <= this.time) operation.dueAt = this.time + purpose.ms;
     }
+  }
+
+  /** Calls the handler of a `wf.answer`, which is part of the body. If it throws, the operation goes on waiting. */
+  private answer(operation: Operation, entry: Entry, payload: unknown): void {
+    const { maxValueSize } = this.surroundings;
+    const end = (threw: boolean, outcome: unknown): void => {
+      this.noteForeignAwait();
+      if (!this.promises.isOpen) return;
+      let value: string;
+      try {
+        value = threw
+          ? encodeThrown(outcome, maxValueSize)
+          : encode(outcome, maxValueSize, `The answer to "${operation.name}"`);
+      } catch (error) {
+        end(true, error);
+        return;
+      }
+      this.outputs.reply({ message: entry.detail as number, threw, value });
+      operation.isAnswering = false;
+      this.changed.add(operation);
+      if (this.answering.delete(operation) && !threw) this.settle(operation, entry, outcome);
+    };
+    operation.isAnswering = true;
+    this.answering.add(operation);
+    let result: unknown;
+    try {
+      result = (operation.purpose as { handler(payload: unknown): unknown }).handler(payload);
+    } catch (error) {
+      end(true, error);
+      return;
+    }
+    if (isThenable(result)) Promise.resolve(result).then(end.bind(this, false), end.bind(this, true));
+    else end(false, result);
   }
 
   private settle(operation: Operation, { kind, state, value }: Entry, outcome: unknown): void {

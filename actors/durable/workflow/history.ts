@@ -43,6 +43,9 @@ export interface Script {
   readonly rewound: Entry[];
   /** The ids, in stored form, of the children that retries have set aside. */
   readonly spentIds: ReadonlySet<string | null>;
+  readonly patches: ReadonlyMap<string, boolean>;
+  /** What the body gave out before the entry with this number has been stored. */
+  readonly storedBefore: number;
 }
 
 export function scriptOf(history: readonly Entry[], { format }: ClaimedRun): Script {
@@ -54,8 +57,12 @@ export function scriptOf(history: readonly Entry[], { format }: ClaimedRun): Scr
   const positions: Script['positions'] = [];
   const eras: number[] = [];
   const spentIds = new Set<string | null>();
+  const patches = new Map<string, boolean>();
+  let storedBefore = -1;
   for (const entry of history) {
-    if (entry.kind === 'calls') positions.push({ name: entry.name, ...JSON.parse(entry.value as string) });
+    if (entry.kind === 'output' || entry.kind === 'retry') storedBefore = entry.seq;
+    if (entry.kind === 'patch') patches.set(entry.name, entry.state === 'completed');
+    else if (entry.kind === 'calls') positions.push({ name: entry.name, ...JSON.parse(entry.value as string) });
     else if (entry.kind === 'fault') {
       const value = JSON.parse(entry.value ?? '[]');
       rewind = Array.isArray(value) ? { seqs: value, windows: Infinity, pins } : (value as Rewind);
@@ -71,9 +78,9 @@ export function scriptOf(history: readonly Entry[], { format }: ClaimedRun): Scr
       for (const { state, value } of rewound) if (state === 'started') spentIds.add(value);
       pins = rewind?.pins ?? pins;
       [rewound, rewind] = [[], undefined];
-    } else if (entry.kind !== 'takeover') entries.push(entry);
+    } else if (entry.kind !== 'takeover' && entry.kind !== 'output') entries.push(entry);
   }
-  return { entries, positions, retries, eras, pins, rewound, spentIds };
+  return { entries, positions, retries, eras, pins, rewound, spentIds, patches, storedBefore };
 }
 
 /** The messages that these entries took. */

@@ -12,6 +12,7 @@ import {
 } from '../../../core/index.js';
 import type { Definition } from '../engine/definition.js';
 import type { StepWork } from '../engine/step.js';
+import type { TransactionBody } from '../engine/transaction-step.js';
 import { adopter, awaiter, type PromiseState, stateOf } from './body-promises.js';
 import { type Branch, type Landmark, lineageOf } from './branch.js';
 import { Demand, decide, enter } from './demand.js';
@@ -20,7 +21,8 @@ import type { StepOptions } from './workflow-context.js';
 /** What an operation is to do. A `fingerprint` is a digest of its input. */
 export type Purpose = { readonly fingerprint?: string | undefined } & (
   | { readonly kind: 'step' | 'undo'; readonly work: StepWork }
-  | { readonly kind: 'sleep' | 'receive'; readonly ms: number }
+  | { readonly kind: 'step'; readonly transaction: TransactionBody }
+  | { readonly kind: 'sleep' | 'receive'; readonly ms: number; readonly handler?: (payload: unknown) => unknown }
   | { readonly kind: 'child'; readonly definition: Definition; readonly input: string; id: string | undefined }
 );
 
@@ -66,6 +68,8 @@ export class Operation extends TaskNode {
   attempt = 1;
   /** Whether a child's run has been made. */
   isStarted = false;
+  /** Whether the handler of a `wf.answer` is at work, so that no other message may be taken. */
+  isAnswering = false;
   /** Set once it has been asked to stop. */
   cancellation: CancelledError | undefined;
   /** What a step's body has returned in this process, if that could not be its result. */

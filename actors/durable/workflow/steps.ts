@@ -9,6 +9,7 @@ import {
 import { encodeThrown } from '../../encoding/values.js';
 import type { Claim } from '../engine/claim.js';
 import { judge, type StepWork, startAttempt } from '../engine/step.js';
+import { transactionStep } from '../engine/transaction-step.js';
 import type { Entry } from '../store/store.js';
 import { type Agenda, Occurrence, type Outcome } from './agenda.js';
 import type { Identity } from './identity.js';
@@ -91,9 +92,13 @@ export class Steps {
     for (let first = this.queue.peek(); first && first.at <= now; first = this.queue.peek()) {
       const { operation } = first;
       const { cancellation, purpose } = operation;
-      if (cancellation) this.refuse(claim, operation, 'cancelled', cancellation);
-      else if (claim.takeoverError && purpose.kind === 'step')
-        this.refuse(claim, operation, 'faulted', claim.takeoverError);
+      const refusal = cancellation ?? (purpose.kind === 'step' ? claim.takeoverError : undefined);
+      if ('transaction' in purpose && claim.mayLaunch) {
+        // One that must not begin may have committed under an earlier owner.
+        const body = refusal ? () => Promise.reject(refusal) : purpose.transaction;
+        this.attempt(claim, operation, transactionStep(claim, operation.name, body));
+      } else if ('transaction' in purpose) return false;
+      else if (refusal) this.refuse(claim, operation, cancellation ? 'cancelled' : 'faulted', refusal);
       else if (claim.mayLaunch) this.attempt(claim, operation, (purpose as { work: StepWork }).work);
       else return false;
       this.dequeue(first);
@@ -135,7 +140,9 @@ export class Steps {
       if (operation.returned && task.state === 'faulted' && task.outcome instanceof TimeoutError)
         Object.assign(task.outcome, { hasReturned: true });
       const retry = operation.cancellation ? undefined : options.retry;
-      const { state, value, delay } = judge(task, retry, attempt, host.maxValueSize);
+      const { state: judged, value, delay } = judge(task, retry, attempt, host.maxValueSize);
+      const state =
+        judged === 'faulted' && task.outcome === operation.cancellation && task.outcome ? 'cancelled' : judged;
       if (task.state === 'completed') this.keep(operation, state === 'completed' ? undefined : { value: task.outcome });
       const time = host.now();
       const hasHappened =

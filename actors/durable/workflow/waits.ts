@@ -42,7 +42,11 @@ export class Waits {
 
   review(operation: Operation, isPending: boolean): void {
     const known = this.waits.get(operation);
-    if (!!known === (isPending && !operation.isDormant)) return;
+    if (!!known === (isPending && !operation.isDormant && !operation.isAnswering)) {
+      // Its handler may have turned a message down.
+      if (known && 'handler' in operation.purpose) this.serve(operation.name);
+      return;
+    }
     const wait = known ?? { operation, occurrence: undefined, place: NOWHERE, ahead: undefined, behind: undefined };
     if (known) this.waits.delete(operation);
     else this.waits.set(operation, wait);

@@ -1,6 +1,7 @@
 import type { DispatchOptions, Job, Task, TaskOptions } from '../../../core/index.js';
 import type { Workflow } from '../engine/definition.js';
 import type { StepContext } from '../engine/step.js';
+import type { SqlClient } from '../store/sql-client.js';
 
 /** The option of everything that a workflow can start. */
 export interface OperationOptions {
@@ -32,6 +33,25 @@ export interface WorkflowContext {
   sleep(ms: number, options?: OperationOptions): Task<void>;
   /** Takes the oldest message of that type. Faults with `ERR_TIMEOUT` if none was sent within `timeout`. */
   receive<T = unknown>(type: string, options?: OperationOptions & { timeout?: number | undefined }): Task<T>;
+  /**
+   * A `receive` that replies to `engine.ask` with what `handler` gives, and completes with that too. If the handler throws,
+   * that ask rejects and the next is taken. It is part of the body, so it is replayed, and may use `wf`.
+   */
+  answer<Payload = unknown, R = unknown>(
+    type: string,
+    handler: (payload: Payload) => R,
+    options?: OperationOptions & { timeout?: number | undefined },
+  ): Task<Awaited<R>>;
+  /** A step on the store's own PostgreSQL database. What it writes through `client`, a `pg` client, is written exactly once. */
+  transaction<T, Client = SqlClient>(
+    name: string,
+    body: (client: Client, ctx: StepContext) => T | PromiseLike<T>,
+    options?: StepOptions<T>,
+  ): Task<T>;
+  /** Stores a value for those who follow `run.progress()`. */
+  progress(value: unknown): void;
+  /** Guards code that is new under this name: false in a run that had passed this point, and true in any other. */
+  patched(name: string): boolean;
   /** Runs another workflow as a run of its own, which is cancelled with this one. */
   child<I, O>(
     workflow: Workflow<I, O>,

@@ -1,12 +1,50 @@
 import { NOWHERE, OrderedQueue, type QueueEntry } from '../../../../core/index.js';
-import { type Entry, FORMAT, keyOf, type ListFilter, type Message, type NewRun } from '../store.js';
-import { isDueBefore, type Payloads, type Queue, type RunRow, type Tables } from '../tables.js';
+import {
+  type Entry,
+  FORMAT,
+  keyOf,
+  type ListFilter,
+  type Message,
+  type Reply,
+  type RunIdentity,
+  type Tags,
+} from '../store.js';
+import {
+  isDueBefore,
+  type Payloads,
+  Place,
+  type Queue,
+  type ReceiptRow,
+  type RunRow,
+  type Start,
+  type Tables,
+} from '../tables.js';
+import { Line } from './line.js';
+import { MemoryGates } from './memory-gates.js';
 
-interface Row extends RunRow, QueueEntry<Row> {
-  readonly waiting: OrderedQueue<Row>;
+/** A row's entry in its queue. */
+interface Turn extends QueueEntry<Turn> {
+  readonly row: Row;
+}
+
+interface Row extends RunRow {
+  readonly waiting: OrderedQueue<Turn>;
+  turn?: Turn;
   payloads: Payloads;
   history: Entry[];
   inbox: Message[];
+  tags: Tags;
+  readonly progress: { value: string }[];
+  /** By key, and by the number of their message. */
+  receipts?: Map<string | number | null, ReceiptRow>;
+}
+
+const nameOf = ({ workflow, version, isChild }: Queue): string => `${isChild} ${keyOf(workflow, version)}`;
+
+/** The line that a run is in, if any. */
+function lineOf(row: RunRow): string | undefined {
+  if (row.gate !== null) return `${row.gate} ${row.place}`;
+  return row.place === Place.Ranked ? nameOf({ ...row, isChild: row.parent !== null }) : undefined;
 }
 
 const isNewer = (a: NonNullable<ListFilter['after']>, b: NonNullable<ListFilter['after']>): boolean =>
@@ -14,47 +52,57 @@ const isNewer = (a: NonNullable<ListFilter['after']>, b: NonNullable<ListFilter[
 
 /** The tables in memory. The rows that it gives are its own, so they are never stale. */
 export class MemoryTables implements Tables {
+  readonly gates = new MemoryGates();
+  private readonly lines = new Map<string, Line<Row>>();
   private readonly rows = new Map<string, Row>();
-  private readonly queues = new Map<string, OrderedQueue<Row>>();
+  private readonly queues = new Map<string, OrderedQueue<Turn>>();
   private readonly children = new Map<string, Set<Row>>();
   private readonly held = new Set<Row>();
   private readonly cursors = new Map<string, number>();
   private lastNumber = 0;
 
-  insert({ input, ...run }: NewRun, now: number): void {
+  insert({ id, workflow, version, input, seed, parent, trace }: RunIdentity, now: number, start: Start): Row {
     const row: Row = {
-      ...run,
+      ...{ id, workflow, version, seed, parent, trace },
+      ...start,
       number: ++this.lastNumber,
       format: FORMAT,
-      waiting: this.queueOf({ ...run, isChild: run.parent !== null }),
+      waiting: this.queueOf({ workflow, version, isChild: parent !== null }),
       state: 'pending',
       createdAt: now,
       startedAt: null,
       endedAt: null,
-      availableAt: now,
       owner: null,
       epoch: 0,
       serial: 0,
       takeovers: 0,
       mail: 0,
       problem: null,
+      gate: null,
+      deadline: null,
+      build: null,
+      isPassed: 0,
+      tags: {},
+      progress: [],
       payloads: { input, outcome: null, snapshot: null },
       history: [],
       inbox: [],
-      place: NOWHERE,
-      ahead: undefined,
-      behind: undefined,
     };
+    row.turn = { row, place: NOWHERE, ahead: undefined, behind: undefined };
     this.rows.set(row.id, row);
-    row.waiting.add(row);
+    if (row.availableAt !== null) row.waiting.add(row.turn);
+    this.move(row, undefined);
     if (row.parent !== null) this.children.set(row.parent, (this.children.get(row.parent) ?? new Set()).add(row));
+    return row;
   }
 
   update(row: Row, changes: Partial<RunRow>): void {
     const { owner, availableAt } = changes;
-    if (availableAt !== undefined) row.waiting.remove(row);
+    if (availableAt !== undefined) row.waiting.remove(row.turn as Turn);
+    const line = lineOf(row);
     Object.assign(row, changes);
-    if (typeof availableAt === 'number') row.waiting.add(row);
+    this.move(row, line);
+    if (typeof availableAt === 'number') row.waiting.add(row.turn as Turn);
     if (owner) this.held.add(row);
     else if (owner === null) this.held.delete(row);
   }
@@ -95,6 +143,18 @@ export class MemoryTables implements Tables {
     );
   }
 
+  atGate(gate: number, place: number, limit: number): Row[] {
+    return this.lines.get(`${gate} ${place}`)?.first(limit) ?? [];
+  }
+
+  ranked(queue: Queue, limit: number): Row[] {
+    return this.lines.get(nameOf(queue))?.first(limit) ?? [];
+  }
+
+  hasRanked(): boolean {
+    return this.lines.size > 0;
+  }
+
   withProblem(): Row[] {
     return [...this.rows.values()].filter(({ problem }) => problem !== null);
   }
@@ -103,11 +163,12 @@ export class MemoryTables implements Tables {
     return [...this.rows.values()].filter(({ endedAt }) => endedAt !== null && endedAt <= time).slice(0, limit);
   }
 
-  list({ workflow, state, parent, after, limit }: ListFilter): Row[] {
+  list({ workflow, state, parent, tags = {}, after, limit }: ListFilter): Row[] {
     const matches = (row: Row): boolean =>
       (workflow ?? row.workflow) === row.workflow &&
       (state ?? row.state) === row.state &&
       (parent ?? row.parent) === row.parent &&
+      Object.entries(tags).every(([name, value]) => row.tags[name] === value) &&
       (!after || isNewer(after, row));
     const rows = [...this.rows.values()].filter(matches);
     return rows.sort((a, b) => (isNewer(a, b) ? -1 : 1)).slice(0, limit);
@@ -150,6 +211,43 @@ export class MemoryTables implements Tables {
     if (index >= 0) inbox.splice(index, 1);
   }
 
+  tags(row: Row): Tags {
+    return row.tags;
+  }
+
+  addTags(row: Row, tags: Tags): void {
+    row.tags = tags;
+  }
+
+  progress(row: Row, from: number): { value: string }[] {
+    return row.progress.slice(from);
+  }
+
+  countProgress(row: Row): number {
+    return row.progress.length;
+  }
+
+  addProgress(row: Row, value: string): void {
+    row.progress.push({ value });
+  }
+
+  receipt(row: Row, key: string): ReceiptRow | undefined {
+    return row.receipts?.get(key);
+  }
+
+  receipts(row: Row): ReceiptRow[] {
+    return [...new Set(row.receipts?.values())];
+  }
+
+  addReceipt(row: Row, receipt: ReceiptRow): void {
+    (row.receipts ??= new Map()).set(receipt.key, receipt).set(receipt.message, receipt);
+  }
+
+  answer(row: Row, { message, threw, value }: Reply): void {
+    const receipt = row.receipts?.get(message);
+    if (receipt?.value === null) this.addReceipt(row, { ...receipt, threw: Number(threw), value });
+  }
+
   cursor(name: string): number | undefined {
     return this.cursors.get(name);
   }
@@ -158,19 +256,28 @@ export class MemoryTables implements Tables {
     this.cursors.set(name, last);
   }
 
-  private queueOf({ workflow, version, isChild }: Queue): OrderedQueue<Row> {
-    const key = `${isChild} ${keyOf(workflow, version)}`;
-    if (!this.queues.has(key)) this.queues.set(key, new OrderedQueue<Row>(isDueBefore));
-    return this.queues.get(key) as OrderedQueue<Row>;
+  private move(row: Row, from: string | undefined): void {
+    const { lines } = this;
+    const to = lineOf(row);
+    if (to === from) return;
+    if (from) lines.get(from)?.remove(row);
+    if (from && lines.get(from)?.size === 0) lines.delete(from);
+    if (to) (lines.get(to) ?? lines.set(to, new Line()).get(to))?.add(row);
+  }
+
+  private queueOf(queue: Queue): OrderedQueue<Turn> {
+    const key = nameOf(queue);
+    if (!this.queues.has(key)) this.queues.set(key, new OrderedQueue<Turn>((a, b) => isDueBefore(a.row, b.row)));
+    return this.queues.get(key) as OrderedQueue<Turn>;
   }
 
   /** The first row, in the order of being due, that `isWanted`. */
   private findWaiting(queue: Queue, isWanted: (row: Row) => boolean): Row | undefined {
     const waiting = this.queueOf(queue);
-    const passed: Row[] = [];
-    while (waiting.size > 0 && !isWanted(waiting.peek() as Row)) passed.push(waiting.shift() as Row);
-    const found = waiting.peek();
-    for (const row of passed) waiting.add(row);
+    const passed: Turn[] = [];
+    while (waiting.size > 0 && !isWanted((waiting.peek() as Turn).row)) passed.push(waiting.shift() as Turn);
+    const found = waiting.peek()?.row;
+    for (const turn of passed) waiting.add(turn);
     return found;
   }
 }

@@ -3,8 +3,11 @@ import type { Call, Commit } from '../store.js';
 /** A call as the server takes it. Neighbouring commits that only add entries are one, which costs it far less. */
 type Group = Call | ['entries', Commit[]];
 
-const addsOnlyEntries = ({ consumed, restored, snapshot, creates, sends, release }: Commit): boolean =>
-  !(consumed?.length || restored?.length || creates?.length || sends?.length || release) && snapshot === undefined;
+const hasOutput = ({ creates, sends, replies, progress, release }: Commit): boolean =>
+  !!(release || creates?.length || sends?.length || replies?.length || progress?.length);
+
+const addsOnlyEntries = (commit: Commit): boolean =>
+  !(commit.consumed?.length || commit.restored?.length || hasOutput(commit)) && commit.snapshot === undefined;
 
 export function groupsOf(calls: readonly Call[]): Group[] {
   const groups: Group[] = [];
@@ -30,7 +33,7 @@ export const ungroup = (groups: readonly Group[], results: unknown[]): unknown[]
 
 /** The runs that a call may wait for. An insert does too, if it meets a row that another node is changing. */
 export function locksOf([name, argument]: Call): string[] {
-  if (name === 'send') return [argument.to];
+  if (name === 'send' || name === 'deliver') return [argument.to];
   if (name === 'create' || name === 'kill' || name === 'block') return [argument.id];
   if (name !== 'commit') return [];
   const { id, sends = [], creates = [] } = argument;
@@ -39,6 +42,13 @@ export function locksOf([name, argument]: Call): string[] {
 
 /** Whether other nodes should look at once after this call. */
 export function isNews([name, argument]: Call): boolean {
-  if (name === 'commit') return !!(argument.release || argument.creates?.length || argument.sends?.length);
-  return ['create', 'send', 'kill', 'block', 'tick', 'unblock', 'load'].includes(name);
+  if (name === 'commit') return hasOutput(argument);
+  return ['create', 'send', 'deliver', 'kill', 'block', 'tick', 'unblock', 'load'].includes(name);
+}
+
+/** Whether the call shows that its caller has workflows with limits. */
+export function hasLimits([name, argument]: Call): boolean {
+  return (
+    (name === 'sync' && !!argument.limited?.length) || (name === 'create' && !!argument.application) || name === 'load'
+  );
 }

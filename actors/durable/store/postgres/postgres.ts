@@ -5,10 +5,11 @@ import { StoreError } from '../../../encoding/errors.js';
 import { importPeer } from '../../../encoding/import-peer.js';
 import { diagnose, nameOf } from '../../../encoding/server-url.js';
 import { schemaOf } from '../location.js';
-import { type Backend, type Call, type Entry, FORMAT, isRead, refusals } from '../store.js';
-import { groupsOf, isNews, locksOf, ungroup } from './batch.js';
+import { type Backend, type Call, FORMAT, isRead, refusals } from '../store.js';
+import { groupsOf, hasLimits, isNews, locksOf, ungroup } from './batch.js';
 import { Connection } from './connection.js';
-import { WRONG_ISOLATION } from './functions.js';
+import { readFormat1 } from './format-1.js';
+import { Prelude, WRONG_ISOLATION } from './functions.js';
 import { formatOf, migrate } from './schema.js';
 import { conceal, reveal } from './text.js';
 
@@ -23,6 +24,8 @@ class Postgres implements Backend {
   private format = 0;
   /** Whether the database's own level of isolation is another than the one that the functions need. */
   private setsIsolation = false;
+  /** Whether its batches may meet gates. They then take that lock first, or they could deadlock with another node's. */
+  private hasLimits = false;
 
   constructor(
     private readonly url: URL,
@@ -43,7 +46,7 @@ class Postgres implements Backend {
       if (this.format < FORMAT) await this.review(client, !calls.every(isRead));
       if (this.format < FORMAT) {
         try {
-          return await this.readFormat1(client, calls);
+          return await readFormat1(client, schemaOf(this.url), calls);
         } catch (error) {
           // Another node may have upgraded it in between.
           await this.review(client, false);
@@ -54,7 +57,10 @@ class Postgres implements Backend {
       const locks = JSON.parse(conceal(JSON.stringify(calls.flatMap(locksOf))));
       const hasNews = calls.some(isNews);
       if (hasNews) this.connection.keepPolling(true);
-      return ungroup(groups, await this.send(client, groups, locks, hasNews ? this.connection.token : null));
+      this.hasLimits ||= calls.some(hasLimits);
+      const locksGates = this.hasLimits && (hasNews || calls.some(([name]) => name === 'sync'));
+      const prelude = calls.every(isRead) ? 0 : Prelude.EmptiesOutbox + (locksGates ? Prelude.LocksGates : 0);
+      return ungroup(groups, await this.send(client, groups, locks, hasNews ? this.connection.token : null, prelude));
     });
   }
 
@@ -71,10 +77,16 @@ class Postgres implements Backend {
     this.format = FORMAT;
   }
 
-  private async send(client: Client, groups: unknown[], locks: string[], news: string | null): Promise<unknown[]> {
+  private async send(
+    client: Client,
+    groups: unknown[],
+    locks: string[],
+    news: string | null,
+    prelude: number,
+  ): Promise<unknown[]> {
     const json = conceal(JSON.stringify(groups));
     const select = (values: string): string =>
-      `SELECT ${client.escapeIdentifier(schemaOf(this.url))}.apply_batch(${values})::text AS results`;
+      `SELECT ${client.escapeIdentifier(schemaOf(this.url))}.apply_batch(${values}, ${prelude})::text AS results`;
     // Two statements go in one message only with no parameters. A setting of the session would not pass a pooler.
     const isolated = async (): Promise<QueryResult> => {
       // No text can have been made to hold it.
@@ -95,18 +107,6 @@ class Postgres implements Backend {
         if (!(CONFLICTS.has(code) || code === WRONG_ISOLATION) || tries === MOST_TRIES) throw error;
       }
     }
-  }
-
-  /** Format 1 answers the same reads, but gives a history whole. */
-  private async readFormat1(client: Client, calls: readonly Call[]): Promise<unknown[]> {
-    const old = calls.map(([name, argument]) => [name, name === 'history' ? argument.id : argument]);
-    const text = `SELECT ${client.escapeIdentifier(schemaOf(this.url))}.apply($1, '{}', NULL)::text AS results`;
-    const results = JSON.parse(reveal((await client.query(text, [conceal(JSON.stringify(old))])).rows[0].results));
-    return calls.map(([name, argument], index) =>
-      name === 'history'
-        ? results[index].slice(argument.from).map((entry: Entry) => ({ ...entry, fingerprint: null }))
-        : results[index],
-    );
   }
 
   private async guarded<T>(action: (client: Client) => Promise<T>): Promise<T> {

@@ -2,6 +2,8 @@ import type { Client, QueryConfig } from 'pg';
 import { messageOf } from '../../../../core/index.js';
 import { StoreError } from '../../../encoding/errors.js';
 import { FUNCTIONS } from './functions.js';
+import { GATE_FUNCTIONS } from './gate-functions.js';
+import { RECEIPT_FUNCTIONS } from './receipt-functions.js';
 
 /** "Clbd", as for a file. With the schema's name, it keys the lock that migrations take. */
 const LOCK = 0x436c_6264;
@@ -85,6 +87,39 @@ const MIGRATIONS = [
   ALTER TABLE entries ADD COLUMN fingerprint text;
   DROP INDEX runs_due;
   CREATE INDEX runs_due ON runs (workflow, version, (parent IS NOT NULL), available_at) WHERE available_at IS NOT NULL;
+  ALTER TABLE runs ADD COLUMN ripe_at float8, ADD COLUMN priority float8 NOT NULL DEFAULT 0,
+    ADD COLUMN place int NOT NULL DEFAULT 0, ADD COLUMN gate bigint, ADD COLUMN timeout float8, ADD COLUMN deadline float8,
+    ADD COLUMN build text, ADD COLUMN is_passed boolean NOT NULL DEFAULT false;
+  CREATE INDEX runs_at_gate ON runs (gate, place, priority DESC, number) WHERE gate IS NOT NULL;
+  CREATE INDEX runs_ranked ON runs (workflow, version, (parent IS NOT NULL), priority DESC, number) WHERE place = 3;
+  CREATE TABLE limits (workflow text COLLATE "C" PRIMARY KEY, concurrency bigint, count bigint, per float8);
+  CREATE TABLE gates (
+    number bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    workflow text COLLATE "C" NOT NULL,
+    key text COLLATE "C" NOT NULL,
+    running bigint NOT NULL DEFAULT 0,
+    waiting bigint NOT NULL DEFAULT 0,
+    started bigint NOT NULL DEFAULT 0,
+    expires_at float8,
+    UNIQUE (workflow, key)
+  ) WITH (fillfactor = 70);
+  CREATE INDEX gates_expiring ON gates (expires_at) WHERE expires_at IS NOT NULL;
+  CREATE TABLE gate_starts (gate bigint, number bigint, at float8 NOT NULL, PRIMARY KEY (gate, number));
+  CREATE TABLE tags (run bigint, name text COLLATE "C", value text COLLATE "C" NOT NULL, PRIMARY KEY (run, name));
+  CREATE INDEX tags_found ON tags (name, value);
+  CREATE TABLE progress (run bigint, number bigint, value text NOT NULL, PRIMARY KEY (run, number));
+  CREATE TABLE receipts (
+    run bigint,
+    key text COLLATE "C",
+    digest text NOT NULL,
+    message bigint,
+    threw int NOT NULL DEFAULT 0,
+    value text,
+    PRIMARY KEY (run, key)
+  );
+  CREATE INDEX receipts_asked ON receipts (run, message) WHERE value IS NULL;
+  CREATE TABLE outbox (number bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, post jsonb NOT NULL);
+  ALTER TABLE callboard_format ADD COLUMN identity text NOT NULL DEFAULT md5(random()::text || clock_timestamp());
   DROP FUNCTION IF EXISTS now_ms, create_run, send_post, add_entries, add_messages, entries_of, messages_of, summary_of,
     part, commit_run, commit_entries, sync, claim, list_runs, prune, cursor_of, tick, load_run, perform_call, apply;`,
 ];
@@ -128,6 +163,8 @@ export async function migrate(client: Client, schema: string, server: string): P
     `SET LOCAL search_path = ${name}, pg_temp; SET LOCAL lock_timeout = '${TABLE_WAIT}'`,
     ...migrations,
     FUNCTIONS,
+    GATE_FUNCTIONS,
+    RECEIPT_FUNCTIONS,
     `UPDATE callboard_format SET format = ${MIGRATIONS.length}`,
   ];
   // As one message, so that a node which stalls holds no lock on a table.

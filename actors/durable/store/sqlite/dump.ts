@@ -1,9 +1,15 @@
 import { wallTime } from '../../../../core/index.js';
-import type { Cursor, Dump, RunDump } from '../store.js';
+import { NO_LIMIT } from '../gates.js';
+import type { Application, Cursor, Dump, RunDump } from '../store.js';
 import type { RunRow, Tables } from '../tables.js';
 import type { Database } from './library.js';
 
 const PAGE = { runs: 500, characters: 16 * 2 ** 20 };
+
+function applicationOf({ gate, workflow }: RunRow, { gates }: Tables): Application | undefined {
+  const limit = gates.limitOf(workflow) ?? NO_LIMIT;
+  return gate === null ? undefined : { key: gates.gate(gate).key, limit };
+}
 
 /** The runs after the one with that number. */
 export function dump(database: Database, tables: Tables, after: number): Dump {
@@ -19,7 +25,15 @@ export function dump(database: Database, tables: Tables, after: number): Dump {
     }
     const row = tables.find(found.id) as RunRow;
     const run = { ...row, ...tables.payloads(row) };
-    runs.push({ run, history: [...tables.entries(row, 0)], inbox: [...tables.messages(row, 0)] });
+    runs.push({
+      run,
+      history: [...tables.entries(row, 0)],
+      inbox: [...tables.messages(row, 0)],
+      tags: tables.tags(row),
+      progress: Array.from(tables.progress(row, 0), ({ value }) => value),
+      receipts: tables.receipts(row),
+      application: applicationOf(row, tables),
+    });
     next = row.number;
   }
   return { runs, cursors: [], next, isInUse };

@@ -18,7 +18,8 @@ export interface Statement {
 export type Library = (path: string, isReadOnly: boolean) => Database;
 
 /** The columns that hold users' text as it is. In a stored value, U+0000 is escaped. */
-const RAW_TEXT = /(?<=^SELECT (?:\w+(?: AS \w+)?,\s+)*)(id|workflow|parent|name|type)(?=,| FROM)/g;
+const RAW_TEXT =
+  /(?<=^SELECT (?:\w+(?: AS \w+)?,\s+)*)(id|workflow|parent|name|type|key|value(?= FROM tags))(?=,| FROM)/g;
 
 /** Some versions of node:sqlite cut the text that they read at its first U+0000. There it is read as bytes. */
 function withWholeText(database: Database): Database {

@@ -9,6 +9,33 @@ const APPLICATION_ID = 0x436c_6264;
 const refusal = (columns: string): string =>
   `SELECT ${columns.replace(/\w+/g, 'value AS $&')} FROM json_each('{}', '${OUTDATED}')`;
 
+/** The tables that format 2 adds. */
+const newTables = (temp: string): string => `
+  CREATE ${temp} TABLE limits (workflow TEXT PRIMARY KEY, concurrency INTEGER, count INTEGER, per REAL) STRICT;
+  CREATE ${temp} TABLE gates (
+    number INTEGER PRIMARY KEY,
+    workflow TEXT NOT NULL,
+    key TEXT NOT NULL,
+    running INTEGER NOT NULL DEFAULT 0,
+    waiting INTEGER NOT NULL DEFAULT 0,
+    started INTEGER NOT NULL DEFAULT 0,
+    expires_at REAL,
+    UNIQUE (workflow, key)
+  ) STRICT;
+  CREATE ${temp} TABLE gate_starts (gate INTEGER, number INTEGER, at REAL NOT NULL, PRIMARY KEY (gate, number))
+    STRICT, WITHOUT ROWID;
+  CREATE ${temp} TABLE tags (run INTEGER, name TEXT, value TEXT NOT NULL, PRIMARY KEY (run, name)) STRICT, WITHOUT ROWID;
+  CREATE ${temp} TABLE progress (run INTEGER NOT NULL, number INTEGER NOT NULL, value TEXT NOT NULL, PRIMARY KEY (run, number)) STRICT;
+  CREATE ${temp} TABLE receipts (
+    run INTEGER NOT NULL,
+    key TEXT NOT NULL,
+    digest TEXT NOT NULL,
+    message INTEGER,
+    threw INTEGER NOT NULL,
+    value TEXT,
+    PRIMARY KEY (run, key)
+  ) STRICT;`;
+
 /** Entry n takes a file from format n to format n + 1. Never change one that has been released. */
 const MIGRATIONS = [
   `CREATE TABLE runs (
@@ -67,6 +94,20 @@ const MIGRATIONS = [
   ALTER TABLE entries ADD COLUMN fingerprint TEXT;
   DROP INDEX runs_due;
   CREATE INDEX runs_due ON runs (workflow, version, parent IS NOT NULL, available_at) WHERE available_at IS NOT NULL;
+  ALTER TABLE runs ADD COLUMN ripe_at REAL;
+  ALTER TABLE runs ADD COLUMN priority REAL NOT NULL DEFAULT 0;
+  ALTER TABLE runs ADD COLUMN place INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE runs ADD COLUMN gate INTEGER;
+  ALTER TABLE runs ADD COLUMN timeout REAL;
+  ALTER TABLE runs ADD COLUMN deadline REAL;
+  ALTER TABLE runs ADD COLUMN build TEXT;
+  ALTER TABLE runs ADD COLUMN is_passed INTEGER NOT NULL DEFAULT 0;
+  CREATE INDEX runs_at_gate ON runs (gate, place, priority DESC) WHERE gate IS NOT NULL;
+  CREATE INDEX runs_ranked ON runs (workflow, version, parent IS NOT NULL, priority DESC) WHERE place = 3;
+  ${newTables('')}
+  CREATE INDEX gates_expiring ON gates (expires_at) WHERE expires_at IS NOT NULL;
+  CREATE INDEX tags_found ON tags (name, value);
+  CREATE INDEX receipts_asked ON receipts (run, message) WHERE value IS NULL;
   -- A process of format 1 may still have the file open. It loses its runs, which wait out their leases. Every claim
   -- of its own sets "serial", so that column is now only there to stop it.
   UPDATE runs SET owner = NULL, epoch = epoch + 1, takeovers = takeovers + 1 WHERE owner IS NOT NULL;
@@ -109,7 +150,9 @@ export function formatOf(database: Database, path: string): number {
 export function viewAsCurrent(database: Database, path: string): number {
   const format = formatOf(database, path);
   if (format === 1) {
-    database.exec(`CREATE TEMP VIEW runs AS SELECT *, 1 AS format, serial AS commits FROM main.runs;
+    database.exec(`CREATE TEMP VIEW runs AS SELECT *, 1 AS format, serial AS commits, NULL AS ripe_at, 0 AS priority,
+        0 AS place, NULL AS gate, NULL AS timeout, NULL AS deadline, NULL AS build, 0 AS is_passed FROM main.runs;
+      ${newTables('TEMP')}
       CREATE TEMP VIEW run_payloads AS SELECT * FROM main.payloads;
       CREATE TEMP VIEW run_entries AS SELECT *, NULL AS fingerprint FROM main.entries`);
   }

@@ -1,51 +1,68 @@
-import { type Entry, FORMAT, type ListFilter, type Message, type NewRun } from '../store.js';
-import type { ClaimRow, HeldRow, Payloads, Queue, RowKey, RunRow, Tables } from '../tables.js';
-import type { Database, Statement } from './library.js';
+import {
+  type Entry,
+  FORMAT,
+  type ListFilter,
+  type Message,
+  type Reply,
+  type RunIdentity,
+  type Tags,
+} from '../store.js';
+import {
+  type ClaimRow,
+  type HeldRow,
+  type Payloads,
+  Place,
+  type Queue,
+  type ReceiptRow,
+  type RowKey,
+  type RunRow,
+  type Start,
+  type Tables,
+} from '../tables.js';
+import type { Database } from './library.js';
+import { SqliteGates } from './sqlite-gates.js';
+import { LIMIT, Statements } from './statements.js';
 
 const RUNS = `SELECT number, id, workflow, version, parent, format, state, seed, created_at AS createdAt,
   started_at AS startedAt, ended_at AS endedAt, available_at AS availableAt, owner, epoch, commits AS serial, takeovers,
-  mail, problem, trace FROM runs`;
-/** node:sqlite binds every number as a float, which a limit must not be. */
-const LIMIT = 'LIMIT CAST(? AS INTEGER)';
+  mail, problem, trace, ripe_at AS ripeAt, priority, place, gate, timeout, deadline, build, is_passed AS isPassed FROM runs`;
 const IN_QUEUE =
   'INDEXED BY runs_due WHERE workflow = ? AND version = ? AND (parent IS NOT NULL) = ? AND owner IS NOT ?';
 
 const FIND = `${RUNS} WHERE id = ?`;
 const DUE = `${RUNS} ${IN_QUEUE} AND available_at <= ? ORDER BY available_at ${LIMIT}`;
 const NEXT_DUE = `SELECT available_at AS at FROM runs ${IN_QUEUE} AND available_at > ? ORDER BY available_at LIMIT 1`;
-
-const columnOf = (field: string): string =>
-  field === 'serial' ? 'commits' : field.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`);
+const IN_TURN = `ORDER BY priority DESC, number ${LIMIT}`;
+const RANKED = `${RUNS} INDEXED BY runs_ranked
+  WHERE place = ${Place.Ranked} AND workflow = ? AND version = ? AND (parent IS NOT NULL) = ? ${IN_TURN}`;
+const RECEIPTS = 'SELECT key, digest, message, threw, value FROM receipts WHERE run = ?';
 
 /** The tables in a SQLite database. */
-export class SqliteTables implements Tables {
-  private readonly statements = new Map<string, Statement>();
-  /** The text of each update, by the fields that it sets. */
-  private readonly updates = new Map<string, string>();
+export class SqliteTables extends Statements implements Tables {
+  readonly gates: SqliteGates;
 
-  constructor(private readonly database: Database) {}
+  constructor(database: Database) {
+    super(database);
+    this.gates = new SqliteGates(database);
+  }
 
-  insert({ id, workflow, version, input, seed, parent, trace }: NewRun, now: number): void {
-    this.write(
-      'INSERT INTO runs (id, workflow, version, parent, seed, trace, format, created_at, available_at) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)',
-      ...[id, workflow, version, parent, seed, trace, FORMAT, now, now],
+  insert({ id, workflow, version, input, seed, parent, trace }: RunIdentity, now: number, start: Start): RowKey {
+    const { availableAt, ripeAt, priority, place, timeout } = start;
+    const number = this.add(
+      `INSERT INTO runs (id, workflow, version, parent, seed, trace, format, created_at, available_at, ripe_at, priority,
+        place, timeout) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+      ...[id, workflow, version, parent, seed, trace, FORMAT, now, availableAt, ripeAt, priority, place, timeout],
     );
-    this.write('INSERT INTO run_payloads (run, input) VALUES (last_insert_rowid(), ?)', input);
+    this.write('INSERT INTO run_payloads (run, input) VALUES (?, ?)', number, input);
+    return { number };
   }
 
   update(row: RowKey, changes: Partial<RunRow>): void {
-    const fields = Object.keys(changes);
-    const key = fields.join();
-    if (!this.updates.has(key)) {
-      const assignments = fields.map((field) => `${columnOf(field)} = ?`);
-      this.updates.set(key, `UPDATE runs SET ${assignments} WHERE number = ?`);
-    }
-    this.write(this.updates.get(key) as string, ...Object.values(changes), row.number);
-    Object.assign(row, changes);
+    this.change('runs', row, changes);
   }
 
   delete({ number }: RowKey): void {
-    for (const table of ['run_entries', 'messages', 'run_payloads'])
+    for (const table of ['run_entries', 'messages', 'run_payloads', 'tags', 'progress', 'receipts'])
       this.write(`DELETE FROM ${table} WHERE run = ?`, number);
     this.write('DELETE FROM runs WHERE number = ?', number);
   }
@@ -55,7 +72,10 @@ export class SqliteTables implements Tables {
   }
 
   findClaim(id: string): ClaimRow | undefined {
-    return this.one('SELECT number, epoch, seed, commits AS serial, owner, takeovers, mail FROM runs WHERE id = ?', id);
+    return this.one(
+      'SELECT number, epoch, seed, commits AS serial, owner, takeovers, mail, gate FROM runs WHERE id = ?',
+      id,
+    );
   }
 
   heldBy(owner: string): HeldRow[] {
@@ -74,6 +94,18 @@ export class SqliteTables implements Tables {
     return this.one<{ at: number }>(NEXT_DUE, workflow, version, Number(isChild), owner, now)?.at ?? null;
   }
 
+  atGate(gate: number, place: number, limit: number): RunRow[] {
+    return this.all(`${RUNS} WHERE gate = ? AND place = ? ${IN_TURN}`, gate, place, limit);
+  }
+
+  ranked({ workflow, version, isChild }: Queue, limit: number): RunRow[] {
+    return this.all(RANKED, workflow, version, Number(isChild), limit);
+  }
+
+  hasRanked(): boolean {
+    return !!this.one(`SELECT 1 FROM runs INDEXED BY runs_ranked WHERE place = ${Place.Ranked} LIMIT 1`);
+  }
+
   withProblem(): RunRow[] {
     return this.all(`${RUNS} INDEXED BY runs_blocked WHERE problem IS NOT NULL`);
   }
@@ -82,17 +114,19 @@ export class SqliteTables implements Tables {
     return this.all(`${RUNS} WHERE ended_at <= ? ${LIMIT}`, time, limit);
   }
 
-  list({ workflow, state, parent, after, limit }: ListFilter): RunRow[] {
+  list({ workflow, state, parent, tags = {}, after, limit }: ListFilter): RunRow[] {
+    const pairs = Object.entries(tags);
     const filters = Object.entries({ workflow, state, parent }).filter(([, value]) => value !== undefined);
     const conditions = [
       'true',
       ...filters.map(([column]) => `${column} = ?`),
+      ...pairs.map(() => 'number IN (SELECT run FROM tags WHERE name = ? AND value = ?)'),
       ...(after ? ['(created_at, id) < (?, ?)'] : []),
     ];
     // A bare "id" would be the one that is selected, which `library.ts` may have turned into bytes.
     return this.all(
       `${RUNS} WHERE ${conditions.join(' AND ')} ORDER BY created_at DESC, runs.id DESC ${LIMIT}`,
-      ...[...filters.map(([, value]) => value), ...(after ? [after.createdAt, after.id] : []), limit],
+      ...[...filters.map(([, value]) => value), ...pairs.flat(), ...(after ? [after.createdAt, after.id] : []), limit],
     );
   }
 
@@ -138,32 +172,50 @@ export class SqliteTables implements Tables {
     this.write('DELETE FROM messages WHERE run = ? AND number = ?', row.number, number);
   }
 
+  tags({ number }: RowKey): Tags {
+    const rows = this.all<{ name: string; value: string }>('SELECT name, value FROM tags WHERE run = ?', number);
+    return Object.fromEntries(rows.map(({ name, value }) => [name, value]));
+  }
+
+  addTags({ number }: RowKey, tags: Tags): void {
+    for (const pair of Object.entries(tags)) this.write('INSERT INTO tags VALUES (?, ?, ?)', number, ...pair);
+  }
+
+  progress({ number }: RowKey, from: number): Iterable<{ value: string }> {
+    return this.each('SELECT value FROM progress WHERE run = ? AND number >= ? ORDER BY number', number, from);
+  }
+
+  countProgress({ number }: RowKey): number {
+    const sql = 'SELECT ifnull(max(number) + 1, 0) AS count FROM progress WHERE run = ?';
+    return (this.one(sql, number) as { count: number }).count;
+  }
+
+  addProgress(row: RowKey, value: string): void {
+    this.write('INSERT INTO progress VALUES (?, ?, ?)', row.number, this.countProgress(row), value);
+  }
+
+  receipt({ number }: RowKey, key: string): ReceiptRow | undefined {
+    return this.one(`${RECEIPTS} AND key = ?`, number, key);
+  }
+
+  receipts({ number }: RowKey): ReceiptRow[] {
+    return this.all(RECEIPTS, number);
+  }
+
+  addReceipt({ number }: RowKey, { key, digest, message, threw, value }: ReceiptRow): void {
+    this.write('INSERT INTO receipts VALUES (?, ?, ?, ?, ?, ?)', number, key, digest, message, threw, value);
+  }
+
+  answer({ number }: RowKey, { message, threw, value }: Reply): void {
+    const sql = 'UPDATE receipts SET threw = ?, value = ? WHERE run = ? AND message = ? AND value IS NULL';
+    this.write(sql, Number(threw), value, number, message);
+  }
+
   cursor(name: string): number | undefined {
     return this.one<{ last: number }>('SELECT last FROM schedules WHERE name = ?', name)?.last;
   }
 
   setCursor(name: string, last: number): void {
     this.write('INSERT OR REPLACE INTO schedules VALUES (?, ?)', name, last);
-  }
-
-  private statement(sql: string): Statement {
-    if (!this.statements.has(sql)) this.statements.set(sql, this.database.prepare(sql));
-    return this.statements.get(sql) as Statement;
-  }
-
-  private write(sql: string, ...parameters: unknown[]): void {
-    this.statement(sql).run(...parameters);
-  }
-
-  private one<Row>(sql: string, ...parameters: unknown[]): Row | undefined {
-    return this.statement(sql).get(...parameters) as Row | undefined;
-  }
-
-  private each<Row>(sql: string, ...parameters: unknown[]): Iterable<Row> {
-    return this.statement(sql).iterate(...parameters) as Iterable<Row>;
-  }
-
-  private all<Row>(sql: string, ...parameters: unknown[]): Row[] {
-    return this.statement(sql).all(...parameters) as Row[];
   }
 }

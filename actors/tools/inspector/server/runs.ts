@@ -1,6 +1,7 @@
 import type { StateValue } from 'xstate';
 import { wallTime } from '../../../../core/index.js';
-import type { Engine, ListOptions } from '../../../durable/open-engine.js';
+import type { Engine } from '../../../durable/open-engine.js';
+import type { ListOptions } from '../../../durable/requests.js';
 import type { Run } from '../../../durable/run.js';
 import { Refusal } from './guard.js';
 import type { RunDetail, RunPage } from './protocol.js';

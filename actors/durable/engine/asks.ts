@@ -1,0 +1,117 @@
+import { ClosedError, type Deadline, type Runtime, TimeoutError } from '../../../core/index.js';
+import { decode } from '../../encoding/values.js';
+import type { Answer, Commit, Question, Store } from '../store/store.js';
+import { Lookout } from './lookout.js';
+
+/** One call of `ask`. */
+export interface Ask extends Question {
+  /** Names it in errors, as in `The ask "confirm" of run "a"`. */
+  readonly title: string;
+  readonly timeout: number;
+}
+
+interface Waiter extends Ask {
+  /** The number of its message, once the store has given one. */
+  message: number | null;
+  settle(threw: boolean, value: unknown): void;
+}
+
+/** Those who wait for answers, whichever engine gives them. */
+export class Asks {
+  private readonly waiters = new Map<string, Set<Waiter>>();
+  /** Somebody else may have answered. */
+  readonly look: () => void;
+
+  constructor(
+    private readonly store: Store,
+    private readonly runtime: Runtime,
+    backOff: Lookout['backOff'],
+  ) {
+    this.look = new Lookout(() => this.waiters.size > 0 && this.fetch(), backOff).look;
+  }
+
+  /** `deliver` stores the ask, and gives the number of its message and whether it was there already. */
+  wait(ask: Ask, deliver: () => Promise<{ message: number | null; isRepeat: boolean }>): Promise<unknown> {
+    const { id, title, timeout } = ask;
+    const { clock, probe } = this.runtime;
+    return new Promise((resolve, reject) => {
+      const endWait = probe?.waitsFor(`the answer of run "${id}"`);
+      let deadline: Deadline | undefined;
+      const settle = (threw: boolean, value: unknown): void => {
+        const others = this.waiters.get(id);
+        if (others?.delete(waiter) && others.size === 0) this.waiters.delete(id);
+        deadline?.cancel();
+        endWait?.();
+        (threw ? reject : resolve)(value);
+      };
+      const waiter: Waiter = { ...ask, message: null, settle };
+      this.waiters.set(id, (this.waiters.get(id) ?? new Set()).add(waiter));
+      if (timeout < Infinity) {
+        const advice = 'It may yet be handled: ask again with the same idempotencyKey to hear.';
+        deadline = clock.after(timeout, () =>
+          settle(true, new TimeoutError(`${title} had no answer within ${timeout} ms. ${advice}`)),
+        );
+        probe?.timed(deadline, title, timeout);
+      }
+      const stored = ({ message, isRepeat }: Awaited<ReturnType<typeof deliver>>): void => {
+        waiter.message = message ?? 0;
+        if (isRepeat) this.look();
+      };
+      deliver().then(stored, (error) => settle(true, error));
+    });
+  }
+
+  /** For this engine's own commits. The first answer to a message is the one that is kept, so only it is passed on. */
+  committed({ id, replies, release }: Commit): void {
+    const waiters = this.waiters.get(id);
+    if (!waiters) return;
+    const byMessage = new Map(replies?.toReversed().map((reply) => [reply.message, reply]));
+    for (const waiter of waiters) {
+      const reply = byMessage.get(waiter.message as number);
+      if (reply) this.answer(waiter, reply);
+    }
+    // It may have ended, and another run with it; or an answer has overtaken the news that its ask is stored.
+    if (release?.kind === 'finish' || (replies?.length && [...waiters].some(({ message }) => message === null)))
+      this.look();
+  }
+
+  close(): void {
+    for (const waiter of this.all())
+      waiter.settle(true, new ClosedError(`The engine closed first. ${waiter.title} is kept, if it was stored.`));
+  }
+
+  private all(): Waiter[] {
+    return [...this.waiters.values()].flatMap((waiters) => [...waiters]);
+  }
+
+  private async fetch(): Promise<void> {
+    for (let isMore = true; isMore; ) {
+      const asked = this.all();
+      // Those that are not stored yet will be by then, since calls take effect in order.
+      const answers =
+        asked.length > 0
+          ? await this.store.call(
+              'answers',
+              asked.map(({ id, key }) => ({ id, key })),
+            )
+          : [];
+      // An ask that was refused hears of that first.
+      await new Promise<void>((resolve) => this.runtime.scheduler.drained(resolve));
+      const known = new Set(asked);
+      for (const answer of answers) {
+        for (const waiter of this.waiters.get(answer.id) ?? [])
+          if (waiter.key === answer.key && known.has(waiter)) this.answer(waiter, answer);
+      }
+      isMore = answers.length > 0;
+    }
+  }
+
+  private answer({ title, settle }: Waiter, { threw, value }: Pick<Answer, 'threw' | 'value'>): void {
+    try {
+      if (value === null) throw new ClosedError(`${title} has no answer, since the run has ended.`);
+      settle(threw, decode(value));
+    } catch (error) {
+      settle(true, error);
+    }
+  }
+}

@@ -1,0 +1,37 @@
+import type { Client } from 'pg';
+import type { Call, Entry, RunRecord } from '../store.js';
+import { conceal, reveal } from './text.js';
+
+/** The call of format 1 that stands for a read, and how to make today's answer of its result. */
+type Translation = [call: [string, unknown], adapt: (result: never) => unknown];
+
+const constant = (answer: unknown): Translation => [['get', []], () => answer];
+
+function translate([name, argument]: Call): Translation {
+  switch (name) {
+    case 'history':
+      return [
+        [name, argument.id],
+        (all: Entry[]) => all.slice(argument.from).map((entry) => ({ ...entry, fingerprint: null })),
+      ];
+    case 'progress':
+      return [['get', [argument.id]], ([record]: RunRecord[]) => ({ state: record?.state ?? null, values: [] })];
+    case 'details':
+      return constant({ tags: {}, progress: null });
+    case 'backlogs':
+      return constant([]);
+    default:
+      return name === 'list' && Object.keys(argument.tags ?? {}).length > 0
+        ? constant([])
+        : [[name, argument], (result) => result];
+  }
+}
+
+/** Makes reads on a store that has not been upgraded. */
+export async function readFormat1(client: Client, schema: string, calls: readonly Call[]): Promise<unknown[]> {
+  const translations = calls.map(translate);
+  const text = `SELECT ${client.escapeIdentifier(schema)}.apply($1, '{}', NULL)::text AS results`;
+  const { rows } = await client.query(text, [conceal(JSON.stringify(translations.map(([call]) => call)))]);
+  const results: never[] = JSON.parse(reveal(rows[0].results));
+  return translations.map(([, adapt], index) => adapt(results[index] as never));
+}
