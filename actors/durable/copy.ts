@@ -31,6 +31,8 @@ async function copyAll(source: ThreadStore, target: ThreadStore, checkCancel: ()
         conflicts.push(`"${page.runs[index]?.run.id}"`);
     }
     await Promise.all(page.cursors.map((cursor) => target.call('loadCursor', cursor)));
+    await Promise.all(page.delayed.map((delayed) => target.call('loadDelayed', delayed)));
+    await Promise.all(page.deadLetters.map((letter) => target.call('loadDeadLetter', letter)));
     after = page.next;
   }
   const { conflict, ...done } = counts;

@@ -3,7 +3,7 @@ import { check, mustBe } from '../../core/index.js';
 import { isMachine } from '../actor/definition.js';
 import { ChartDriver } from './chart/chart-driver.js';
 import { checkDurable } from './chart/durability.js';
-import { catalog, checkName, Definition, type DriverFactory, type Workflow } from './engine/definition.js';
+import { catalog, checkRunName, Definition, type DriverFactory, type Workflow } from './engine/definition.js';
 import { Limiter, type WorkflowLimit } from './engine/limit.js';
 import { BodyDriver } from './workflow/body-driver.js';
 import { checkPromiseHooks } from './workflow/body-promises.js';
@@ -40,7 +40,7 @@ export function defineWorkflow<I = undefined, O = unknown>(
   options?: WorkflowOptions<NoInfer<I>>,
 ): Workflow<I, Awaited<O>>;
 export function defineWorkflow(name: string, code: unknown, options?: WorkflowOptions<never>): object {
-  checkName(name, 'name');
+  checkRunName(name, 'name');
   check.options(options, { version: check.count(1), limit() {} });
   const limiter = options?.limit === undefined ? undefined : new Limiter(name, options.limit as WorkflowLimit);
   const definition = Object.freeze(

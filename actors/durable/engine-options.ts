@@ -1,5 +1,7 @@
 import { check } from '../../core/index.js';
 import { DEFAULT_MAX_SIZE } from '../encoding/values.js';
+import { readActor } from './define-actor.js';
+import type { DurableActor } from './engine/address.js';
 import { readWorkflow, type Workflow } from './engine/definition.js';
 import type { Settings } from './engine/engine-core.js';
 import { type CronSchedule, Ticker } from './engine/schedule.js';
@@ -13,12 +15,14 @@ export interface EngineOptions {
   create?: boolean | undefined;
   /** What this engine can start and run, each version that still has runs. Default: none. */
   workflows?: readonly Workflow[] | undefined;
+  /** The durable actors that this engine can run. Default: none. */
+  actors?: readonly DurableActor[] | undefined;
   schedules?: readonly CronSchedule[] | undefined;
   /** How long the runs of an engine that has died wait for another. Default: 15,000. */
   lease?: number | undefined;
   /** The most runs in progress on this engine. One that waits long does not count. With 0, it runs none. Default: 1,000. */
   concurrency?: number | undefined;
-  /** The most waiting runs that are kept in memory, so that their next event needs no replay. Default: 1,000. */
+  /** The most waiting runs that are kept in memory, so that their next event needs no replay; and as many idle actors. Default: 1,000. */
   cache?: number | undefined;
   /** The most bytes in one stored input, result, message or state. Default: 8 MiB. */
   maxValueSize?: number | undefined;
@@ -32,6 +36,7 @@ const CHECKS = {
   store: checkLocation,
   create: check.boolean,
   workflows: checkList,
+  actors: checkList,
   schedules: checkList,
   lease: check.number('a finite time in milliseconds above 0', (ms) => ms > 0 && ms < Infinity),
   concurrency: checkCapacity,
@@ -61,5 +66,11 @@ export function settingsOf(options: EngineOptions): Settings {
       `"workflows" has two of "${workflow.name}" with version ${workflow.version}. Give one another version.`,
     );
   if (ticker) throw new TypeError(`"schedules" has two named "${ticker.name}". Rename one.`);
-  return { store, create, workflows, tickers, lease, concurrency, cache, maxValueSize, grace };
+  const actors = [...new Set(options.actors)].map((actor, index) => readActor(actor, `actors[${index}]`));
+  const twin = findTwin([...new Set(options.actors)], ({ name }) => name);
+  if (twin)
+    throw new TypeError(
+      `"actors" has two named "${twin.name}". Give only the newest version, which migrates the rest.`,
+    );
+  return { store, create, workflows, actors, tickers, lease, concurrency, cache, maxValueSize, grace };
 }

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import {
   ClosedError,
   check,
@@ -10,17 +9,27 @@ import {
   warnOnce,
 } from '../../core/index.js';
 import { encode } from '../encoding/values.js';
-import { checkName, Definition, type Workflow, type WorkflowName } from './engine/definition.js';
+import {
+  type DeadLetterOptions,
+  type DurableDeadLetter,
+  type ListActorsOptions,
+  listActorNames,
+  listActors,
+  listDeadLetters,
+  settleDeadLetter,
+} from './actor-lists.js';
+import { ActorHandle, type DurableRef } from './actor-ref.js';
+import { type AnyMethods, type DurableActor, digestOf } from './engine/address.js';
+import { checkId, checkRunName, checkType, Definition, type Workflow, type WorkflowName } from './engine/definition.js';
 import { EngineCore } from './engine/engine-core.js';
 import { RunConflictError, UnknownWorkflowError } from './engine/errors.js';
+import { newRun } from './engine/new-run.js';
 import { unknownRun } from './engine/results.js';
 import { needsPostgres } from './engine/transaction-step.js';
 import { type EngineOptions, settingsOf } from './engine-options.js';
 import {
   ASK_CHECKS,
   type AskOptions,
-  checkId,
-  checkType,
   LIST_CHECKS,
   type ListOptions,
   SEND_CHECKS,
@@ -31,7 +40,7 @@ import {
 import { listingOf, type Run, RunHandle, type RunListing } from './run.js';
 import type { Transactions } from './store/postgres/transactions.js';
 import type { SqlClient } from './store/sql-client.js';
-import { type Delivered, type Delivery, isActive, type NewRun, type Post } from './store/store.js';
+import { type Delivered, type Delivery, isActive, type Post } from './store/store.js';
 
 /** The runs under one workflow's limit. */
 export interface Backlog {
@@ -67,6 +76,19 @@ export interface Engine extends AsyncDisposable {
   list(options?: ListOptions): Promise<RunListing[]>;
   /** What waits under each limit of the store, with at most `keys` of its keys. Default: 20. */
   backlogs(options?: { keys?: number | undefined }): Promise<Backlog[]>;
+  /** A ref to one key of a durable actor. It does no I/O, and there is nothing to create. */
+  actor<State, Methods>(actor: DurableActor<State, Methods>, key: string): DurableRef<State, Methods>;
+  /** By name, for a client that has no definition. Its `read()` gives `undefined` for a key with no state. */
+  actor<State = unknown, Methods = AnyMethods>(name: string, key: string): DurableRef<State, Methods>;
+  /** The keys of an actor that have a state or mail, in order. */
+  listActors(options: ListActorsOptions): Promise<string[]>;
+  /** The names of the actors that have such a key. */
+  actorNames(): Promise<string[]>;
+  /** The tells and timers of durable actors whose handlers have failed, the oldest first. */
+  deadLetters(options?: DeadLetterOptions): Promise<DurableDeadLetter[]>;
+  /** Sends a dead letter again. Resolves with false if there is none with that id. */
+  resendDeadLetter(id: number): Promise<boolean>;
+  dropDeadLetter(id: number): Promise<boolean>;
   /** Deletes the runs that ended at least `olderThan` milliseconds ago, and gives how many. */
   prune(options: { olderThan: number }): Promise<number>;
   /** For tests, on a memory store: loses all that is not stored, as a `kill -9` would, and starts again. */
@@ -84,9 +106,7 @@ function deliveryOf(post: Post, key: string): Delivery {
   return {
     ...post,
     key,
-    digest: createHash('sha256')
-      .update(JSON.stringify([kind, type, payload]))
-      .digest('base64'),
+    digest: digestOf(kind, type, payload),
   };
 }
 
@@ -113,30 +133,14 @@ class EngineHandle implements Engine {
 
   async start<O>(workflow: unknown, input?: unknown, options?: StartOptions): Promise<Run<O>> {
     const core = this.#core;
-    const { name, version, limiter } = this.identify(workflow);
+    const definition = this.identify(workflow);
     check.options(options, START_CHECKS);
-    const { id = core.token(), delay, priority, timeout, tags, transaction } = options ?? {};
-    const within = transaction && this.transactions();
-    const stored = encode(input, core.maxValueSize, `The input of "${name}"`);
-    const application = limiter?.applicationOf(stored);
-    const run: NewRun = {
-      id,
-      workflow: name,
-      version,
-      input: stored,
-      seed: core.token(),
-      parent: null,
-      trace: core.runtime.telemetry?.traceRun(name, id, true) ?? null,
-      ...(options && {
-        delay,
-        priority,
-        timeout: timeout === Infinity ? undefined : timeout,
-        tags: tags && { ...tags },
-      }),
-      // A transaction of the user's would hold the lock of all gates for as long as it is open.
-      ...(application && !delay && !within && { application }),
-    };
-    const other = await (within ? within.create(transaction as SqlClient, run) : core.call('create', run));
+    const client = options?.transaction as SqlClient | undefined;
+    const within = client && this.transactions();
+    const run = newRun(core, definition, input, options);
+    const { id, workflow: name, input: stored } = run;
+    // A transaction of the user's would hold the lock of all gates for as long as it is open.
+    const other = await (within ? within.create(client, { ...run, application: undefined }) : core.call('create', run));
     if ((other ?? name) !== name)
       throw new RunConflictError(`The id "${id}" belongs to a run of "${other}", not of "${name}". Use another id.`);
     if (other !== null && !core.isClosing) await this.warnOfOtherInput(id, name, stored);
@@ -170,7 +174,10 @@ class EngineHandle implements Engine {
       mustHaveTaken(delivered, id, idempotencyKey);
       return { message: delivered.message, isRepeat: delivered.status === 'repeated' };
     };
-    return (await core.asks.wait({ id, key, timeout, title: `The ask "${type}" of run "${id}"` }, deliver)) as R;
+    return (await core.asks.wait(
+      { id, key, timeout, silence: 'the run has ended', title: `The ask "${type}" of run "${id}"` },
+      deliver,
+    )) as R;
   }
 
   async get<O>(id: string): Promise<Run<O> | undefined> {
@@ -197,6 +204,30 @@ class EngineHandle implements Engine {
       waiting,
       keys: keys.map((key) => ({ ...key, since: key.since ?? undefined })),
     }));
+  }
+
+  actor<State, Methods>(actor: unknown, key: string): DurableRef<State, Methods> {
+    return new ActorHandle(this.#core, actor, key);
+  }
+
+  listActors(options: ListActorsOptions): Promise<string[]> {
+    return listActors(this.#core, options);
+  }
+
+  actorNames(): Promise<string[]> {
+    return listActorNames(this.#core);
+  }
+
+  deadLetters(options?: DeadLetterOptions): Promise<DurableDeadLetter[]> {
+    return listDeadLetters(this.#core, options);
+  }
+
+  resendDeadLetter(id: number): Promise<boolean> {
+    return settleDeadLetter(this.#core, id, true);
+  }
+
+  dropDeadLetter(id: number): Promise<boolean> {
+    return settleDeadLetter(this.#core, id, false);
   }
 
   async prune(options: { olderThan: number }): Promise<number> {
@@ -248,7 +279,7 @@ class EngineHandle implements Engine {
       const { name, version } = Object(workflow);
       if (typeof workflow !== 'object' || version === undefined)
         throw new TypeError(mustBe('workflow', 'made by defineWorkflow, or its name', workflow));
-      checkName(name, 'workflow.name');
+      checkRunName(name, 'workflow.name');
       checkVersion(version, 'workflow.version');
       return { name, version };
     }

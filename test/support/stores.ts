@@ -26,6 +26,8 @@ const TABLES = [
   'tags',
   'progress',
   'receipts',
+  'delayed',
+  'dead_letters',
 ];
 
 export const emptyMemory = (now) => new Rules(new MemoryTables(), now);

@@ -1,5 +1,6 @@
 import { ClosedError, type Deadline, type Runtime, TimeoutError } from '../../../core/index.js';
 import { decode } from '../../encoding/values.js';
+import { titleOf } from '../store/actor-store.js';
 import type { Answer, Commit, Question, Store } from '../store/store.js';
 import { Lookout } from './lookout.js';
 
@@ -8,6 +9,8 @@ export interface Ask extends Question {
   /** Names it in errors, as in `The ask "confirm" of run "a"`. */
   readonly title: string;
   readonly timeout: number;
+  /** Why there is no answer, if the store says that none will come. */
+  readonly silence: string;
 }
 
 interface Waiter extends Ask {
@@ -35,7 +38,7 @@ export class Asks {
     const { id, title, timeout } = ask;
     const { clock, probe } = this.runtime;
     return new Promise((resolve, reject) => {
-      const endWait = probe?.waitsFor(`the answer of run "${id}"`);
+      const endWait = probe?.waitsFor(`the answer of ${titleOf(id)}`);
       let deadline: Deadline | undefined;
       const settle = (threw: boolean, value: unknown): void => {
         const others = this.waiters.get(id);
@@ -106,9 +109,9 @@ export class Asks {
     }
   }
 
-  private answer({ title, settle }: Waiter, { threw, value }: Pick<Answer, 'threw' | 'value'>): void {
+  private answer({ title, silence, settle }: Waiter, { threw, value }: Pick<Answer, 'threw' | 'value'>): void {
     try {
-      if (value === null) throw new ClosedError(`${title} has no answer, since the run has ended.`);
+      if (value === null) throw new ClosedError(`${title} has no answer, since ${silence}.`);
       settle(threw, decode(value));
     } catch (error) {
       settle(true, error);

@@ -37,6 +37,8 @@ export interface Host {
   /** Reports a failure of the store, and resolves when it is time to try again. */
   backOff(error: unknown, failures: number): Promise<void>;
   committed(commit: Commit): void;
+  /** Says whether a claim is only kept in case of more mail. Those take up no room, but are evicted as a cache's entries are. */
+  setIdle(claim: Claim, isIdle: boolean): void;
   /** Asks the store which runs are still this engine's. */
   recheck(): void;
   /** Sets aside a run that has been parked. */
@@ -58,14 +60,14 @@ export type Ending =
   | { readonly state: 'completed' | 'renewed'; readonly value: string }
   | { readonly state: 'faulted' | 'cancelled'; readonly error: unknown };
 
-export type Changes = Pick<Commit, 'consumed' | 'restored' | 'snapshot' | 'creates' | 'sends' | 'replies' | 'progress'>;
+export type Changes = Omit<Commit, 'id' | 'epoch' | 'seed' | 'serial' | 'entries' | 'isProgress' | 'release'>;
 export type NewEntry = Pick<Entry, 'kind' | 'name' | 'state'> & Partial<Omit<Entry, 'seq'>>;
 
 /** Thrown through a run's driver when the run is no longer this engine's. */
 export const LOST = Symbol('lost');
 
 /** A run keeps its slot through a wait of up to this many milliseconds. */
-const LINGER = 1_000;
+export const LINGER = 1_000;
 /** A run that its code cannot replay is tried again after this long, in case another engine can. */
 const PROBLEM_PAUSE = 60_000;
 
@@ -80,6 +82,10 @@ export class Claim {
   takeoverError: Error | undefined;
   /** Whether it has parked the run only to wait. */
   isWaiting = false;
+  /** Whether its driver has been idle, and must now make room. */
+  isEvicted = false;
+  /** Takes a message that this engine has just stored, which saves reading it back. */
+  onMessage: ((message: Message) => void) | undefined;
   private attempts = 0;
   private announced: number;
   private length: number;
@@ -99,6 +105,8 @@ export class Claim {
     private readonly gate: Gate,
     /** A time of ours at which the run was certainly this engine's. */
     private vouchedAt: number,
+    /** Whether it never ends, and has a mailbox that is too long to hold. Its inbox then only counts the mail. */
+    readonly isPerpetual: boolean,
   ) {
     this.announced = run.mail;
     this.length = run.length;
@@ -144,7 +152,7 @@ export class Claim {
 
   /** Reads the mail and, in the same round trip, the history if that will be needed. */
   async load(withHistory: boolean): Promise<void> {
-    const history = withHistory && this.length > 0 ? this.readHistory(0) : undefined;
+    const history = withHistory && !this.isPerpetual && this.length > 0 ? this.readHistory(0) : undefined;
     [this.prefetched] = await Promise.all([history, this.refresh()]);
   }
 
@@ -192,6 +200,7 @@ export class Claim {
   refresh(): Promise<void> | undefined {
     if (this.isLost) throw LOST;
     this.isWoken = false;
+    if (this.isPerpetual) this.inbox.seen = this.announced;
     return this.announced > this.inbox.seen ? this.fetchMail() : undefined;
   }
 
@@ -317,8 +326,9 @@ export class Claim {
     return false;
   }
 
-  private park(until: number, problem: string | null): Promise<void> {
-    return this.commit([], undefined, {
+  /** Lets go of the run until then, or until it has more mail than its inbox has seen. */
+  park(until: number, problem: string | null, changes?: Changes): Promise<void> {
+    return this.commit([], changes, {
       kind: 'park',
       until: until < Infinity ? until : null,
       seen: this.inbox.seen,

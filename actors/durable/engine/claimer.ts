@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { type Deadline, Flag, scopeNode, type TaskContext, type TaskNode } from '../../../core/index.js';
 import { decodeLeniently } from '../../encoding/values.js';
-import { type ClaimedRun, keyOf, type RunSummary, type SyncResult } from '../store/store.js';
+import { isActor, titleOf } from '../store/actor-store.js';
+import { type ClaimedRun, keyOf, type Message, type RunSummary, type SyncResult } from '../store/store.js';
 import { type CachedRun, RunCache } from './cache.js';
 import { Claim, type Host, LOST } from './claim.js';
 import { catalog, type Definition, limitsOf } from './definition.js';
@@ -26,6 +27,9 @@ export class Claimer {
   readonly listed: Map<string, Definition>;
   private readonly learned = new Map<string, Definition>();
   private readonly active = new Map<string, Claim>();
+  /** Those of them that only wait for more mail, the longest first. */
+  private readonly idle = new Set<Claim>();
+  private readonly actors: Record<string, number> | undefined;
   private readonly cache: RunCache;
   private readonly build: string;
   private quarantine: Quarantine;
@@ -45,12 +49,44 @@ export class Claimer {
       .update(this.definitions.map(({ source }) => source).join())
       .digest('base64')
       .slice(0, 12);
+    const actors = [...this.listed.values()].flatMap(({ name, actor }) =>
+      actor ? [[name, actor.version] as const] : [],
+    );
+    this.actors = actors.length > 0 ? Object.fromEntries(actors) : undefined;
     this.cache = new RunCache(host.cacheSize, host.runtime);
     this.quarantine = new Quarantine(host.runtime, host.lease);
   }
 
   get room(): number {
-    return this.host.concurrency - this.active.size;
+    return this.host.concurrency - this.active.size + this.idle.size;
+  }
+
+  setIdle(claim: Claim, isIdle: boolean): void {
+    const { idle } = this;
+    if (!isIdle) {
+      idle.delete(claim);
+      return;
+    }
+    if (this.room <= 0) this.kick();
+    idle.add(claim);
+    if (idle.size <= this.host.cacheSize) return;
+    const oldest = idle.values().next().value as Claim;
+    idle.delete(oldest);
+    oldest.isEvicted = true;
+    oldest.wake();
+  }
+
+  /** Whether it holds that run, and is not letting go of it. */
+  holds(id: string): boolean {
+    const claim = this.active.get(id);
+    return !!claim && !claim.isReleased && !claim.isLost;
+  }
+
+  /** This engine has stored a message. */
+  posted(id: string, message: Message): void {
+    const claim = this.holds(id) ? this.active.get(id) : undefined;
+    claim?.onMessage?.(message);
+    claim?.announce(message.number);
   }
 
   /** The limits that the store is to have. A workflow that only happens to be defined in this process loses none. */
@@ -89,6 +125,7 @@ export class Claimer {
       children,
       limited: [...listed.keys(), ...children].filter((key) => this.definitionOf(key).limiter),
       build: this.build,
+      actors: this.actors,
       limit,
     });
     host.setClock(result.now, sentAt, clock.now());
@@ -108,6 +145,7 @@ export class Claimer {
     this.owner = this.host.token();
     for (const claim of [...this.active.values()]) claim.lose('its engine crashed.', true);
     this.active.clear();
+    this.idle.clear();
     this.cache.clear();
     this.quarantine = new Quarantine(this.host.runtime, this.host.lease);
     this.kick();
@@ -185,15 +223,16 @@ export class Claimer {
     const definition = this.definitionOf(keyOf(workflow, version));
     const { quarantine } = this;
     const cached = this.cache.take(run);
-    const claim = new Claim(this.host, run, cached?.inbox ?? new Inbox(), quarantine, sentAt);
+    const claim = new Claim(this.host, run, cached?.inbox ?? new Inbox(), quarantine, sentAt, isActor(id));
     this.active.set(id, claim);
     quarantine.expect(claim);
     // Its steps have the grace. It must itself live to hand the run back.
-    const options = { name: `${workflow} ${id}`, daemon: true, grace: Infinity };
+    const options = { name: isActor(id) ? titleOf(id) : `${workflow} ${id}`, daemon: true, grace: Infinity };
     claim.task = this.ctx.run((ctx) => this.drive(claim, definition, cached, ctx), options) as TaskNode;
     claim.task.flags |= Flag.Housekeeping;
     const taskEnded = (): void => {
       quarantine.clear(claim);
+      this.idle.delete(claim);
       if (this.active.get(id) === claim) this.active.delete(id);
       this.kick();
     };

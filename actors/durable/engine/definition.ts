@@ -1,4 +1,5 @@
 import { check, mustBe } from '../../../core/index.js';
+import { isActor } from '../store/actor-store.js';
 import { keyOf, type Limit } from '../store/store.js';
 import type { Claim } from './claim.js';
 import type { Limiter } from './limit.js';
@@ -43,6 +44,8 @@ export class Definition {
     readonly limiter: Limiter | undefined,
     /** The text of its body, by which one deploy is told from the next. */
     readonly source: string,
+    /** Present for a durable actor, whose rows all have `version` 1 whatever that of its code. */
+    readonly actor?: { readonly version: number },
   ) {
     this.key = keyOf(name, version);
   }
@@ -62,6 +65,13 @@ export const checkName = check.that(
   (value) => typeof value === 'string' && value !== '' && value.length <= LONGEST_NAME && value.isWellFormed(),
 );
 
+/** For the ids and names of runs, which share a table with those of actors. */
+export function checkRunName(value: unknown, name: string): void {
+  checkName(value, name);
+  if (isActor(value as string))
+    throw new TypeError(mustBe(name, "free of the mark that an actor's id begins with", value));
+}
+
 export function readWorkflow(workflow: unknown, name = 'workflow'): Definition {
   if (workflow instanceof Definition) return workflow;
   throw new TypeError(mustBe(name, 'made by defineWorkflow', workflow));
@@ -73,4 +83,15 @@ export function limitsOf(definitions: readonly Definition[]): { workflow: string
   for (const { name, limiter } of definitions.toSorted((a, b) => a.version - b.version))
     limits.set(name, limiter?.limit ?? limits.get(name) ?? null);
   return Array.from(limits, ([workflow, limit]) => ({ workflow, limit }));
+}
+
+/** Not `checkName`: the id of a scheduled run is longer than its schedule's name. */
+export function checkId(id: unknown, name: string): void {
+  if (typeof id !== 'string' || !id.isWellFormed() || isActor(id)) throw new TypeError(mustBe(name, "a run's id", id));
+}
+
+export function checkType(type: string): void {
+  checkName(type, 'type');
+  if (/^(xstate|callboard)\./.test(type))
+    throw new TypeError(mustBe('type', 'outside "xstate." and "callboard."', type));
 }

@@ -12,12 +12,14 @@ import {
   type TaskNode,
   type TaskState,
 } from '../../../core/index.js';
+import type { ActorPost, Posted } from '../store/actor-store.js';
 import { isServer, readLocation } from '../store/location.js';
 import { isMemory, MemoryStore } from '../store/memory/memory-store.js';
 import { Transactions } from '../store/postgres/transactions.js';
 import type { Block, Call, Commit, Post, Store } from '../store/store.js';
 import { ThreadStore } from '../store/thread-store.js';
 import { Asks } from './asks.js';
+import type { Claim } from './claim.js';
 import { Claimer, type ClaimerHost } from './claimer.js';
 import type { Definition } from './definition.js';
 import { Narration } from './narration.js';
@@ -31,6 +33,7 @@ export interface Settings {
   readonly store: string;
   readonly create: boolean;
   readonly workflows: readonly Definition[];
+  readonly actors: readonly Definition[];
   readonly tickers: readonly Ticker[];
   readonly lease: number;
   readonly concurrency: number;
@@ -152,7 +155,11 @@ export class EngineCore implements ClaimerHost {
     const mayHaveEnded = commit.release?.kind === 'queue' || commit.sends?.some(({ kind }) => kind === 'cancel');
     if (mayHaveEnded) this.look();
     if (commit.release?.kind === 'finish') this.report?.forget(commit.id);
-    if (commit.creates?.length || commit.sends?.length) this.claimer?.kick();
+    if (commit.creates?.length || commit.sends?.length || commit.posts?.length) this.claimer?.kick();
+  }
+
+  setIdle(claim: Claim, isIdle: boolean): void {
+    this.claimer?.setIdle(claim, isIdle);
   }
 
   recheck(): void {
@@ -185,7 +192,8 @@ export class EngineCore implements ClaimerHost {
     this.mustBeOpen();
     this.narration?.asked([name, argument] as Call);
     const result = this.store.call(name, argument);
-    if (name === 'create' || name === 'send' || name === 'deliver' || name === 'kill') this.claimer?.kick();
+    if (name === 'create' || name === 'send' || name === 'deliver' || name === 'kill' || name === 'settleLetter')
+      this.claimer?.kick();
     return result;
   };
 
@@ -196,6 +204,21 @@ export class EngineCore implements ClaimerHost {
     // A run that waits for its turn has been ended by the store.
     if (post.kind === 'cancel' && state === 'pending') this.look();
     return state;
+  }
+
+  /** Stores a message for an actor. One that is in memory here gets it at once. */
+  async postToActor(post: ActorPost): Promise<Posted> {
+    const { to, kind, type, payload, delay } = post;
+    const { claimer } = this;
+    const isHere = !delay && claimer?.holds(to);
+    const posting = this.call('post', post);
+    // In the same batch, so that it is claimed with no further commit.
+    if (!isHere) claimer?.kick();
+    const posted = await posting;
+    const { status, message: number, at } = posted;
+    if (status === 'stored' && number !== null) claimer?.posted(to, { number, at, kind, type, payload });
+    if (isHere && !claimer?.holds(to)) claimer?.kick();
+    return posted;
   }
 
   crash(): void {
@@ -235,7 +258,7 @@ export class EngineCore implements ClaimerHost {
     const { store, settings } = this;
     const closing = createTaskSource(ctx, { name: 'close of the engine' });
     asHousekeeping(closing.task);
-    const claimer = new Claimer(this, ctx, settings.workflows);
+    const claimer = new Claimer(this, ctx, [...settings.workflows, ...settings.actors]);
     this.report?.engines.push(claimer);
     this.requestClose = closing.complete;
     ctx.signal.addEventListener('abort', () => (this.isClosing = true));

@@ -1,5 +1,6 @@
 import { messageOf, type Narrator, type Task } from '../../../core/index.js';
 import { decodeLeniently } from '../../encoding/values.js';
+import { titleOf } from '../store/actor-store.js';
 import type { Call, Commit, Entry, Post, Release, SyncResult } from '../store/store.js';
 
 const reasonIn = (stored: string | null): string => messageOf(decodeLeniently(stored)).split('\n', 1)[0] as string;
@@ -53,7 +54,7 @@ export class Narration {
   }
 
   tell(id: string, text: string): void {
-    this.narrator.note(`run "${id}" ${text}`);
+    this.narrator.note(`${titleOf(id)} ${text}`);
   }
 
   /** For something that a driver comes across again and again. */
@@ -71,6 +72,10 @@ export class Narration {
     const tell = (text: string): void => this.narrator.tell(undefined, text, 'here');
     if (name === 'create') tell(`starts run "${argument.id}" of "${argument.workflow}"`);
     else if (name === 'send' || name === 'deliver') tell(`sends ${contentOf(argument)} to run "${argument.to}"`);
+    else if (name === 'post')
+      tell(
+        `${argument.kind === 'ask' ? 'asks' : 'tells'} ${titleOf(argument.to)} to ${JSON.parse(argument.type).method}`,
+      );
     else if (name === 'kill') tell(`kills run "${argument.id}"`);
   }
 
@@ -78,16 +83,17 @@ export class Narration {
   readonly performed = ([name, argument]: Call, result: unknown): void => {
     const { narrator, engine } = this;
     if (name === 'sync')
-      for (const { id } of (result as SyncResult).claims) narrator.tell(engine, `claims run "${id}"`);
+      for (const { id } of (result as SyncResult).claims) narrator.tell(engine, `claims ${titleOf(id)}`);
     else if (name === 'tick' && result) this.tell(argument.run.id, 'is started by its schedule');
     else if (name === 'send' && argument.kind === 'message' && (result === 'pending' || result === 'running'))
       this.tell(argument.to, `has ${contentOf(argument)} in its inbox`);
     else if (name === 'commit' && result) this.committed(argument);
-    else if (name === 'commit') narrator.tell(engine, `is refused a commit, since it has lost run "${argument.id}"`);
+    else if (name === 'commit') narrator.tell(engine, `is refused a commit, since it has lost ${titleOf(argument.id)}`);
   };
 
-  private committed({ id, entries, creates = [], release }: Commit): void {
+  private committed({ id, entries, creates = [], through, release }: Commit): void {
     const deeds = [
+      through && `commits its messages up to number ${through}`,
       ...entries.map(deedOf),
       ...creates.map((child) => `starts run "${child.id}" of "${child.workflow}"`),
       release && fateOf(release, this.now()),

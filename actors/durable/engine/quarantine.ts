@@ -82,7 +82,7 @@ export class Quarantine implements Gate {
         `Run "${id}" was taken over ${takeovers} times in a row with no progress, ${suspect.strikes} of them while it ran alone: its code seems to kill the process. Fix that, and retry the run.`,
       );
     }
-    if (suspect.excess >= LAST_TRIES) {
+    if (suspect.excess >= LAST_TRIES && !claim.isPerpetual) {
       await claim.finish({ state: 'faulted', error: claim.takeoverError }, []);
       return false;
     }

@@ -13,7 +13,7 @@ export const sizeOf = (item: Item): number =>
 /** About how many characters of values a call has read. */
 export function sizeOfAnswer(name: Name, answer: unknown): number {
   let size = 0;
-  if (name === 'history' || name === 'mail' || name === 'answers')
+  if (name === 'history' || name === 'mail' || name === 'answers' || name === 'deadLetters')
     for (const item of answer as Item[]) size += sizeOf(item);
   else if (name === 'progress') return sizeOfAnswer('history', (answer as { values: Item[] }).values);
   else if (name === 'details') return (answer as { progress: string | null }).progress?.length ?? 0;

@@ -2,6 +2,8 @@
 // batch costs one round trip there. Change the two together: a property test compares their answers.
 
 import type { TaskState } from '../../../core/index.js';
+import { ActorRules } from './actor-rules.js';
+import { type ActorPost, type DeadLetterFilter, type DeadLetterRow, isActor, type Posted } from './actor-store.js';
 import { Gates } from './gates.js';
 import { firstPage } from './pages.js';
 import {
@@ -61,10 +63,12 @@ const isIn = ({ workflow, version, parent }: RunRow, queue: Queue): boolean =>
 const isHeldBack = ({ state, owner, place, availableAt }: RunRow, now: number): boolean =>
   state === 'pending' && !owner && (place === Place.Waiting || place === Place.Ranked || (availableAt ?? now) > now);
 
-function queuesOf({ workflows, children }: SyncRequest): Queue[] {
+function queuesOf({ workflows, children, actors }: SyncRequest): Queue[] {
   const queueOf = (key: string, isChild: boolean): Queue => {
     const colon = key.indexOf(':');
-    return { workflow: key.slice(colon + 1), version: Number(key.slice(0, colon)), isChild };
+    const workflow = key.slice(colon + 1);
+    const actorVersion = isActor(workflow) ? (actors?.[workflow] ?? 0) : 0;
+    return { workflow, version: Number(key.slice(0, colon)), isChild, actorVersion };
   };
   const asChildren = [...new Set([...workflows, ...children])];
   return [...workflows.map((key) => queueOf(key, false)), ...asChildren.map((key) => queueOf(key, true))];
@@ -72,12 +76,14 @@ function queuesOf({ workflows, children }: SyncRequest): Queue[] {
 
 export class Rules implements Operations {
   private readonly gates: Gates;
+  private readonly actorRules: ActorRules;
 
   constructor(
     private readonly tables: Tables,
     private readonly now: () => number,
   ) {
     this.gates = new Gates(tables, now);
+    this.actorRules = new ActorRules(tables, now, (post) => this.send(post));
   }
 
   create(run: NewRun): string | null {
@@ -89,7 +95,7 @@ export class Rules implements Operations {
     const ripeAt = now + delay;
     const place = priority !== 0 && delay === 0 && !application ? Place.Ranked : Place.None;
     const availableAt = application || place === Place.Ranked ? null : ripeAt;
-    const row = tables.insert(run, now, { availableAt, ripeAt, priority, place, timeout });
+    const row = tables.insert(run, now, { availableAt, ripeAt, priority, place, timeout, actorVersion: 0 });
     if (tags) tables.addTags(row, tags);
     if (application) this.gates.enqueue(row, run.workflow, application);
     return null;
@@ -126,7 +132,7 @@ export class Rules implements Operations {
     if (!isActive(state)) return { status: 'refused', state, message: null };
     const message = row.mail + 1;
     this.send(post);
-    this.tables.addReceipt(row, { key, digest, message, threw: 0, value: null });
+    this.tables.addReceipt(row, { key, digest, message, threw: 0, value: null, expiresAt: null });
     return { status: 'stored', state, message };
   }
 
@@ -135,8 +141,9 @@ export class Rules implements Operations {
     function* settled(): Generator<Answer> {
       for (const { id, key } of questions) {
         const row = tables.find(id);
-        const { threw = 0, value = null } = (row && tables.receipt(row, key)) ?? {};
-        if (value !== null || !row || row.endedAt !== null) yield { id, key, threw: threw === 1, value };
+        const receipt = row && tables.receipt(row, key);
+        const { threw = 0, value = null } = receipt ?? {};
+        if (value !== null || !receipt || row?.endedAt !== null) yield { id, key, threw: threw === 1, value };
       }
     }
     return firstPage(settled());
@@ -161,6 +168,26 @@ export class Rules implements Operations {
 
   backlogs(keys: number): Backlog[] {
     return this.gates.backlogs(keys);
+  }
+
+  post(post: ActorPost): Posted {
+    return this.actorRules.post(post);
+  }
+
+  actors({ after, before, limit }: { after: string; before: string; limit: number }): string[] {
+    return this.tables.actors.idsBetween(after, before, limit);
+  }
+
+  waiting(id: string): number {
+    return this.actorRules.waiting(id);
+  }
+
+  deadLetters(filter: DeadLetterFilter): DeadLetterRow[] {
+    return this.actorRules.deadLetters(filter);
+  }
+
+  settleLetter({ number, posts }: { number: number; posts: boolean }): boolean {
+    return this.actorRules.settleLetter(number, posts);
   }
 
   kill({ id, outcome }: { id: string; outcome: string }): TaskState | null {
@@ -199,14 +226,24 @@ export class Rules implements Operations {
     for (const number of consumed ?? []) tables.removeMessage(row, number);
     for (const message of restored ?? []) tables.addMessage(row, message);
     if (snapshot !== undefined) tables.setPayload(row, 'snapshot', snapshot);
-    for (const reply of commit.replies ?? []) tables.answer(row, reply);
+    for (const reply of commit.replies ?? [])
+      tables.answer(row, reply, reply.keep === undefined ? null : this.now() + reply.keep);
     for (const value of commit.progress ?? []) tables.addProgress(row, value);
-    for (const child of creates ?? []) {
-      if (this.create(child) !== null) this.send({ to: id, kind: 'conflict', type: child.id, payload: null });
+    this.actorRules.commit(id, row, commit);
+    for (const run of creates ?? []) {
+      const other = this.create(run);
+      if (other !== null && (run.parent !== null || other !== run.workflow))
+        this.send({ to: id, kind: 'conflict', type: run.id, payload: null });
     }
-    for (const post of sends ?? []) this.send(post);
+    for (const post of sends ?? []) {
+      const isTaken = isActive(this.send(post) as TaskState);
+      if (!isTaken && post.kind === 'message')
+        this.send({ to: id, kind: 'faulted', type: post.to, payload: post.type });
+    }
+    for (const post of commit.posts ?? []) this.post(post);
     // Read again if those may have sent it mail.
-    if (release) this.release(id, creates?.length || sends?.length ? (tables.findClaim(id) as ClaimRow) : row, release);
+    const hasSent = creates?.length || sends?.length || commit.posts?.length;
+    if (release) this.release(id, hasSent ? (tables.findClaim(id) as ClaimRow) : row, release);
     return true;
   }
 
@@ -215,6 +252,7 @@ export class Rules implements Operations {
     const { owner, limit } = request;
     const now = this.now();
     const queues = queuesOf(request);
+    const sweepAt = request.actors ? this.actorRules.sweep(now) : null;
     const own = queues.length > 0 ? tables.heldBy(owner) : [];
     const held = own.map(({ id, epoch, mail }): SyncResult['held'][number] => [id, epoch, mail]);
     const due = limit > 0 ? queues.flatMap((queue) => tables.due(queue, owner, now, limit)) : [];
@@ -231,6 +269,7 @@ export class Rules implements Operations {
       size += run.input.length + (run.snapshot?.length ?? 0);
     }
     const times = claims.length < limit ? queues.flatMap((queue) => tables.nextDue(queue, owner, now) ?? []) : [];
+    if (sweepAt !== null) times.push(sweepAt);
     return { now, claims, held, next: times.length > 0 ? Math.min(...times) : null };
   }
 
@@ -346,6 +385,7 @@ export class Rules implements Operations {
         availableAt,
         ...(row.serial > 0 && { isPassed: 1 }),
       });
+      if (isActor(id)) this.actorRules.parked(id, row);
     } else if (release.kind === 'finish') {
       if (row.gate !== null) this.gates.leave(tables.find(id) as RunRow);
       tables.update(row, { owner: null, availableAt: null, state: release.state, endedAt: now, place: Place.None });

@@ -6,6 +6,7 @@
 // only mail can wake the run, if it waits in a line (see `gates.ts`), or if it has ended.
 
 import type { FinalState, TaskState } from '../../../core/index.js';
+import type { ActorChanges, ActorOperations, ActorPost, DeadLetterRow, DelayedPost } from './actor-store.js';
 
 /** How many runs of one key may be under way, and how many may start in any span of `per`. */
 export interface Limit {
@@ -122,6 +123,8 @@ export interface Reply {
   readonly message: number;
   readonly threw: boolean;
   readonly value: string;
+  /** For how long. Default: as long as the run. */
+  readonly keep?: number | undefined;
 }
 
 /** Names an ask. */
@@ -130,7 +133,7 @@ export interface Question {
   readonly key: string;
 }
 
-/** What came of an ask. It has no `value` if its run has ended, or is gone, without a reply. */
+/** What came of an ask. It has no `value` if its run has ended without a reply, or its receipt is gone. */
 export interface Answer extends Question {
   readonly threw: boolean;
   readonly value: string | null;
@@ -174,7 +177,7 @@ export type Release =
   | { readonly kind: 'renew'; readonly input: string; readonly seed: string };
 
 /** All or nothing. */
-export interface Commit {
+export interface Commit extends ActorChanges {
   readonly id: string;
   readonly epoch: number;
   /** The claim's. It tells the run from a later one with the same id, whose epochs begin again. */
@@ -187,11 +190,12 @@ export interface Commit {
   /** Messages that leave the inbox, and that return to it. */
   readonly consumed?: readonly number[];
   readonly restored?: readonly Message[];
-  readonly snapshot?: string;
-  /** Children. For an id that is taken, this run is sent a `conflict` instead. */
+  readonly snapshot?: string | null;
+  /** For a child whose id is taken, or another run whose id is another workflow's, this is sent a `conflict` instead. */
   readonly creates?: readonly NewRun[];
-  /** As by `send`. */
+  /** As by `send`. For a message that no run takes, this is sent a `faulted` with that run's id. */
   readonly sends?: readonly Post[];
+  readonly posts?: readonly ActorPost[];
   readonly replies?: readonly Reply[];
   readonly progress?: readonly string[];
   readonly release?: Release;
@@ -215,6 +219,8 @@ export interface SyncRequest extends Lease {
   readonly children: readonly string[];
   /** Those of both that have a limit. */
   readonly limited?: readonly string[];
+  /** For each actor among the workflows, the version of the owner's code. */
+  readonly actors?: Readonly<Record<string, number>> | undefined;
   /** A digest of the owner's code. */
   readonly build?: string;
   readonly limit: number;
@@ -228,7 +234,7 @@ export interface SyncResult {
   readonly held: [id: string, epoch: number, mail: number][];
   /**
    * The earliest `availableAt` after `now` of a run that the owner could claim; or `now`, if the store has cut the
-   * claims short; or null, if they have reached the limit.
+   * claims short; or null, if they have reached the limit. For an owner with actors, no later than the next delayed post.
    */
   readonly next: number | null;
 }
@@ -257,7 +263,7 @@ export interface Backlog extends Limit, Counts {
 }
 
 /** Each operation is atomic, and durable once it has answered. */
-export interface Operations {
+export interface Operations extends ActorOperations {
   /** Gives null, or the workflow of the run that already has this id. */
   create(run: NewRun): string | null;
   /** Gives the run's state before, or null. Only a faulted run takes a `retry`, and only an unfinished one the rest. */
@@ -325,6 +331,9 @@ export interface Cursor {
 export interface Dump {
   readonly runs: RunDump[];
   readonly cursors: Cursor[];
+  /** What was not in an actor's row. The last page has those too. */
+  readonly delayed: DelayedPost[];
+  readonly deadLetters: DeadLetterRow[];
   /** What to ask for next, if there is more. */
   readonly next: number | null;
   /** Whether any run has a live lease. */
@@ -336,6 +345,9 @@ export interface Transfer {
   dump(after: number): Dump;
   load(run: RunDump): 'copied' | 'present' | 'conflict';
   loadCursor(cursor: Cursor): null;
+  /** These two leave out what has been loaded before. */
+  loadDelayed(delayed: DelayedPost): null;
+  loadDeadLetter(letter: DeadLetterRow): null;
 }
 
 export type Calls = Operations & Transfer;
@@ -383,6 +395,9 @@ const READS = new Set<Name>([
   'progress',
   'details',
   'backlogs',
+  'actors',
+  'waiting',
+  'deadLetters',
   'dump',
 ]);
 

@@ -1,4 +1,5 @@
 import type { TaskState } from '../../../core/index.js';
+import type { DeadLetterFilter, DeadLetterRow, DelayedPost } from './actor-store.js';
 import type { Counts, Entry, Limit, ListFilter, Message, Reply, RunIdentity, Tags } from './store.js';
 
 /** Where a run stands with its limit. */
@@ -21,6 +22,8 @@ export interface Start {
   readonly priority: number;
   readonly place: number;
   readonly timeout: number | null;
+  /** For an actor, the least version of code that may claim it. For a run, 0. */
+  readonly actorVersion: number;
 }
 
 /** A run's row, as it was when it was read or last updated. */
@@ -64,6 +67,27 @@ export interface ReceiptRow {
   readonly message: number | null;
   readonly threw: number;
   readonly value: string | null;
+  readonly expiresAt: number | null;
+}
+
+export interface ActorTables {
+  /** The ids in that range of the rows that have a snapshot or mail. */
+  idsBetween(after: string, before: string, limit: number): string[];
+  /** Whether it has no snapshot, no mail and no receipts. */
+  isVacant(row: RowKey): boolean;
+  firstMessage(row: RowKey): number | undefined;
+  removeMessages(row: RowKey, through: number): void;
+  /** Deletes receipts, and gives the ids of the rows that they were of. */
+  expireReceipts(now: number, limit: number): string[];
+
+  addDelayed(delayed: DelayedPost): void;
+  /** Deletes those that are due, and gives them, the earliest first. */
+  takeDelayed(now: number, limit: number): DelayedPost[];
+  nextDelayed(): number | null;
+
+  addDeadLetter(letter: Omit<DeadLetterRow, 'number'>): void;
+  deadLetters(filter: DeadLetterFilter): Iterable<DeadLetterRow>;
+  removeDeadLetter(number: number): void;
 }
 
 export interface GateTables {
@@ -107,6 +131,8 @@ export interface Queue {
   readonly workflow: string;
   readonly version: number;
   readonly isChild: boolean;
+  /** The highest `actorVersion` that may be taken from it. */
+  readonly actorVersion: number;
 }
 
 export const isDueBefore = (a: RunRow, b: RunRow): boolean =>
@@ -115,8 +141,9 @@ export const isDueBefore = (a: RunRow, b: RunRow): boolean =>
 /** Rows and the ways to find them, with no rule of its own. The caller supplies the transaction. */
 export interface Tables {
   readonly gates: GateTables;
+  readonly actors: ActorTables;
 
-  /** Adds a pending run. */
+  /** Adds a pending run, or a running actor. */
   insert(run: RunIdentity, now: number, start: Start): RowKey;
   /** Writes the changes, to `row` too. */
   update(row: RowKey, changes: Partial<RunRow>): void;
@@ -138,7 +165,7 @@ export interface Tables {
   hasRanked(): boolean;
   withProblem(): RunRow[];
   endedBy(time: number, limit: number): RunRow[];
-  /** The newest first, and among equals the highest id. */
+  /** Runs alone: the newest first, and among equals the highest id. */
   list(filter: ListFilter): RunRow[];
 
   payloads(row: RowKey): Payloads;
@@ -163,9 +190,10 @@ export interface Tables {
 
   receipt(row: RowKey, key: string): ReceiptRow | undefined;
   receipts(row: RowKey): ReceiptRow[];
+  /** In place of any with the same key. */
   addReceipt(row: RowKey, receipt: ReceiptRow): void;
   /** Unless that message has no receipt, or has its answer. */
-  answer(row: RowKey, reply: Reply): void;
+  answer(row: RowKey, reply: Reply, expiresAt: number | null): void;
 
   cursor(name: string): number | undefined;
   setCursor(name: string, last: number): void;

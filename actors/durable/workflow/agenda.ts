@@ -1,10 +1,11 @@
 import { NOWHERE, OrderedQueue, type QueueEntry } from '../../../core/index.js';
 import type { NewEntry } from '../engine/claim.js';
+import type { ActorPost } from '../store/actor-store.js';
 import type { Message, NewRun } from '../store/store.js';
 import type { Operation } from './operation.js';
 
-/** What to record of an operation, and the child to create in the same commit. */
-export type Outcome = Omit<NewEntry, 'kind' | 'name'> & { readonly create?: NewRun };
+/** What to record of an operation, and the child to create or the actor to post to in the same commit. */
+export type Outcome = Omit<NewEntry, 'kind' | 'name'> & { readonly create?: NewRun; readonly post?: ActorPost };
 
 /** Something that can be recorded once its time has come. */
 export class Occurrence implements QueueEntry<Occurrence> {

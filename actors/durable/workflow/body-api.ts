@@ -1,5 +1,6 @@
 import { check, codec, DISPATCH_CHECKS, type Job, readJob, type Task } from '../../../core/index.js';
 import { decode, encode } from '../../encoding/values.js';
+import { Address, callerOf } from '../engine/address.js';
 import { checkName, type Definition, readWorkflow, type Workflow } from '../engine/definition.js';
 import type { StepContext, StepWork } from '../engine/step.js';
 import type { TransactionBody } from '../engine/transaction-step.js';
@@ -115,6 +116,23 @@ export function callBody(
         { kind: 'child', definition, input: stored, id: options?.id, fingerprint: fingerprintOf(stored, options?.id) },
         { ...(options as object) },
       ) as Task<O>;
+    },
+    actor(actor: unknown, key: string) {
+      const to = new Address(actor, key);
+      const callerFor = (kind: 'message' | 'ask'): never =>
+        callerOf((method, args) => {
+          execution.mustBeOpen('actor');
+          const input = to.encode(method, args, maxSize);
+          const purpose = {
+            kind: 'child',
+            call: { to, kind, method },
+            input,
+            id: undefined,
+            fingerprint: fingerprintOf(input, key),
+          } as const;
+          return execution.start(`${to.actor.name}.${method}`, purpose, {});
+        });
+      return { tell: callerFor('message'), ask: callerFor('ask') };
     },
     now: () => execution.time,
     random: () => execution.random(),

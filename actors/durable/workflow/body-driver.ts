@@ -4,6 +4,7 @@ import { decodeLeniently, encodeThrown } from '../../encoding/values.js';
 import type { Changes, Claim, NewEntry } from '../engine/claim.js';
 import type { Definition, Driver } from '../engine/definition.js';
 import { isUsers } from '../engine/inbox.js';
+import type { ActorPost } from '../store/actor-store.js';
 import { sizeOf } from '../store/pages.js';
 import type { Entry, Message, NewRun } from '../store/store.js';
 import { Agenda, type Occurrence } from './agenda.js';
@@ -217,26 +218,28 @@ export class BodyDriver implements Driver, Surroundings {
     const batch: Occurrence[] = [];
     const entries: NewEntry[] = [];
     const creates: NewRun[] = [];
+    const posts: ActorPost[] = [];
     let hasChosenId = false;
     for (let size = 0; size < LARGEST_COMMIT; ) {
       const next = agenda.take(now, batch.at(-1));
       if (!next) break;
       const { purpose, key, name, since } = next.operation;
-      const { create, ...outcome } = next.outcome();
+      const { create, post, ...outcome } = next.outcome();
       batch.push(next);
       if (next.message) this.matchWith(next.operation, next.message);
       const timeout = next.isDeadline && this.timeoutOf(next.operation);
       if (timeout) timeout.hasPassed = true;
       entries.push({ kind: purpose.kind, key, name, since, fingerprint: fingerprintFor(next.operation), ...outcome });
       if (create) creates.push(create);
+      if (post) posts.push(post);
       hasChosenId ||= !!create && 'id' in purpose && purpose.id !== undefined;
-      size += sizeOf({ value: create?.input ?? outcome.value ?? null });
+      size += sizeOf({ value: create?.input ?? post?.payload ?? outcome.value ?? null });
     }
     const sends = children.sends.splice(0);
     if (batch.length + sends.length === 0) return false;
     const consumed = batch.flatMap(({ message }) => message?.number ?? []);
-    const hasChanges = consumed.length + creates.length + sends.length > 0;
-    const recorded = await this.commit(entries, hasChanges ? { consumed, creates, sends } : undefined);
+    const hasChanges = consumed.length + creates.length + sends.length + posts.length > 0;
+    const recorded = await this.commit(entries, hasChanges ? { consumed, creates, sends, posts } : undefined);
     // A child whose id was taken must be known as such before the body can cancel it, and with it somebody else's run.
     if (hasChosenId) await claim.fetchMail();
     for (const { operation } of batch) this.steps.recorded(operation);

@@ -1,10 +1,11 @@
 import { encode, encodeThrown } from '../../encoding/values.js';
+import { DAY } from '../engine/address.js';
 import type { Claim } from '../engine/claim.js';
 import { RunConflictError } from '../engine/errors.js';
 import type { NewRun, Post } from '../store/store.js';
 import { type Agenda, Occurrence, type Outcome } from './agenda.js';
 import type { Identity } from './identity.js';
-import type { Operation, Purpose } from './operation.js';
+import type { ActorCall, Operation, Purpose } from './operation.js';
 
 type Child = Extract<Purpose, { kind: 'child' }>;
 
@@ -64,9 +65,11 @@ export class Children {
 
   private start({ run }: Claim, operation: Operation): Outcome {
     if (operation.cancellation) return { state: 'cancelled', value: encodeThrown(operation.cancellation, Infinity) };
-    const { definition, input, id: wanted } = operation.purpose as Child;
+    const purpose = operation.purpose as Child;
     const { identity } = this;
     const seed = identity.childSeedOf(operation);
+    if ('call' in purpose) return this.call(run.id, operation, purpose.call, purpose.input, seed);
+    const { definition, input, id: wanted } = purpose;
     const isSpent = wanted !== undefined && identity.spentIds.has(storedId(wanted));
     const id = isSpent ? `${wanted}~${identity.retryCount}` : (wanted ?? identity.childIdOf(operation));
     if (this.byId.has(id)) return conflict(id, operation);
@@ -74,5 +77,14 @@ export class Children {
     const { name: workflow, version } = definition;
     const create: NewRun = { id, workflow, version, input, seed, parent: run.id, trace: run.trace };
     return { state: 'started', value: storedId(id), create };
+  }
+
+  /** A retry of the run that repeats a call which has happened gives it the same `key`, so the actor does not see it again. */
+  private call(run: string, operation: Operation, { to, kind, method }: ActorCall, args: string, key: string): Outcome {
+    const id = this.identity.childIdOf(operation);
+    const caller = kind === 'ask' ? { to: run, type: id } : undefined;
+    const receipt = { key: `run ${key}`, digest: '', keep: DAY };
+    const post = { ...to.post(kind, { method, key, keep: DAY, caller }, args), receipt, caller };
+    return caller ? { state: 'started', value: storedId(id), post } : { state: 'completed', post };
   }
 }

@@ -10,6 +10,7 @@ import {
   type Watcher,
   warnOnce,
 } from '../../../core/index.js';
+import type { Address } from '../engine/address.js';
 import type { Definition } from '../engine/definition.js';
 import type { StepWork } from '../engine/step.js';
 import type { TransactionBody } from '../engine/transaction-step.js';
@@ -18,12 +19,20 @@ import { type Branch, type Landmark, lineageOf } from './branch.js';
 import { Demand, decide, enter } from './demand.js';
 import type { StepOptions } from './workflow-context.js';
 
+export interface ActorCall {
+  readonly to: Address;
+  readonly kind: 'message' | 'ask';
+  readonly method: string;
+}
+
 /** What an operation is to do. A `fingerprint` is a digest of its input. */
 export type Purpose = { readonly fingerprint?: string | undefined } & (
   | { readonly kind: 'step' | 'undo'; readonly work: StepWork }
   | { readonly kind: 'step'; readonly transaction: TransactionBody }
   | { readonly kind: 'sleep' | 'receive'; readonly ms: number; readonly handler?: (payload: unknown) => unknown }
   | { readonly kind: 'child'; readonly definition: Definition; readonly input: string; id: string | undefined }
+  /** A call of a durable actor is begun by a commit and ended by mail, as a child is. */
+  | { readonly kind: 'child'; readonly call: ActorCall; readonly input: string; id: string | undefined }
 );
 
 /** Where in a body a call was made. */

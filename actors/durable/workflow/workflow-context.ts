@@ -1,4 +1,5 @@
 import type { DispatchOptions, Job, Task, TaskOptions } from '../../../core/index.js';
+import type { AnyMethods, DurableActor, Tells } from '../engine/address.js';
 import type { Workflow } from '../engine/definition.js';
 import type { StepContext } from '../engine/step.js';
 import type { SqlClient } from '../store/sql-client.js';
@@ -13,6 +14,17 @@ export interface OperationOptions {
 export interface StepOptions<T> extends OperationOptions, Pick<TaskOptions, 'retry' | 'timeout' | 'grace'> {
   /** Compensates for the step if it has completed and the run then faults or is cancelled. */
   undo?: ((result: T, ctx: StepContext) => unknown) | undefined;
+}
+
+interface ActorCalls<Methods> {
+  readonly tell: Tells<Methods, Task<void>>;
+  readonly ask: {
+    readonly [Name in keyof Tells<Methods, unknown> & keyof Methods]: Methods[Name] extends (
+      ...args: infer Args
+    ) => infer Result
+      ? (...args: Args) => Task<Awaited<Result>>
+      : never;
+  };
 }
 
 /** What a workflow's body can do. Each task is durable, and works with `all`, `race` and their kin. */
@@ -58,6 +70,9 @@ export interface WorkflowContext {
     input: NoInfer<I>,
     options?: OperationOptions & { id?: string | undefined; undo?: StepOptions<NoInfer<O>>['undo'] },
   ): Task<O>;
+  /** One key of a durable actor. Each call is recorded and made once. It cannot be taken back, so a cancel waits for its answer. */
+  actor<Methods>(actor: DurableActor<unknown, Methods>, key: string): ActorCalls<Methods>;
+  actor<Methods = AnyMethods>(name: string, key: string): ActorCalls<Methods>;
   /** When the latest thing that the body has heard of was recorded, in milliseconds since 1970. */
   now(): number;
   /** A number from 0 up to 1, which is the same on replay. */

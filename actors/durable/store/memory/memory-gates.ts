@@ -7,7 +7,7 @@ interface Gate extends GateRow {
 
 const nameOf = (workflow: string, key: string): string => JSON.stringify([workflow, key]);
 /** By code points, as the databases do. */
-const compareText = (a: string, b: string): number => Buffer.compare(Buffer.from(a), Buffer.from(b));
+export const compareText = (a: string, b: string): number => Buffer.compare(Buffer.from(a), Buffer.from(b));
 
 /** The tables of limits, in memory. */
 export class MemoryGates implements GateTables {

@@ -14,7 +14,19 @@ interface Shared {
 }
 
 const named = new WeakMap<Runtime, Map<string, Shared>>();
-const WAKING = new Set<Name>(['create', 'send', 'deliver', 'declare', 'kill', 'block', 'commit', 'tick', 'unblock']);
+const WAKING = new Set<Name>([
+  'create',
+  'send',
+  'deliver',
+  'post',
+  'settleLetter',
+  'declare',
+  'kill',
+  'block',
+  'commit',
+  'tick',
+  'unblock',
+]);
 
 export const isMemory = (location: string): boolean => location.startsWith(':memory:');
 

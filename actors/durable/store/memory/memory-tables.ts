@@ -20,6 +20,7 @@ import {
   type Tables,
 } from '../tables.js';
 import { Line } from './line.js';
+import { type ActorRow, MemoryActors } from './memory-actors.js';
 import { MemoryGates } from './memory-gates.js';
 
 /** A row's entry in its queue. */
@@ -27,19 +28,17 @@ interface Turn extends QueueEntry<Turn> {
   readonly row: Row;
 }
 
-interface Row extends RunRow {
+interface Row extends ActorRow {
   readonly waiting: OrderedQueue<Turn>;
   turn?: Turn;
-  payloads: Payloads;
   history: Entry[];
-  inbox: Message[];
   tags: Tags;
   readonly progress: { value: string }[];
-  /** By key, and by the number of their message. */
-  receipts?: Map<string | number | null, ReceiptRow>;
 }
 
-const nameOf = ({ workflow, version, isChild }: Queue): string => `${isChild} ${keyOf(workflow, version)}`;
+type QueueName = Omit<Queue, 'actorVersion'>;
+
+const nameOf = ({ workflow, version, isChild }: QueueName): string => `${isChild} ${keyOf(workflow, version)}`;
 
 /** The line that a run is in, if any. */
 function lineOf(row: RunRow): string | undefined {
@@ -55,6 +54,7 @@ export class MemoryTables implements Tables {
   readonly gates = new MemoryGates();
   private readonly lines = new Map<string, Line<Row>>();
   private readonly rows = new Map<string, Row>();
+  readonly actors = new MemoryActors(this.rows);
   private readonly queues = new Map<string, OrderedQueue<Turn>>();
   private readonly children = new Map<string, Set<Row>>();
   private readonly held = new Set<Row>();
@@ -68,7 +68,7 @@ export class MemoryTables implements Tables {
       number: ++this.lastNumber,
       format: FORMAT,
       waiting: this.queueOf({ workflow, version, isChild: parent !== null }),
-      state: 'pending',
+      state: start.actorVersion > 0 ? 'running' : 'pending',
       createdAt: now,
       startedAt: null,
       endedAt: null,
@@ -165,6 +165,7 @@ export class MemoryTables implements Tables {
 
   list({ workflow, state, parent, tags = {}, after, limit }: ListFilter): Row[] {
     const matches = (row: Row): boolean =>
+      row.actorVersion === 0 &&
       (workflow ?? row.workflow) === row.workflow &&
       (state ?? row.state) === row.state &&
       (parent ?? row.parent) === row.parent &&
@@ -240,12 +241,13 @@ export class MemoryTables implements Tables {
   }
 
   addReceipt(row: Row, receipt: ReceiptRow): void {
-    (row.receipts ??= new Map()).set(receipt.key, receipt).set(receipt.message, receipt);
+    (row.receipts ??= new Map()).set(receipt.key, receipt).set(receipt.message ?? receipt.key, receipt);
+    if (receipt.expiresAt !== null) this.actors.expiring.add(receipt.expiresAt, [row, receipt]);
   }
 
-  answer(row: Row, { message, threw, value }: Reply): void {
+  answer(row: Row, { message, threw, value }: Reply, expiresAt: number | null): void {
     const receipt = row.receipts?.get(message);
-    if (receipt?.value === null) this.addReceipt(row, { ...receipt, threw: Number(threw), value });
+    if (receipt?.value === null) this.addReceipt(row, { ...receipt, threw: Number(threw), value, expiresAt });
   }
 
   cursor(name: string): number | undefined {
@@ -265,7 +267,7 @@ export class MemoryTables implements Tables {
     if (to) (lines.get(to) ?? lines.set(to, new Line()).get(to))?.add(row);
   }
 
-  private queueOf(queue: Queue): OrderedQueue<Turn> {
+  private queueOf(queue: QueueName): OrderedQueue<Turn> {
     const key = nameOf(queue);
     if (!this.queues.has(key)) this.queues.set(key, new OrderedQueue<Turn>((a, b) => isDueBefore(a.row, b.row)));
     return this.queues.get(key) as OrderedQueue<Turn>;
@@ -275,7 +277,8 @@ export class MemoryTables implements Tables {
   private findWaiting(queue: Queue, isWanted: (row: Row) => boolean): Row | undefined {
     const waiting = this.queueOf(queue);
     const passed: Turn[] = [];
-    while (waiting.size > 0 && !isWanted((waiting.peek() as Turn).row)) passed.push(waiting.shift() as Turn);
+    const isOurs = (row: Row): boolean => row.actorVersion <= queue.actorVersion && isWanted(row);
+    while (waiting.size > 0 && !isOurs((waiting.peek() as Turn).row)) passed.push(waiting.shift() as Turn);
     const found = waiting.peek()?.row;
     for (const turn of passed) waiting.add(turn);
     return found;

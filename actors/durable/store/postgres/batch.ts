@@ -3,11 +3,13 @@ import type { Call, Commit } from '../store.js';
 /** A call as the server takes it. Neighbouring commits that only add entries are one, which costs it far less. */
 type Group = Call | ['entries', Commit[]];
 
-const hasOutput = ({ creates, sends, replies, progress, release }: Commit): boolean =>
-  !!(release || creates?.length || sends?.length || replies?.length || progress?.length);
+const hasOutput = ({ creates, sends, posts, replies, progress, release }: Commit): boolean =>
+  !!(release || creates?.length || sends?.length || posts?.length || replies?.length || progress?.length);
 
 const addsOnlyEntries = (commit: Commit): boolean =>
-  !(commit.consumed?.length || commit.restored?.length || hasOutput(commit)) && commit.snapshot === undefined;
+  !(commit.consumed?.length || commit.restored?.length || hasOutput(commit)) &&
+  commit.snapshot === undefined &&
+  (commit.through ?? commit.actorVersion ?? commit.failures) === undefined;
 
 export function groupsOf(calls: readonly Call[]): Group[] {
   const groups: Group[] = [];
@@ -33,17 +35,19 @@ export const ungroup = (groups: readonly Group[], results: unknown[]): unknown[]
 
 /** The runs that a call may wait for. An insert does too, if it meets a row that another node is changing. */
 export function locksOf([name, argument]: Call): string[] {
-  if (name === 'send' || name === 'deliver') return [argument.to];
+  if (name === 'send' || name === 'deliver' || name === 'post') return [argument.to];
   if (name === 'create' || name === 'kill' || name === 'block') return [argument.id];
   if (name !== 'commit') return [];
-  const { id, sends = [], creates = [] } = argument;
-  return [id, ...sends.map(({ to }) => to), ...creates.map((child) => child.id)];
+  const { id, sends = [], posts = [], creates = [] } = argument;
+  return [id, ...[...sends, ...posts].map(({ to }) => to), ...creates.map((child) => child.id)];
 }
 
 /** Whether other nodes should look at once after this call. */
 export function isNews([name, argument]: Call): boolean {
   if (name === 'commit') return hasOutput(argument);
-  return ['create', 'send', 'deliver', 'kill', 'block', 'tick', 'unblock', 'load'].includes(name);
+  return ['create', 'send', 'deliver', 'post', 'settleLetter', 'kill', 'block', 'tick', 'unblock', 'load'].includes(
+    name,
+  );
 }
 
 /** Whether the call shows that its caller has workflows with limits. */

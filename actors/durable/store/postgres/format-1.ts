@@ -19,7 +19,11 @@ function translate([name, argument]: Call): Translation {
     case 'details':
       return constant({ tags: {}, progress: null });
     case 'backlogs':
+    case 'actors':
+    case 'deadLetters':
       return constant([]);
+    case 'waiting':
+      return constant(0);
     default:
       return name === 'list' && Object.keys(argument.tags ?? {}).length > 0
         ? constant([])

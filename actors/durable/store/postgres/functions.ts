@@ -24,7 +24,7 @@ const pageOf = (query: string, key: string, text: string): string => `(
   ) p WHERE coalesce(before, 0) < ${PAGE.size})`;
 
 const IN_QUEUE = `workflow = q.name AND version = q.number AND (parent IS NOT NULL) = q.is_child
-  AND owner IS DISTINCT FROM me`;
+  AND actor_version <= coalesce((s->'actors'->>q.name)::bigint, 0) AND owner IS DISTINCT FROM me`;
 
 /** The first runs of the queue `q` that are due, and that are ranked. */
 const candidates = (condition: string, order: string): string => `SELECT * FROM (
@@ -40,6 +40,7 @@ const TAGGED = `number IN (SELECT run FROM tags WHERE name = tag AND value = tex
 const listOf = (condition: string): string => `(
   SELECT coalesce(jsonb_agg(summary_of(r) ORDER BY created_at DESC, id DESC), '[]') FROM (
     SELECT * FROM runs WHERE (w IS NULL OR workflow = w) AND (s IS NULL OR state = s) AND (p IS NULL OR parent = p)
+      AND actor_version = 0
       AND (after_id IS NULL OR (created_at, id) < (after_at, after_id)) AND ${condition}
       ORDER BY created_at DESC, id DESC LIMIT most) r)`;
 
@@ -146,12 +147,17 @@ CREATE FUNCTION summary_of(r runs) RETURNS jsonb LANGUAGE sql AS $$
     'wakeAt', CASE WHEN r.owner IS NULL THEN r.available_at END) $$;
 
 CREATE FUNCTION release_run(n bigint, p jsonb) RETURNS void LANGUAGE plpgsql AS $$
-DECLARE t float8 := now_ms(); at_gate bigint; stand int;
+DECLARE t float8 := now_ms(); at_gate bigint; stand int; is_actor boolean;
 BEGIN
   CASE p->>'kind'
   WHEN 'park' THEN
     UPDATE runs SET owner = NULL, problem = p->>'problem', is_passed = is_passed OR serial > 0,
-      available_at = CASE WHEN mail > (p->>'seen')::bigint THEN t ELSE (p->>'until')::float8 END WHERE number = n;
+      available_at = CASE WHEN mail > (p->>'seen')::bigint THEN t ELSE (p->>'until')::float8 END WHERE number = n
+      RETURNING actor_version > 0 INTO is_actor;
+    IF is_actor THEN
+      DELETE FROM entries WHERE run = n;
+      PERFORM delete_vacant(ARRAY[n]);
+    END IF;
   WHEN 'finish' THEN
     UPDATE runs r SET owner = NULL, available_at = NULL, state = p->>'state', ended_at = t, gate = NULL, place = ${Place.None}
       FROM runs was WHERE r.number = n AND was.number = n RETURNING was.gate, was.place INTO at_gate, stand;
@@ -184,7 +190,7 @@ BEGIN
 END $$;
 
 CREATE FUNCTION commit_claim(c jsonb) RETURNS boolean LANGUAGE plpgsql AS $$
-DECLARE n bigint; item jsonb; turn bigint := c->>'serial';
+DECLARE n bigint; item jsonb; turn bigint := c->>'serial'; other text;
 BEGIN
   -- Never a lower serial: a commit on a connection that was given up may arrive after later ones.
   UPDATE runs SET serial = turn, takeovers = CASE WHEN c->>'isProgress' = 'true' THEN 0 ELSE takeovers END,
@@ -205,19 +211,30 @@ BEGIN
   IF c ? 'snapshot' THEN UPDATE payloads SET snapshot = c->>'snapshot' WHERE run = n; END IF;
   IF c ? 'replies' THEN
     FOR item IN SELECT jsonb_array_elements(c->'replies') LOOP
-      UPDATE receipts SET threw = (item->'threw' = 'true')::int, value = item->>'value'
+      UPDATE receipts SET threw = (item->'threw' = 'true')::int, value = item->>'value',
+        expires_at = now_ms() + (item->>'keep')::float8
         WHERE run = n AND message = (item->>'message')::bigint AND value IS NULL;
     END LOOP;
   END IF;
   IF c ? 'progress' THEN PERFORM add_progress(n, c->'progress'); END IF;
+  IF c ?| '{through,actorVersion,failures}' THEN PERFORM commit_actor(n, c); END IF;
   IF c ? 'creates' THEN
     FOR item IN SELECT jsonb_array_elements(c->'creates') LOOP
-      IF create_run(item) IS NOT NULL THEN
+      other := create_run(item);
+      IF other IS NOT NULL AND (item->>'parent' IS NOT NULL OR other <> item->>'workflow') THEN
         PERFORM send_post(jsonb_build_object('to', c->'id', 'kind', 'conflict', 'type', item->'id'));
       END IF;
     END LOOP;
   END IF;
-  IF c->'sends' <> '[]' THEN PERFORM send_post(value) FROM jsonb_array_elements(c->'sends'); END IF;
+  IF c->'sends' <> '[]' THEN
+    FOR item IN SELECT jsonb_array_elements(c->'sends') LOOP
+      other := send_post(item);
+      IF item->>'kind' = 'message' AND coalesce(other, '') NOT IN ('pending', 'running') THEN
+        PERFORM send_post(jsonb_build_object('to', c->'id', 'kind', 'faulted', 'type', item->'to', 'payload', item->'type'));
+      END IF;
+    END LOOP;
+  END IF;
+  IF c->'posts' <> '[]' THEN PERFORM post(value) FROM jsonb_array_elements(c->'posts'); END IF;
   IF c ? 'release' THEN PERFORM release_run(n, c->'release'); END IF;
   RETURN true;
 END $$;
@@ -248,8 +265,13 @@ CREATE FUNCTION queues_of(s jsonb) RETURNS TABLE (name text, number bigint, is_c
 
 CREATE FUNCTION sync(s jsonb) RETURNS jsonb LANGUAGE plpgsql AS $$
 DECLARE t float8 := now_ms(); me text := s->>'owner'; most bigint := s->>'limit'; held jsonb; due bigint[]; n bigint;
-  claims jsonb[] := '{}'; item jsonb; size bigint := 0; soonest float8; made int := 0; at_gate bigint;
+  claims jsonb[] := '{}'; item jsonb; size bigint := 0; soonest float8; made int := 0; at_gate bigint; sweep_at float8;
 BEGIN
+  IF s ? 'actors' THEN
+    sweep_at := sweep(t);
+    -- What that has posted is due.
+    t := now_ms();
+  END IF;
   SELECT coalesce(jsonb_agg(jsonb_build_array(id, epoch, mail)), '[]') INTO held FROM runs
     WHERE owner = me AND (s->'workflows') || (s->'children') <> '[]';
   IF EXISTS (SELECT FROM runs WHERE place = ${Place.Ranked}) THEN due := ${dueOf(`${DUE} UNION ALL ${RANKED}`)};
@@ -272,7 +294,7 @@ BEGIN
     SELECT min(available_at) INTO soonest FROM queues_of(s) q, LATERAL (
       SELECT available_at FROM runs WHERE ${IN_QUEUE} AND available_at > t ORDER BY available_at LIMIT 1) head;
   END IF;
-  RETURN jsonb_build_object('now', t, 'held', held, 'claims', claims, 'next', soonest);
+  RETURN jsonb_build_object('now', t, 'held', held, 'claims', claims, 'next', least(soonest, sweep_at));
 END $$;
 
 -- "at_gate" is the gate that must count the run as admitted, if it has waited there.
@@ -351,11 +373,11 @@ CREATE FUNCTION load_run(d jsonb) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE n bigint; g gates;
 BEGIN
   INSERT INTO runs (id, workflow, version, parent, format, state, seed, created_at, started_at, ended_at,
-      available_at, epoch, takeovers, mail, problem, trace, ripe_at, priority, place, timeout, deadline)
+      available_at, epoch, takeovers, mail, problem, trace, ripe_at, priority, place, timeout, deadline, actor_version)
     SELECT * FROM jsonb_to_record(d->'run') AS r (id text, workflow text, version bigint, parent text, format int,
       state text, seed text, "createdAt" float8, "startedAt" float8, "endedAt" float8, "availableAt" float8,
       epoch bigint, takeovers bigint, mail bigint, problem text, trace text, "ripeAt" float8,
-      priority float8, place int, timeout float8, deadline float8)
+      priority float8, place int, timeout float8, deadline float8, "actorVersion" bigint)
     ON CONFLICT (id) DO NOTHING RETURNING number INTO n;
   IF n IS NULL THEN
     RETURN (SELECT CASE WHEN created_at = (d->'run'->>'createdAt')::float8 THEN 'present' ELSE 'conflict' END
@@ -365,7 +387,7 @@ BEGIN
   PERFORM add_entries(n, d->'history'), add_messages(n, d->'inbox'), add_progress(n, d->'progress');
   INSERT INTO tags SELECT n, key, value FROM jsonb_each_text(d->'tags');
   INSERT INTO receipts SELECT n, r.* FROM jsonb_to_recordset(d->'receipts')
-    AS r (key text, digest text, message bigint, threw int, value text);
+    AS r (key text, digest text, message bigint, threw int, value text, "expiresAt" float8);
   IF d ? 'application' THEN
     g := join_gate(d->'run'->>'workflow', d->'application', d->'run'->'place' = '${Place.Holding}');
     UPDATE runs SET gate = g.number, available_at = CASE WHEN place = ${Place.Holding} THEN available_at END WHERE number = n;
@@ -416,6 +438,7 @@ BEGIN
   WHEN 'loadCursor' THEN
     INSERT INTO schedules VALUES (a->>'name', (a->>'last')::float8)
       ON CONFLICT (name) DO UPDATE SET last = greatest(schedules.last, excluded.last);
+  ELSE RETURN actor_call(op, a);
   END CASE;
   RETURN NULL;
 END $$;
@@ -442,10 +465,11 @@ BEGIN
   IF posts IS NOT NULL THEN PERFORM send_post(post) FROM unnest(posts) post; END IF;
   FOR item IN SELECT jsonb_array_elements(calls) LOOP
     IF item->>0 = 'commit' THEN result := to_jsonb(commit_claim(item->1));
+    ELSIF item->>0 = 'post' THEN result := post(item->1);
     ELSE result := make_call(item->>0, item->1);
     END IF;
     results := array_append(results, result);
-    IF item->>0 IN ('history', 'mail', 'get', 'answers', 'progress', 'details') THEN
+    IF item->>0 IN ('history', 'mail', 'get', 'answers', 'progress', 'details', 'deadLetters') THEN
       size := size + pg_column_size(result);
       EXIT WHEN size > ${LARGEST_ANSWER};
     END IF;

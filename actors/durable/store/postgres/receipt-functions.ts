@@ -37,7 +37,7 @@ BEGIN
   FOR a IN SELECT q.value->>'id' AS id, q.value->>'key' AS key, coalesce(p.threw = 1, false) AS threw, p.value
     FROM jsonb_array_elements(questions) q LEFT JOIN runs r ON r.id = q.value->>'id'
     LEFT JOIN receipts p ON p.run = r.number AND p.key = q.value->>'key'
-    WHERE p.value IS NOT NULL OR r.number IS NULL OR r.ended_at IS NOT NULL
+    WHERE p.value IS NOT NULL OR p.run IS NULL OR r.ended_at IS NOT NULL
   LOOP
     found_so_far := array_append(found_so_far, to_jsonb(a));
     size := size + coalesce(octet_length(a.value), 0) + ${PAGE.overhead};

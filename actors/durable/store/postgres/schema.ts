@@ -1,6 +1,7 @@
 import type { Client, QueryConfig } from 'pg';
 import { messageOf } from '../../../../core/index.js';
 import { StoreError } from '../../../encoding/errors.js';
+import { ACTOR_FUNCTIONS } from './actor-functions.js';
 import { FUNCTIONS } from './functions.js';
 import { GATE_FUNCTIONS } from './gate-functions.js';
 import { RECEIPT_FUNCTIONS } from './receipt-functions.js';
@@ -89,7 +90,10 @@ const MIGRATIONS = [
   CREATE INDEX runs_due ON runs (workflow, version, (parent IS NOT NULL), available_at) WHERE available_at IS NOT NULL;
   ALTER TABLE runs ADD COLUMN ripe_at float8, ADD COLUMN priority float8 NOT NULL DEFAULT 0,
     ADD COLUMN place int NOT NULL DEFAULT 0, ADD COLUMN gate bigint, ADD COLUMN timeout float8, ADD COLUMN deadline float8,
-    ADD COLUMN build text, ADD COLUMN is_passed boolean NOT NULL DEFAULT false;
+    ADD COLUMN build text, ADD COLUMN is_passed boolean NOT NULL DEFAULT false,
+    ADD COLUMN actor_version bigint NOT NULL DEFAULT 0;
+  DROP INDEX runs_created;
+  CREATE INDEX runs_created ON runs (created_at, id) WHERE actor_version = 0;
   CREATE INDEX runs_at_gate ON runs (gate, place, priority DESC, number) WHERE gate IS NOT NULL;
   CREATE INDEX runs_ranked ON runs (workflow, version, (parent IS NOT NULL), priority DESC, number) WHERE place = 3;
   CREATE TABLE limits (workflow text COLLATE "C" PRIMARY KEY, concurrency bigint, count bigint, per float8);
@@ -115,9 +119,24 @@ const MIGRATIONS = [
     message bigint,
     threw int NOT NULL DEFAULT 0,
     value text,
+    expires_at float8,
     PRIMARY KEY (run, key)
   );
   CREATE INDEX receipts_asked ON receipts (run, message) WHERE value IS NULL;
+  CREATE INDEX receipts_expiring ON receipts (expires_at) WHERE expires_at IS NOT NULL;
+  CREATE TABLE delayed (number bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, at float8 NOT NULL, post jsonb NOT NULL);
+  CREATE INDEX delayed_due ON delayed (at, number);
+  CREATE TABLE dead_letters (
+    number bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    id text COLLATE "C" NOT NULL,
+    workflow text NOT NULL,
+    at float8 NOT NULL,
+    type text NOT NULL,
+    payload text NOT NULL,
+    error text NOT NULL
+  );
+  CREATE INDEX dead_letters_of ON dead_letters (id, number);
+  CREATE TABLE copies (digest text PRIMARY KEY);
   CREATE TABLE outbox (number bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, post jsonb NOT NULL);
   ALTER TABLE callboard_format ADD COLUMN identity text NOT NULL DEFAULT md5(random()::text || clock_timestamp());
   DROP FUNCTION IF EXISTS now_ms, create_run, send_post, add_entries, add_messages, entries_of, messages_of, summary_of,
@@ -165,6 +184,7 @@ export async function migrate(client: Client, schema: string, server: string): P
     FUNCTIONS,
     GATE_FUNCTIONS,
     RECEIPT_FUNCTIONS,
+    ACTOR_FUNCTIONS,
     `UPDATE callboard_format SET format = ${MIGRATIONS.length}`,
   ];
   // As one message, so that a node which stalls holds no lock on a table.

@@ -3,6 +3,7 @@ import { NO_LIMIT } from '../gates.js';
 import type { Application, Cursor, Dump, RunDump } from '../store.js';
 import type { RunRow, Tables } from '../tables.js';
 import type { Database } from './library.js';
+import type { SqliteTables } from './sqlite-tables.js';
 
 const PAGE = { runs: 500, characters: 16 * 2 ** 20 };
 
@@ -12,7 +13,7 @@ function applicationOf({ gate, workflow }: RunRow, { gates }: Tables): Applicati
 }
 
 /** The runs after the one with that number. */
-export function dump(database: Database, tables: Tables, after: number): Dump {
+export function dump(database: Database, tables: SqliteTables, after: number): Dump {
   const isInUse = !!database.prepare('SELECT 1 FROM runs WHERE owner IS NOT NULL AND available_at > ?').get(wallTime());
   const following = database.prepare('SELECT id FROM runs WHERE number > ? ORDER BY number LIMIT 1');
   const runs: RunDump[] = [];
@@ -21,7 +22,9 @@ export function dump(database: Database, tables: Tables, after: number): Dump {
     const found = following.get(next) as { id: string } | undefined;
     if (!found) {
       const cursors = database.prepare('SELECT name, last FROM schedules').all() as Cursor[];
-      return { runs, cursors, next: null, isInUse };
+      const all = Number.MAX_SAFE_INTEGER;
+      const deadLetters = [...tables.actors.deadLetters({ after: 0, limit: all })];
+      return { runs, cursors, delayed: tables.actors.delayed(Number.MAX_VALUE, all), deadLetters, next: null, isInUse };
     }
     const row = tables.find(found.id) as RunRow;
     const run = { ...row, ...tables.payloads(row) };
@@ -36,5 +39,5 @@ export function dump(database: Database, tables: Tables, after: number): Dump {
     });
     next = row.number;
   }
-  return { runs, cursors: [], next, isInUse };
+  return { runs, cursors: [], delayed: [], deadLetters: [], next, isInUse };
 }

@@ -33,7 +33,18 @@ const newTables = (temp: string): string => `
     message INTEGER,
     threw INTEGER NOT NULL,
     value TEXT,
+    expires_at REAL,
     PRIMARY KEY (run, key)
+  ) STRICT;
+  CREATE ${temp} TABLE delayed (number INTEGER PRIMARY KEY, at REAL NOT NULL, post TEXT NOT NULL) STRICT;
+  CREATE ${temp} TABLE dead_letters (
+    number INTEGER PRIMARY KEY AUTOINCREMENT,
+    id TEXT NOT NULL,
+    workflow TEXT NOT NULL,
+    at REAL NOT NULL,
+    type TEXT NOT NULL,
+    payload TEXT NOT NULL,
+    error TEXT NOT NULL
   ) STRICT;`;
 
 /** Entry n takes a file from format n to format n + 1. Never change one that has been released. */
@@ -102,12 +113,18 @@ const MIGRATIONS = [
   ALTER TABLE runs ADD COLUMN deadline REAL;
   ALTER TABLE runs ADD COLUMN build TEXT;
   ALTER TABLE runs ADD COLUMN is_passed INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE runs ADD COLUMN actor_version INTEGER NOT NULL DEFAULT 0;
+  DROP INDEX runs_created;
+  CREATE INDEX runs_created ON runs (created_at, id) WHERE actor_version = 0;
   CREATE INDEX runs_at_gate ON runs (gate, place, priority DESC) WHERE gate IS NOT NULL;
   CREATE INDEX runs_ranked ON runs (workflow, version, parent IS NOT NULL, priority DESC) WHERE place = 3;
   ${newTables('')}
   CREATE INDEX gates_expiring ON gates (expires_at) WHERE expires_at IS NOT NULL;
   CREATE INDEX tags_found ON tags (name, value);
   CREATE INDEX receipts_asked ON receipts (run, message) WHERE value IS NULL;
+  CREATE INDEX receipts_expiring ON receipts (expires_at) WHERE expires_at IS NOT NULL;
+  CREATE INDEX delayed_due ON delayed (at);
+  CREATE INDEX dead_letters_of ON dead_letters (id);
   -- A process of format 1 may still have the file open. It loses its runs, which wait out their leases. Every claim
   -- of its own sets "serial", so that column is now only there to stop it.
   UPDATE runs SET owner = NULL, epoch = epoch + 1, takeovers = takeovers + 1 WHERE owner IS NOT NULL;
@@ -151,7 +168,8 @@ export function viewAsCurrent(database: Database, path: string): number {
   const format = formatOf(database, path);
   if (format === 1) {
     database.exec(`CREATE TEMP VIEW runs AS SELECT *, 1 AS format, serial AS commits, NULL AS ripe_at, 0 AS priority,
-        0 AS place, NULL AS gate, NULL AS timeout, NULL AS deadline, NULL AS build, 0 AS is_passed FROM main.runs;
+        0 AS place, NULL AS gate, NULL AS timeout, NULL AS deadline, NULL AS build, 0 AS is_passed,
+        0 AS actor_version FROM main.runs;
       ${newTables('TEMP')}
       CREATE TEMP VIEW run_payloads AS SELECT * FROM main.payloads;
       CREATE TEMP VIEW run_entries AS SELECT *, NULL AS fingerprint FROM main.entries`);

@@ -20,14 +20,16 @@ import {
   type Tables,
 } from '../tables.js';
 import type { Database } from './library.js';
+import { SqliteActors } from './sqlite-actors.js';
 import { SqliteGates } from './sqlite-gates.js';
 import { LIMIT, Statements } from './statements.js';
 
 const RUNS = `SELECT number, id, workflow, version, parent, format, state, seed, created_at AS createdAt,
   started_at AS startedAt, ended_at AS endedAt, available_at AS availableAt, owner, epoch, commits AS serial, takeovers,
-  mail, problem, trace, ripe_at AS ripeAt, priority, place, gate, timeout, deadline, build, is_passed AS isPassed FROM runs`;
+  mail, problem, trace, ripe_at AS ripeAt, priority, place, gate, timeout, deadline, build, is_passed AS isPassed,
+  actor_version AS actorVersion FROM runs`;
 const IN_QUEUE =
-  'INDEXED BY runs_due WHERE workflow = ? AND version = ? AND (parent IS NOT NULL) = ? AND owner IS NOT ?';
+  'INDEXED BY runs_due WHERE workflow = ? AND version = ? AND (parent IS NOT NULL) = ? AND actor_version <= ? AND owner IS NOT ?';
 
 const FIND = `${RUNS} WHERE id = ?`;
 const DUE = `${RUNS} ${IN_QUEUE} AND available_at <= ? ORDER BY available_at ${LIMIT}`;
@@ -35,23 +37,26 @@ const NEXT_DUE = `SELECT available_at AS at FROM runs ${IN_QUEUE} AND available_
 const IN_TURN = `ORDER BY priority DESC, number ${LIMIT}`;
 const RANKED = `${RUNS} INDEXED BY runs_ranked
   WHERE place = ${Place.Ranked} AND workflow = ? AND version = ? AND (parent IS NOT NULL) = ? ${IN_TURN}`;
-const RECEIPTS = 'SELECT key, digest, message, threw, value FROM receipts WHERE run = ?';
+const RECEIPTS = 'SELECT key, digest, message, threw, value, expires_at AS expiresAt FROM receipts WHERE run = ?';
 
 /** The tables in a SQLite database. */
 export class SqliteTables extends Statements implements Tables {
   readonly gates: SqliteGates;
+  readonly actors: SqliteActors;
 
   constructor(database: Database) {
     super(database);
     this.gates = new SqliteGates(database);
+    this.actors = new SqliteActors(database);
   }
 
   insert({ id, workflow, version, input, seed, parent, trace }: RunIdentity, now: number, start: Start): RowKey {
-    const { availableAt, ripeAt, priority, place, timeout } = start;
+    const { availableAt, ripeAt, priority, place, timeout, actorVersion } = start;
     const number = this.add(
       `INSERT INTO runs (id, workflow, version, parent, seed, trace, format, created_at, available_at, ripe_at, priority,
-        place, timeout) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+        place, timeout, actor_version, state) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
       ...[id, workflow, version, parent, seed, trace, FORMAT, now, availableAt, ripeAt, priority, place, timeout],
+      ...[actorVersion, actorVersion > 0 ? 'running' : 'pending'],
     );
     this.write('INSERT INTO run_payloads (run, input) VALUES (?, ?)', number, input);
     return { number };
@@ -86,12 +91,12 @@ export class SqliteTables extends Statements implements Tables {
     return this.all(`${RUNS} WHERE parent = ?`, id);
   }
 
-  due({ workflow, version, isChild }: Queue, owner: string, now: number, limit: number): RunRow[] {
-    return this.all(DUE, workflow, version, Number(isChild), owner, now, limit);
+  due({ workflow, version, isChild, actorVersion }: Queue, owner: string, now: number, limit: number): RunRow[] {
+    return this.all(DUE, workflow, version, Number(isChild), actorVersion, owner, now, limit);
   }
 
-  nextDue({ workflow, version, isChild }: Queue, owner: string, now: number): number | null {
-    return this.one<{ at: number }>(NEXT_DUE, workflow, version, Number(isChild), owner, now)?.at ?? null;
+  nextDue({ workflow, version, isChild, actorVersion }: Queue, owner: string, now: number): number | null {
+    return this.one<{ at: number }>(NEXT_DUE, workflow, version, Number(isChild), actorVersion, owner, now)?.at ?? null;
   }
 
   atGate(gate: number, place: number, limit: number): RunRow[] {
@@ -118,7 +123,7 @@ export class SqliteTables extends Statements implements Tables {
     const pairs = Object.entries(tags);
     const filters = Object.entries({ workflow, state, parent }).filter(([, value]) => value !== undefined);
     const conditions = [
-      'true',
+      'actor_version = 0',
       ...filters.map(([column]) => `${column} = ?`),
       ...pairs.map(() => 'number IN (SELECT run FROM tags WHERE name = ? AND value = ?)'),
       ...(after ? ['(created_at, id) < (?, ?)'] : []),
@@ -202,13 +207,23 @@ export class SqliteTables extends Statements implements Tables {
     return this.all(RECEIPTS, number);
   }
 
-  addReceipt({ number }: RowKey, { key, digest, message, threw, value }: ReceiptRow): void {
-    this.write('INSERT INTO receipts VALUES (?, ?, ?, ?, ?, ?)', number, key, digest, message, threw, value);
+  addReceipt({ number }: RowKey, { key, digest, message, threw, value, expiresAt }: ReceiptRow): void {
+    this.write(
+      'REPLACE INTO receipts VALUES (?, ?, ?, ?, ?, ?, ?)',
+      number,
+      key,
+      digest,
+      message,
+      threw,
+      value,
+      expiresAt,
+    );
   }
 
-  answer({ number }: RowKey, { message, threw, value }: Reply): void {
-    const sql = 'UPDATE receipts SET threw = ?, value = ? WHERE run = ? AND message = ? AND value IS NULL';
-    this.write(sql, Number(threw), value, number, message);
+  answer({ number }: RowKey, { message, threw, value }: Reply, expiresAt: number | null): void {
+    const sql =
+      'UPDATE receipts SET threw = ?, value = ?, expires_at = ? WHERE run = ? AND message = ? AND value IS NULL';
+    this.write(sql, Number(threw), value, expiresAt, number, message);
   }
 
   cursor(name: string): number | undefined {

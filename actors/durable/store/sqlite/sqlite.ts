@@ -4,7 +4,6 @@ import { StoreError } from '../../../encoding/errors.js';
 import { sizeOfAnswer } from '../pages.js';
 import { Rules } from '../rules.js';
 import { type Backend, type Call, FORMAT, isRead, LARGEST_ANSWER, perform, refusals } from '../store.js';
-import type { Tables } from '../tables.js';
 import { dump } from './dump.js';
 import { checkWritable, explain, LOCK_WAIT, openFile } from './file.js';
 import type { Database, Statement } from './library.js';
@@ -37,7 +36,7 @@ async function despiteLocks<T>(path: string, clock: Clock, action: () => T): Pro
 /** One connection to the file. */
 interface Session {
   readonly database: Database;
-  readonly tables: Tables;
+  readonly tables: SqliteTables;
   readonly rules: Rules;
   readonly dataVersion: Statement;
   readonly mayWrite: boolean;

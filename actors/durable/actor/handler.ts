@@ -1,0 +1,197 @@
+import { ClosedError, Flag, type TaskContext, type TaskNode, warnOnce } from '../../../core/index.js';
+import { decode, decodeLeniently, encode, encodeThrown } from '../../encoding/values.js';
+import { Address, type Envelope } from '../engine/address.js';
+import type { Claim } from '../engine/claim.js';
+import { RunConflictError, TakeoverLimitError } from '../engine/errors.js';
+import { addressOf, titleOf } from '../store/actor-store.js';
+import type { Message } from '../store/store.js';
+import type { Behaviour } from './behaviour.js';
+import type { Committer } from './committer.js';
+import { Effects } from './effects.js';
+import { Life } from './life.js';
+import { expiryOf, stateOf } from './snapshot.js';
+
+/** The method of an ask that only has the state opened, and so migrated. No method can have this name. */
+export const OPEN = '';
+
+/** A message of the mailbox, or a timer that is due. */
+export interface Delivery extends Pick<Message, 'kind' | 'type' | 'payload' | 'at'> {
+  readonly number?: number;
+  /** The timer's name. */
+  readonly name?: string;
+}
+
+/** Thrown for a message that only newer code can handle. */
+const TOO_NEW = Symbol('too new');
+
+/** Takes an actor through one message after another, and puts what comes of each in the next commit. */
+export class Handler {
+  private readonly self: Address;
+  private life: Life | undefined = undefined;
+
+  constructor(
+    private readonly claim: Claim,
+    private readonly behaviour: Behaviour,
+    private readonly committer: Committer,
+  ) {
+    this.self = new Address(behaviour, addressOf(claim.run.id).key);
+  }
+
+  /** Forgets the state if it has expired by that time. */
+  expire(time: number): void {
+    if (expiryOf(this.committer.snapshot) > time) return;
+    this.committer.snapshot = this.life = undefined;
+    this.committer.changed();
+  }
+
+  /** Gives false if the message must stay for another owner. */
+  async handle(delivery: Delivery): Promise<boolean> {
+    const { claim, committer } = this;
+    if (delivery.kind !== 'message' && delivery.kind !== 'ask') return this.bounced(delivery);
+    const envelope: Envelope = JSON.parse(delivery.type);
+    this.expire(delivery.at);
+    const effects = new Effects((committer.snapshot?.timers ?? []).filter(({ name }) => name !== delivery.name));
+    const { timers } = effects;
+    try {
+      if (claim.takeoverError) throw this.poison(envelope);
+      const task = claim.ctx.run((scope) => this.run(envelope, delivery, effects, scope), {
+        name: `${this.behaviour.name}.${envelope.method}`,
+      }) as TaskNode;
+      task.mark(Flag.Observed);
+      claim.track(task);
+      await task.wait();
+      if (this.life) this.life.turn = undefined;
+      // A handler that this engine has cut short is as good as not run. The next owner runs it.
+      if (task.state !== 'completed' && claim.ctx.cancelRequested) return false;
+      this.succeed(envelope, delivery, effects, task.result);
+    } catch (error) {
+      this.life = undefined;
+      if (error === TOO_NEW) {
+        committer.batch.actorVersion = envelope.version;
+        committer.changed();
+        return false;
+      }
+      if (committer.snapshot && delivery.name !== undefined) committer.snapshot = { ...committer.snapshot, timers };
+      this.fail(envelope, delivery, error);
+    }
+    return this.consumed(delivery);
+  }
+
+  private async run(
+    { method, key, version }: Envelope,
+    { payload }: Delivery,
+    effects: Effects,
+    scope: TaskContext,
+  ): Promise<unknown> {
+    const life = this.life ?? (await this.open());
+    // It may have outlasted its grace.
+    scope.throwIfCancelled();
+    this.life = life;
+    if (version > this.behaviour.version && !life.has(method)) throw TOO_NEW;
+    life.turn = { key, effects, scope };
+    return method === OPEN ? undefined : life.call(method, decode(payload) as unknown[]);
+  }
+
+  /** A migration is stored whatever becomes of the message that it was made for. */
+  private async open(): Promise<Life> {
+    const { behaviour, committer, claim } = this;
+    const { snapshot } = committer;
+    const state = snapshot ? await stateOf(snapshot, behaviour) : (decode(behaviour.initial) as object);
+    if (snapshot && snapshot === committer.snapshot && snapshot.version < behaviour.version) {
+      committer.snapshot = { ...snapshot, version: behaviour.version, state: this.encode(state) };
+      committer.batch.actorVersion = behaviour.version;
+    }
+    const life = new Life(state, this.self, claim.host);
+    await life.open();
+    return life;
+  }
+
+  /** Throws, with nothing changed, if the state or the result cannot be stored. */
+  private succeed(envelope: Envelope, delivery: Delivery, effects: Effects, result: unknown): void {
+    const { behaviour, committer } = this;
+    const { host } = this.claim;
+    const { batch, snapshot: before } = committer;
+    const { timers, isDeleted } = effects;
+    const { name, version, expireAfter } = behaviour;
+    const state = isDeleted ? behaviour.initial : this.encode((this.life as Life).state);
+    if (delivery.kind === 'ask')
+      this.reply(
+        envelope,
+        delivery,
+        false,
+        encode(result, host.maxValueSize, `The result of "${name}.${envelope.method}"`),
+      );
+    if (isDeleted) this.life = undefined;
+    const expiresAt = expireAfter < Infinity ? host.now() + expireAfter : null;
+    const isSame =
+      state === before?.state && timers.length + before.timers.length === 0 && expiresAt === before.expiresAt;
+    if (isDeleted && timers.length === 0) committer.snapshot = undefined;
+    else if (!isSame) committer.snapshot = { version, state, timers, expiresAt };
+    if (!before && version > 1) batch.actorVersion = version;
+    batch.add(effects);
+  }
+
+  private fail(envelope: Envelope, delivery: Delivery, error: unknown): void {
+    const { batch } = this.committer;
+    const stored = encodeThrown(error, this.claim.host.maxValueSize);
+    if (delivery.kind === 'ask') {
+      this.reply(envelope, delivery, true, stored);
+      return;
+    }
+    const payload = delivery.payload as string;
+    batch.failures.push({ type: delivery.type, payload, error: stored });
+    batch.size += payload.length + stored.length;
+    const advice = 'It is kept. See engine.deadLetters()';
+    batch.notices.push(() => this.announce(envelope.method, decodeLeniently(payload) as unknown[], error, advice));
+  }
+
+  private reply({ keep, caller }: Envelope, { number }: Delivery, threw: boolean, value: string): void {
+    const { batch } = this.committer;
+    batch.replies.push({ message: number as number, threw, value, keep });
+    if (caller) batch.sends.push({ ...caller, kind: threw ? 'faulted' : 'completed', payload: value });
+    batch.size += value.length;
+  }
+
+  /** The store says that a start or a send of an earlier handler has come to nothing. */
+  private bounced(delivery: Delivery): boolean {
+    const { kind, type: id, payload: type } = delivery;
+    const from = titleOf(this.claim.run.id);
+    const error =
+      kind === 'conflict'
+        ? new RunConflictError(`The ${from} could not start run "${id}": that id belongs to another workflow.`)
+        : new ClosedError(`The ${from} sent "${type}" to run "${id}", which has ended or does not exist.`);
+    this.committer.batch.notices.push(() =>
+      this.announce(kind === 'conflict' ? 'start' : 'send', [id], error, 'It is dropped. Check the id of the run'),
+    );
+    return this.consumed(delivery);
+  }
+
+  private consumed({ number }: Delivery): true {
+    const { committer } = this;
+    committer.batch.through = number ?? committer.batch.through;
+    committer.batch.messages++;
+    committer.changed();
+    return true;
+  }
+
+  private announce(method: string, args: unknown[], error: unknown, fate: string): void {
+    const { name: actor } = this.behaviour;
+    if (this.claim.host.runtime.events.emit('deadLetter', { actor, method, args, error })) return;
+    // With no key and no words of the error, so that it is given once.
+    warnOnce(
+      `A "${method}" of the durable actor "${actor}" has failed with nobody to hear of it. ${fate}, or listen for the dispatcher's 'deadLetter'.`,
+    );
+  }
+
+  private poison({ method }: Envelope): TakeoverLimitError {
+    const { claim } = this;
+    claim.takeoverError = undefined;
+    return new TakeoverLimitError(
+      `The message "${method}" to ${titleOf(claim.run.id)} was set aside after ${claim.run.takeovers} takeovers in a row: its handler seems to kill the process.`,
+    );
+  }
+
+  private encode(state: object): string {
+    return encode(state, this.claim.host.maxValueSize, `The state of ${titleOf(this.claim.run.id)}`);
+  }
+}

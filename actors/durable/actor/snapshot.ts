@@ -1,0 +1,57 @@
+// An actor's `snapshot` is a line of JSON, and then its state in stored form.
+
+import { mustBe } from '../../../core/index.js';
+import { StoreError } from '../../encoding/errors.js';
+import { decode } from '../../encoding/values.js';
+import type { Behaviour } from './behaviour.js';
+
+/** A message to itself that waits for its time. */
+export interface Timer {
+  readonly name: string;
+  readonly at: number;
+  readonly type: string;
+  readonly payload: string;
+}
+
+/** All that is stored of an actor but its mail. */
+export interface Snapshot {
+  readonly version: number;
+  readonly state: string;
+  /** The earliest first. */
+  readonly timers: readonly Timer[];
+  /** When it is deleted, unless it handles another message. */
+  readonly expiresAt: number | null;
+}
+
+export function writeSnapshot(snapshot: Snapshot | undefined): string | null {
+  if (!snapshot) return null;
+  const { state, ...head } = snapshot;
+  return `${JSON.stringify(head)}\n${state}`;
+}
+
+export function readSnapshot(text: string | null): Snapshot | undefined {
+  if (text === null) return undefined;
+  const end = text.indexOf('\n');
+  return { ...JSON.parse(text.slice(0, end)), state: text.slice(end + 1) };
+}
+
+/** A timer keeps it alive, or that would be lost. */
+export const expiryOf = (snapshot: Snapshot | undefined): number =>
+  snapshot?.timers.length === 0 ? (snapshot.expiresAt ?? Infinity) : Infinity;
+
+export function checkState(state: unknown, name: string): asserts state is object {
+  if (typeof state !== 'object' || state === null)
+    throw new TypeError(mustBe(name, 'an object, such as { count: 0 }, so that a handler can change it', state));
+}
+
+/** The state as this version of the code has it. */
+export async function stateOf({ version, state }: Snapshot, behaviour: Behaviour): Promise<object> {
+  const { name, migrate } = behaviour;
+  if (version === behaviour.version) return decode(state) as object;
+  const problem = `A state of "${name}" has version ${version}, and this code version ${behaviour.version}.`;
+  if (version > behaviour.version) throw new StoreError(`${problem} Deploy the newer code here.`);
+  if (!migrate) throw new TypeError(`${problem} Give the actor a "migrate" function.`);
+  const migrated = await migrate(decode(state) as never, version);
+  checkState(migrated, `the result of ${name}'s migrate`);
+  return migrated;
+}
