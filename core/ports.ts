@@ -47,8 +47,10 @@ export interface Probe {
   afterLatency(callback: () => void, since: number): void;
   /** This deadline ends a timeout, so a search in which it never passes has not tried something. */
   timed(deadline: Deadline, name: string, ms: number): void;
-  /** The same for a timeout that has no deadline of its own. The caller sets `hasPassed`. */
-  timeout(title: string, ms: number): { hasPassed: boolean } | undefined;
+  /** The same for a sleep, which may stand for a timeout. */
+  slept(deadline: Deadline, owner: Scope, ms: number): void;
+  /** The same for any other timeout, whose title opens a sentence. Returns a function to call if it passes. */
+  timeout(title: string, ms?: number): (() => void) | undefined;
   /** The code that runs from here on, and all that it goes on to await, is this task's. */
   entered(task: Task, doing?: string): void;
   /** Offers something for the simulation to crash. Returns a function that withdraws it. */

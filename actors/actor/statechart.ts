@@ -15,7 +15,10 @@ class Delays {
   constructor(private readonly life: LocalLife) {}
 
   setTimeout(callback: () => void, ms: number): Deadline {
-    const deadline = this.life.runtime.clock.after(Math.max(ms, 0) || 0, () => {
+    const { runtime, task } = this.life;
+    const pass = ms > 0 && ms < Infinity ? runtime.probe?.timeout(`A delay of "${task.name}"`, ms) : undefined;
+    const deadline = runtime.clock.after(Math.max(ms, 0) || 0, () => {
+      pass?.();
       this.deadlines.delete(deadline);
       callback();
     });

@@ -5,6 +5,7 @@ import {
   type Deadline,
   isAwaitedWithin,
   mustBe,
+  type Probe,
   type Scope,
   scopeNode,
   type Task,
@@ -51,6 +52,7 @@ function checkSchedule(schedule: TimerSchedule, checks: typeof SCHEDULE_CHECKS):
 class Ticker implements Timer {
   readonly task: Task<void>;
   private readonly clock: Clock;
+  private readonly probe: Probe | undefined;
   private readonly overlap: TimerOptions['overlap'];
   private live: { ctx: TaskContext; end: TaskSource<void> } | undefined;
   private deadline: Deadline | undefined;
@@ -64,7 +66,7 @@ class Ticker implements Timer {
     private readonly callback: (ctx: TaskContext) => unknown,
     options: TimerOptions,
   ) {
-    this.clock = scopeNode(scope).runtime.clock;
+    ({ clock: this.clock, probe: this.probe } = scopeNode(scope).runtime);
     this.overlap = options.overlap ?? 'skip';
     this.task = scope.run((ctx) => this.begin(ctx), { name: options.name ?? 'timer', daemon: true });
     this.task.subscribe(() => this.task.cancelRequested && this.disarm());
@@ -99,10 +101,12 @@ class Ticker implements Timer {
     if (this.stopped || this.task.cancelRequested || this.task.isDone) return false;
     this.disarm();
     const first = this.clock.now() + due;
+    const pass = due > 0 && due < Infinity ? this.probe?.timeout(`The timer "${this.task.name}"`, due) : undefined;
     const schedule = (index: number): void => {
       const time = index === 0 ? first : first + index * period;
       if (time === Infinity) return;
       this.deadline = this.clock.at(time, () => {
+        pass?.();
         // From the first tick, not from the last, so that lateness never adds up.
         schedule(Math.max(index, Math.floor((this.clock.now() - first) / period)) + 1);
         if (this.overlap !== 'skip' || this.ticks.size + this.owed === 0) this.owed++;

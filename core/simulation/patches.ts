@@ -1,9 +1,7 @@
 // What a search changes in the process, it changes by a proxy that asks where its caller belongs. So code outside the
 // scenario notices nothing, and a library that keeps such a proxy can go on using it.
 
-import { syncBuiltinESMExports } from 'node:module';
-
-type Restore = () => void;
+export type Restore = () => void;
 // biome-ignore lint/complexity/noBannedTypes: Node's own functions, of any signature
 export type Original = Function;
 
@@ -33,14 +31,10 @@ const applied = new Map<() => Restore[], Restore[]>();
 
 /** Applies a set of patches, unless it is in place. It stays until the last search has settled. */
 export function applyPatches(patches: () => Restore[]): void {
-  if (applied.has(patches)) return;
-  applied.set(patches, patches());
-  syncBuiltinESMExports();
+  if (!applied.has(patches)) applied.set(patches, patches());
 }
 
 export function removePatches(): void {
-  if (applied.size === 0) return;
   for (const restore of [...applied.values()].flat().reverse()) restore();
   applied.clear();
-  syncBuiltinESMExports();
 }

@@ -1,13 +1,19 @@
 import type { Narrator, Probe, ReplayedCode } from '../ports.js';
+import { scopeNode } from '../task/base-scope.js';
 import { NondeterminismError } from '../task/errors.js';
+import { Flag } from '../task/flags.js';
+import type { Scope } from '../task/task.js';
 import type { ScopeNode, TaskNode } from '../task/task-node.js';
+import { SleepTask } from '../task/waits.js';
 import type { Deadline } from '../time/clock.js';
+import type { Pass } from './search/timeouts.js';
 import { at, here } from './trace/call-site.js';
-import { Detail } from './trace/trace.js';
+import { Detail, isHousekeeping } from './trace/trace.js';
 import { currentTask, WaitGraph } from './trace/wait-graph.js';
 import type { World } from './world.js';
 
 const never = (): boolean => false;
+const isIdle = (task: TaskNode): boolean => task instanceof SleepTask || (task.flags & Flag.Daemon) !== 0;
 
 /** The probe port: how the library's own code talks to the run that it is in. */
 export class SimulationProbe implements Probe {
@@ -35,11 +41,21 @@ export class SimulationProbe implements Probe {
   }
 
   timed(deadline: Deadline, name: string, ms: number): void {
-    this.world.coverage?.follow(deadline, name, ms);
+    this.world.coverage?.follow(deadline, this.timeout(`The timeout of "${name}"`, ms));
   }
 
-  timeout(title: string, ms: number): { hasPassed: boolean } | undefined {
-    return this.world.coverage?.timeout(title, ms, () => title);
+  slept(deadline: Deadline, owner: Scope, ms: number): void {
+    const { coverage } = this.world;
+    const scope = scopeNode(owner);
+    if (!coverage || ms === 0 || ms === Infinity || isHousekeeping(scope.task)) return;
+    const pass = coverage.timeouts.placed('sleep', ms);
+    // A scope waits for a sleep that has lost a `Promise.race`, which then ends with nothing left to cut short.
+    const isLeftOver = (): boolean => scope.isFinishing && scope.children().every(isIdle);
+    coverage.follow(deadline, pass && (() => isLeftOver() || pass()));
+  }
+
+  timeout(title: string, ms = 0): Pass | undefined {
+    return this.world.coverage?.timeouts.named(title, ms);
   }
 
   happens(what: string): boolean {

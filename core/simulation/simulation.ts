@@ -14,6 +14,7 @@ import { StepLimitError } from './errors.js';
 import { stepping } from './escapes.js';
 import { FaultInjector } from './faults.js';
 import { globalPatches } from './globals/global-patches.js';
+import { realSensePatches } from './globals/real-senses.js';
 import { EPOCH, Senses } from './globals/senses.js';
 import { VirtualTimers } from './globals/timers.js';
 import type { Setting } from './options.js';
@@ -118,7 +119,10 @@ export class Simulation<T> implements ThreadWorld, Stepped {
       // Now, or a real driver that draws a number in some runs only would shift the choices.
       this.chooser.takeSeed();
       await places.run({ timers, senses: new Senses(this, 0), isReal: false }, stepThrough, this);
-    } else await outside(() => stepThrough(this));
+    } else {
+      if (this.coverage) applyPatches(realSensePatches);
+      await outside(() => stepThrough(this));
+    }
     return this;
   }
 
@@ -260,7 +264,8 @@ export class Simulation<T> implements ThreadWorld, Stepped {
       return;
     }
     const waits = this.describeWaits();
-    const limit = '\nA simulation does not wait for real timers, I/O, or work that began before the run.';
+    const limit =
+      '\nA simulation does not wait for real timers, I/O, or work that began before the run, unless a call through withLatency awaits them.';
     const hint = waits.includes('not a task') && this.calls.unanswered.size === 0 ? limit : '';
     const error = new DeadlockError(`Deadlock: every task waits, and nothing is left to wake one.\n${waits}${hint}`);
     this.fail(this.thrown ?? { kind: 'deadlock', error });

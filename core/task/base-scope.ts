@@ -78,6 +78,10 @@ export abstract class BaseScope implements ScopeNode {
     return this.stage === Stage.Ended;
   }
 
+  get isFinishing(): boolean {
+    return this.stage !== Stage.Open;
+  }
+
   /** Whether it refuses new work with `ERR_CLOSED`. */
   get isClosed(): boolean {
     return this.hasEnded;

@@ -8,7 +8,6 @@ import { type Refund, Taker } from './taker.js';
 import type { Task } from './task.js';
 import type { ScopeNode, Watcher } from './task-node.js';
 import { TaskNode } from './task-node.js';
-import { SleepTask } from './waits.js';
 
 type Results<Tasks extends readonly Task[]> = { -readonly [K in keyof Tasks]: Awaited<Tasks[K]> };
 const NONE: readonly Taker[] = [];
@@ -43,7 +42,6 @@ abstract class Combinator<T> extends Taker<T> implements Watcher {
     const inputs = [...this.unfinished];
     this.step('start');
     for (const taker of this.takers) taker.addFollower();
-    if (this.owner.runtime.probe && (this.name === 'race' || this.name === 'whenAny')) noteTimeouts(inputs);
     if (inputs.length === 0) this.consider(undefined);
     for (const input of inputs) if (!this.isDone) input.watch(this);
     return this;
@@ -187,12 +185,6 @@ function warnIfDropped(loser: TaskNode): void {
         'Pass the receive itself, which gives its item back, or await that task too.',
     );
   });
-}
-
-/** A sleep that races with other work is that work's timeout. */
-function noteTimeouts(inputs: readonly TaskNode[]): void {
-  const work = inputs.find((input) => !(input instanceof SleepTask));
-  for (const input of inputs) if (work && input instanceof SleepTask) input.limits(work.name);
 }
 
 function readInputs(name: string, tasks: Iterable<Task>, needsOne: boolean): TaskNode[] {

@@ -24,6 +24,8 @@ export interface ScopeNode extends Scope {
   readonly cancellation: CancelledError | undefined;
   readonly childCount: number;
   readonly hasEnded: boolean;
+  /** Whether its own work is done, so that only its children keep it open. */
+  readonly isFinishing: boolean;
   readonly isClosed: boolean;
   nearestOpen(): ScopeNode;
   children(): TaskNode[];

@@ -12,6 +12,7 @@ export class SleepTask extends TaskNode<void> {
     const task = new SleepTask(owner);
     if (owner.admit(task)) {
       task.deadline = owner.runtime.clock.after(ms, () => task.step('complete'));
+      owner.runtime.probe?.slept(task.deadline, owner, ms);
       task.step('start');
     }
     return task;
@@ -19,13 +20,6 @@ export class SleepTask extends TaskNode<void> {
 
   get name(): string {
     return 'sleep';
-  }
-
-  /** Tells a simulation that this sleep is a timeout. */
-  limits(name: string): void {
-    const { deadline } = this;
-    const { clock, probe } = this.owner.runtime;
-    if (deadline && deadline.at < Infinity) probe?.timed(deadline, name, deadline.at - clock.now());
   }
 
   override obstacle(): string | undefined {

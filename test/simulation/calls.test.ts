@@ -1,6 +1,7 @@
 import { pbkdf2 } from 'node:crypto';
 import { EventEmitter, once } from 'node:events';
 import fs from 'node:fs/promises';
+import http from 'node:http';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
@@ -217,6 +218,19 @@ describe('real I/O', () => {
       return Promise.race([answers.then(() => 'answered'), scope.sleep(1).then(() => 'overtaken')]);
     };
     expect(await outcomes(scenario, { runs: 10 })).toEqual(['answered']);
+  });
+
+  test('includes the body of a response to fetch', async () => {
+    const server = http.createServer((_, response) =>
+      response.write('a', () => sleep(20).then(() => response.end('b'))),
+    );
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => server.close().closeAllConnections());
+    const scenario = async (scope) => {
+      const response = await withLatency(scope, fetch)(`http://127.0.0.1:${server.address().port}`);
+      return response.text();
+    };
+    expect(await outcomes(scenario, { runs: 3, globals: true })).toEqual(['ab']);
   });
 
   test('is done one call at a time, and a call within it goes straight through', async () => {

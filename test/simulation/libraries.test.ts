@@ -115,12 +115,13 @@ test.each([
   ['semaphore', 2, () => new Semaphore(2)],
 ])("async-mutex's %s admits %i at once, and is free after waiters have timed out", async (_, places, create) => {
   const timeouts = await search(async (io) => {
-    const lock = withTimeout(create(), 700);
+    const inner = create();
+    const lock = withTimeout(inner, 700);
     const gauge = new Gauge();
     const began = Date.now();
     const timedOut = (error) => assert.deepEqual([error, Date.now() - began], [E_TIMEOUT, 700]);
     await Promise.all(times(places + 2, () => lock.runExclusive(() => gauge.run(io)).catch(timedOut)));
-    await lock.waitForUnlock();
+    await inner.waitForUnlock();
     assert.deepEqual([gauge.peak, lock.isLocked()], [places, false]);
     return places + 2 - gauge.starts.length;
   });

@@ -49,6 +49,16 @@ test('a call shows its line, its arguments and its result, and a timer the calle
   ]);
 });
 
+test('a call shows that its arguments changed while it was on its way', async () => {
+  const lines = await story(async (scope) => {
+    const batch = [1, 2];
+    const sent = withLatency(scope, async () => {}, { name: 'send' })(batch);
+    batch.length = 0;
+    await sent;
+  });
+  expect(lines).toContain('send arrives with arguments that have changed: ([])');
+});
+
 test('a lock shows who takes and releases it', async () => {
   const lines = await story(async (scope) => {
     const mutex = createMutex({ name: 'till' });

@@ -74,6 +74,7 @@ export class ChartDriver implements Driver {
       claim.host.narration?.tellOnce(this.chart.snapshot, claim.run.id, this.describe());
       const isHeld = !this.launch() && !claim.isLeaving;
       const news = this.nextNews();
+      this.noteTimer(news);
       if (news) await this.take(news);
       else if (!(await claim.idle(this.chart.nextTimer?.at ?? Infinity, isHeld || this.attempts.size > 0))) return;
     }
@@ -96,6 +97,15 @@ export class ChartDriver implements Driver {
       ...(nextTimer ? [`the timer "${nextTimer.event.type}"`] : []),
     ];
     return `is in state ${JSON.stringify(snapshot.value)}${waits.length > 0 ? `, and waits for ${waits.join(' or ')}` : ''}`;
+  }
+
+  /** Tells a search of the next timer, and whether it is the news. */
+  private noteTimer(news: News | undefined): void {
+    const { host, run } = this.claim;
+    const timer = host.runtime.probe && this.chart.nextTimer;
+    if (!timer || timer.at === AT_ONCE) return;
+    const pass = host.runtime.probe?.timeout(`The timer "${timer.event.type}" of "${run.workflow}"`);
+    if (news?.entry.kind === 'sleep') pass?.();
   }
 
   /** Takes transitions, which after a crash may be taken again. */

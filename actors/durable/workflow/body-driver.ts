@@ -169,10 +169,11 @@ export class BodyDriver implements Driver, Surroundings {
     return waits.length > 0 ? `waits for ${waits.join(', ')}` : '';
   }
 
-  /** What a search knows of a receive's timeout. To ask is to tell it that there is one. */
-  private timeoutOf({ purpose, name }: Operation): { hasPassed: boolean } | undefined {
-    if (purpose.kind !== 'receive' || purpose.ms === Infinity) return undefined;
-    return this.probe?.timeout(`The timeout of wf.receive("${name}") in "${this.claim.run.workflow}"`, purpose.ms);
+  /** Tells a search of a wait's timeout. Returns a function to call if it passes. */
+  private timeoutOf({ purpose, name }: Operation): (() => void) | undefined {
+    if (!this.probe || !('ms' in purpose) || purpose.ms === 0 || purpose.ms === Infinity) return undefined;
+    const wait = purpose.kind === 'receive' ? `The timeout of wf.receive("${name}")` : 'A wf.sleep';
+    return this.probe.timeout(`${wait} in "${this.claim.run.workflow}"`, purpose.ms);
   }
 
   /** Commits what has happened and then tells the body. Returns false if nothing has. */
@@ -195,8 +196,7 @@ export class BodyDriver implements Driver, Surroundings {
       const { purpose, key, name, since } = next.operation;
       const { create, ...outcome } = next.outcome();
       batch.push(next);
-      const timeout = next.isDeadline && this.timeoutOf(next.operation);
-      if (timeout) timeout.hasPassed = true;
+      if (next.isDeadline) this.timeoutOf(next.operation)?.();
       entries.push({ kind: purpose.kind, key, name, since, fingerprint: fingerprintFor(next.operation), ...outcome });
       if (create) creates.push(create);
       hasChosenId ||= !!create && 'id' in purpose && purpose.id !== undefined;

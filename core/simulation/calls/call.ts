@@ -59,6 +59,15 @@ export function brief(value: unknown): string {
   return text.length > 90 ? `${text.slice(0, 89)}…` : text.replace(/\n\s*/g, ' ');
 }
 
+function isUnreadResponse(value: unknown): value is Response {
+  const response = value as Response;
+  return (
+    Object.prototype.toString.call(value) === '[object Response]' &&
+    !response.bodyUsed &&
+    response.body?.locked === false
+  );
+}
+
 /** One call through `withLatency`: a request on its way, the work itself, and a reply on its way back. */
 export class Call implements Place {
   readonly answer: Answer;
@@ -115,8 +124,14 @@ export class Call implements Place {
     const { world, unanswered } = this.exchange;
     const caller = new CallerContext();
     unanswered.add(this);
-    world.trace.note(`${this.label}(${this.site ? args.map(brief).join(', ') : '…'}) is called`, undefined, this.site);
-    this.travel(() => caller.runInAsyncScope(() => places.run(this, () => this.perform(work))));
+    const show = (): string => (this.site ? args.map(brief).join(', ') : '…');
+    const sent = show();
+    world.trace.note(`${this.label}(${sent}) is called`, undefined, this.site);
+    this.travel(() => {
+      const arrived = show();
+      if (arrived !== sent) world.trace.note(`${this.label} arrives with arguments that have changed: (${arrived})`);
+      caller.runInAsyncScope(() => places.run(this, () => this.perform(work)));
+    });
   }
 
   admitIo(): boolean {
@@ -176,10 +191,17 @@ export class Call implements Place {
         this.reply(false, result);
         return;
       }
-      Promise.resolve(result).then(this.reply.bind(this, false), this.reply.bind(this, true));
+      Promise.resolve(result).then((value) => this.returned(value), this.reply.bind(this, true));
     } catch (error) {
       this.reply(true, error);
     }
+  }
+
+  /** `fetch` resolves before the body has come, and the run could not wait for it afterwards. */
+  private returned(value: unknown): void {
+    const reply = (): void => this.reply(false, value);
+    if (this.isReal && isUnreadResponse(value)) value.clone().arrayBuffer().then(reply, reply);
+    else reply();
   }
 
   private reply(threw: boolean, value: unknown): void {

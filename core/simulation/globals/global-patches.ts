@@ -1,16 +1,16 @@
 // Each of Node's timers, clocks and sources of randomness, and what stands in for it in a scenario.
 
 import crypto from 'node:crypto';
+import { syncBuiltinESMExports } from 'node:module';
 import perfHooks from 'node:perf_hooks';
 import nodeTimers from 'node:timers';
 import timerPromises from 'node:timers/promises';
-import { intercept, replace } from '../patches.js';
+import { intercept, type Restore, replace } from '../patches.js';
 import { outside, places } from '../place.js';
 import type { Senses } from './senses.js';
 import { immediate, interval, isUsable, type TimerOptions, timeout, timeoutSignal } from './timer-promises.js';
 import { VirtualImmediate, VirtualTimeout, type VirtualTimers } from './timers.js';
 
-type Restore = () => void;
 type Callback = () => unknown;
 
 /** A stand-in gives `undefined` for arguments that Node refuses, and Node's own function then says why. */
@@ -118,7 +118,7 @@ function logging(): Restore[] {
 }
 
 export function globalPatches(): Restore[] {
-  return [
+  const restores = [
     ...callbackTimers(globalThis),
     ...callbackTimers(nodeTimers),
     ...promiseTimers(),
@@ -129,4 +129,7 @@ export function globalPatches(): Restore[] {
     sense(globalThis.crypto, 'randomUUID', (senses) => senses.uuid()),
     ...logging(),
   ];
+  // Named imports follow only when told to. Patches are undone from the last, so the first goes last.
+  syncBuiltinESMExports();
+  return [syncBuiltinESMExports, ...restores];
 }

@@ -50,8 +50,9 @@ export class Senses {
   }
 
   private now(): number {
-    const { clock, probe } = this.world;
+    const { clock, coverage, probe } = this.world;
     probe.usesGlobal('reads the clock');
+    coverage?.clockRead();
     clock.isWatched = true;
     if (++this.readings % READINGS_PER_MS === 0) clock.advanceTo(clock.now() + 1);
     return clock.now();

@@ -2,8 +2,7 @@ import { CallerContext } from '../../async-context.js';
 import { Fifo } from '../../fifo.js';
 import type { Deadline } from '../../time/clock.js';
 import type { Move } from '../agenda.js';
-import type { Timeout } from '../search/coverage.js';
-import { at, here } from '../trace/call-site.js';
+import type { Pass } from '../search/timeouts.js';
 import type { World } from '../world.js';
 
 type Callback = (...args: unknown[]) => unknown;
@@ -66,8 +65,8 @@ export class VirtualTimeout extends Handle {
   id = 0;
   delay = 1;
   repeats = false;
-  /** What a search knows of the timers like it. */
-  record: Timeout | undefined = undefined;
+  /** Tells a search that it has fired. */
+  pass: Pass | undefined = undefined;
   private readonly strand = this.timers.world.agenda.takeStrand();
   private deadline: Deadline | undefined = undefined;
   private isCleared = false;
@@ -105,10 +104,11 @@ export class VirtualTimeout extends Handle {
   }
 
   private fire(): void {
-    const { timers, record } = this;
+    const { timers } = this;
     timers.pending.delete(this);
     if (!timers.mayFire(this)) return;
-    if (record && !timers.world.hasEnded) record.hasPassed = true;
+    if (!timers.world.hasEnded) this.pass?.();
+    this.pass = undefined;
     if (this.repeats) this.refresh();
     this.call(this.strand);
   }
@@ -153,8 +153,7 @@ export class VirtualTimers {
     timer.id = this.count;
     timer.delay = delay;
     timer.repeats = kind === 'setInterval';
-    if (!timer.repeats)
-      timer.record = coverage?.timeout(`${delay} ${kind}`, delay, () => `The timeout${at(here(), 2)}`);
+    timer.pass = coverage?.timeouts.placed(timer.repeats ? 'interval' : 'timeout', delay, callback);
     // A helper such as `sleep` is often the innermost line, so its caller is shown too.
     trace.note(`${timer.label} is set for ${delay} ms`, undefined, trace.here(), 2);
     return timer.refresh();

@@ -39,8 +39,8 @@ export class ProgramCoverage extends Coverage {
   }
 
   /** The same choices in another program are another schedule. */
-  override runEnded(choices: readonly number[], sizes: readonly number[]): void {
-    super.runEnded([this.program, ...choices], [Infinity, ...sizes]);
+  override runEnded(choices: readonly number[], sizes: readonly number[], time: number): void {
+    super.runEnded([this.program, ...choices], [Infinity, ...sizes], time);
   }
 
   override blindSpots(): string[] {

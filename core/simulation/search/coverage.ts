@@ -1,16 +1,9 @@
 import type { Deadline } from '../../time/clock.js';
 import { FAULT_KINDS, type FaultKind, type Setting } from '../options.js';
+import { at, here } from '../trace/call-site.js';
+import { type Pass, Timeouts } from './timeouts.js';
 
-/** A timeout, over all the runs that set it. */
-export interface Timeout {
-  /** Names it in a sentence. Those that share a title, such as the timers of one line, count as one. */
-  readonly title: string;
-  readonly ms: number;
-  hasPassed: boolean;
-}
-
-/** Names and times may be made at run time, so there must be a limit to how many are followed. */
-const MOST_TIMEOUTS = 200;
+const MOST_LOOKS = 100;
 
 const NOTHING_TO_STRIKE: Record<FaultKind, string> = {
   crashes:
@@ -37,13 +30,16 @@ class Fingerprint {
 
 /** What the runs of one search have tried, and so what they have not. */
 export class Coverage {
+  readonly timeouts = new Timeouts();
   private readonly schedules = new Set<number>();
-  private readonly timeouts = new Map<string, Timeout>();
   private readonly struck = new Set<FaultKind>();
   private readonly remarks = new Set<string>();
+  private readonly looksLeft = new Map<string, number>();
+  private firstReading: Error | undefined = undefined;
+  private hasTimeMoved = false;
   private hadChoice = false;
   private fingerprint = new Fingerprint();
-  private readonly timed = new Map<Deadline, Timeout>();
+  private readonly timed = new Map<Deadline, Pass>();
 
   constructor(
     private readonly setting: Setting,
@@ -54,25 +50,15 @@ export class Coverage {
     return this.schedules.size;
   }
 
-  /** The record of the timeout with this key. `entitle` is called only for the first. */
-  timeout(key: string, ms: number, entitle: () => string): Timeout | undefined {
-    const { timeouts } = this;
-    if (!timeouts.has(key) && timeouts.size < MOST_TIMEOUTS)
-      timeouts.set(key, { title: entitle(), ms, hasPassed: false });
-    return timeouts.get(key);
-  }
-
-  /** Follows a deadline that ends the timeout of `name`. */
-  follow(deadline: Deadline, name: string, ms: number): void {
-    const timeout = this.timeout(`${ms} ${name}`, ms, () => `The timeout of "${name}"`);
-    if (timeout && !timeout.hasPassed) this.timed.set(deadline, timeout);
+  /** Follows a deadline that ends a timeout. */
+  follow(deadline: Deadline, pass: Pass | undefined): void {
+    if (pass) this.timed.set(deadline, pass);
   }
 
   /** A deadline has fired or been cancelled. Their order tells apart runs that differ only in how long things took. */
   removed(deadline: Deadline, now: number): void {
     this.fingerprint.add(deadline.order);
-    const timeout = this.timed.size > 0 && deadline.at <= now && this.timed.get(deadline);
-    if (timeout) timeout.hasPassed = true;
+    if (deadline.at <= now) this.timed.get(deadline)?.();
   }
 
   couldStrike(kind: FaultKind): void {
@@ -83,7 +69,24 @@ export class Coverage {
     this.remarks.add(blindSpot);
   }
 
-  runEnded(choices: readonly number[], sizes: readonly number[]): void {
+  /** Takes one remark on a topic. `find` is slow and may find none, so it is asked only so many times. */
+  remarkOnce(topic: string, find: () => string | undefined): void {
+    const left = this.looksLeft.get(topic) ?? MOST_LOOKS;
+    if (left === 0) return;
+    // `find` itself may bring up the topic.
+    this.looksLeft.set(topic, 0);
+    const blindSpot = find();
+    if (blindSpot) this.remark(blindSpot);
+    else this.looksLeft.set(topic, left - 1);
+  }
+
+  /** The scenario reads a virtual clock here. */
+  clockRead(): void {
+    this.firstReading ??= here();
+  }
+
+  runEnded(choices: readonly number[], sizes: readonly number[], time: number): void {
+    this.hasTimeMoved ||= time > 0;
     for (const [index, size] of sizes.entries()) {
       if (size === 1) continue;
       this.hadChoice = true;
@@ -98,24 +101,16 @@ export class Coverage {
     const noChoice =
       'There was no choice to make, so every run was the same: plain promises resume in one order. ' +
       'Wrap what stands for I/O in withLatency, or await a yield() there.';
+    const stillClock =
+      `The clock is read${at(this.firstReading)}, but no time passed in any run. ` +
+      'Let something take time: set "latency", or use withLatency.';
     const idle = FAULT_KINDS.filter((kind) => this.setting[kind] > 0 && !this.struck.has(kind));
     return [
       ...(this.hadChoice || this.distinct > 1 ? [] : [noChoice]),
-      ...this.unreachedTimeouts(),
+      ...this.timeouts.blindSpots(),
+      ...(this.firstReading && this.hadChoice && !this.hasTimeMoved ? [stillClock] : []),
       ...idle.map((kind) => `"faults.${kind}" had nothing to strike: ${NOTHING_TO_STRIKE[kind]}`),
       ...this.remarks,
     ];
-  }
-
-  private unreachedTimeouts(): string[] {
-    const all = [...this.timeouts.values()];
-    const settled = new Set(all.filter(({ hasPassed }) => hasPassed).map(({ title }) => title));
-    return all
-      .filter(({ title }) => !settled.has(title) && settled.add(title))
-      .map(
-        ({ title, ms }) =>
-          `${title} (${ms} ms) never passed, so what follows a timeout was not tried. ` +
-          'Let something take longer: set "latency", "longestJob" or the "longest" of withLatency above it.',
-      );
   }
 }

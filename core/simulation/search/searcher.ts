@@ -46,7 +46,7 @@ export class Searcher {
       const { choices, sizes } = run.chooser;
       count++;
       if (run.failure) return { runs: count, complete: false, failed: run };
-      coverage?.runEnded(choices, sizes);
+      coverage?.runEnded(choices, sizes, run.clock.now());
       if (strategy === 'exhaustive') next = successor(choices, sizes);
       horizon += (Math.max(choices.length, 2) - horizon) / count;
     }

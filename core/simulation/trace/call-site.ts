@@ -21,11 +21,13 @@ export function here(): Error {
   return deepError(() => new Error());
 }
 
+const pathOf = (place: string): string => (place.startsWith('file:') ? fileURLToPath(place) : place);
+
 function framesOf({ stack = '' }: Error): { path: string; line: string }[] {
   return stack.split('\n').flatMap((text) => {
     const [, place = '', line = ''] = FRAME.exec(text) ?? [];
     if (!/[\\/]/.test(place) || place.startsWith('node:')) return [];
-    return { path: place.startsWith('file:') ? fileURLToPath(place) : place, line };
+    return { path: pathOf(place), line };
   });
 }
 
@@ -35,6 +37,13 @@ function isOwn(path: string): boolean {
   return ownRoot !== '' && path.startsWith(ownRoot) && /^(dist|core|actors)[\\/]/.test(path.slice(ownRoot.length));
 }
 let ownRoot: string | undefined;
+
+/** The file that called the function of ours in which `site` was made. Node's own code has none. */
+export function callerOf({ stack = '' }: Error): string | undefined {
+  const places = stack.split('\n').flatMap((text) => FRAME.exec(text)?.[1] ?? []);
+  const caller = places.find((place) => !isOwn(pathOf(place)));
+  return caller?.startsWith('node:') ? undefined : caller;
+}
 
 /** The innermost `count` lines of the user's code on a stack, as `file:line`. With none, a library's will do. */
 export function linesOf(site: Error, count = 1): string[] {
