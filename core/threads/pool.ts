@@ -20,6 +20,8 @@ export interface ThreadListing {
   readonly dedicated: boolean;
   /** The job that it is on or about to start. */
   readonly job: PooledJob | undefined;
+  /** The id of the recycled thread whose place it is getting ready to take. */
+  readonly replaces: number | undefined;
 }
 
 /** Decides which job goes to which thread, and when threads start and stop. */
@@ -58,11 +60,12 @@ export class Pool implements WorkerOwner {
 
   list(): ThreadListing[] {
     const workers = [...this.workers, ...this.dedicated];
-    return workers.map(({ thread, isolation, dedicated, jobs }) => ({
+    return workers.map(({ thread, isolation, dedicated, jobs, predecessor }) => ({
       id: thread.id,
       isolation,
       dedicated,
       job: jobs.peek(),
+      replaces: predecessor?.thread.id,
     }));
   }
 

@@ -1,7 +1,9 @@
 import { chromium } from 'playwright-core';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { failure, next } from '../support/dispatcher.ts';
-import { spin } from '../support/jobs.js';
+import { blockOn, hog } from '../support/ailments.js';
+import { failure, next, open } from '../support/dispatcher.ts';
+import { echo, spin } from '../support/jobs.js';
+import { usePipe } from '../support/named-pipe.ts';
 import { useProgram } from '../support/optional.ts';
 import { idle, inspect, inspectRuns } from './client.ts';
 
@@ -150,6 +152,32 @@ describe('in Chromium', () => {
     await page.button('Yes, cancel task').click();
     await page.badge('cancelled');
     expect(dispatcher.stats()).toMatchObject({ pending: 99_999, cancelled: 1 });
+  });
+
+  test('a process is shown with its memory and its recycling', async () => {
+    const { dispatcher, inspector } = await inspect(open({ isolation: 'process', threads: 1, recycle: { jobs: 1 } }));
+    await dispatcher.dispatch(echo, 1);
+    const [pid] = await next(dispatcher.dispatch(hog, 100), 'progress');
+    const page = await visit(inspector.url, { viewport: { width: 360, height: 700 } });
+    await page.link('Activity').click();
+    await page.shows('recycled 1 so far');
+    expect(await page.locator('.who').textContent()).toMatch(new RegExp(`^Process ${pid}pool[12]\\d\\d MB$`));
+    expect(await page.locator('.rail i').count()).toBe(1);
+    await page.shows(/largest [12]\d\d MB/);
+    expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
+  });
+
+  test('a stuck thread is pointed out until it ends', async () => {
+    const [{ dispatcher, inspector }, pipe] = [await inspect(), usePipe()];
+    const task = dispatcher.dispatch(blockOn, pipe.path);
+    const release = await pipe.blocked();
+    task.kill();
+    const page = await visit(inspector.url);
+    await page.link('See which').click();
+    await page.locator('[data-role="stuck"] [title^="blockOn: stuck"]').waitFor();
+    expect(await page.getByRole('status').textContent()).toContain('1 thread is stuck');
+    await release();
+    await page.getByRole('status').waitFor({ state: 'detached' });
   });
 
   test('every view fits the width of a phone', async () => {

@@ -2,8 +2,10 @@ import { createTaskSource, defineActor, spawn, supervise } from 'callboard';
 import { openInspector } from 'callboard/inspector';
 import { simulate } from 'callboard/testing';
 import { describe, expect, test } from 'vitest';
+import { blockOn, hog } from '../support/ailments.js';
 import { failure, gate, isCollected, next, open, running } from '../support/dispatcher.ts';
 import { echo, nap, spin } from '../support/jobs.js';
+import { usePipe } from '../support/named-pipe.ts';
 import { application, node } from '../support/process.ts';
 import { idle, inspect, inspectRuns } from './client.ts';
 
@@ -195,6 +197,70 @@ describe('activity', () => {
     const { completed, latency } = (await get('activity')).samples.find(({ latency }) => latency.jobs);
     expect(completed).toBeGreaterThan(0);
     expect(latency.jobs).toEqual([expect.any(Number), latency.jobs[0]]);
+  });
+
+  test('a process shows the memory that its job has taken, while that job is busy', async () => {
+    const { dispatcher, get } = await inspect(open({ isolation: 'process', threads: 1 }));
+    await dispatcher.dispatch(echo, 1);
+    const [before] = (await get('activity')).tracks;
+    const task = dispatcher.dispatch(hog, 100);
+    const [pid] = await next(task, 'progress');
+    const [track] = (await get('activity')).tracks;
+    expect(track).toMatchObject({ isolation: 'process', thread: pid, role: 'pool' });
+    expect((track.memory - before.memory) / 2 ** 20).toBeCloseTo(100, -2);
+    expect(await get('task', { id: task.id })).toMatchObject({ isolation: 'process', thread: pid });
+    const sampled = async () => (await get('activity')).samples.at(-1)?.memory?.largest;
+    await expect.poll(sampled, PATIENTLY).toBeGreaterThan(100 * 2 ** 20);
+  });
+
+  test.for(['thread', 'process'])('a recycled %s hands its track on', async (isolation) => {
+    const { dispatcher, get } = await inspect(open({ isolation, threads: 1, recycle: { jobs: 2 } }));
+    const ids = [];
+    dispatcher.on('threadStart', (id) => ids.push(id));
+    await get('overview');
+    for (let i = 0; i < 5; i++) await dispatcher.dispatch(echo, i);
+    const { tracks, recycled } = await get('activity');
+    expect(recycled).toBe(2);
+    expect(tracks).toMatchObject([{ isolation, thread: ids[2], role: 'pool' }]);
+    expect(tracks[0].recycledAt).not.toEqual([]);
+    expect(tracks[0].spans.reduce((sum, { count }) => sum + count, 0)).toBe(5);
+  });
+
+  test('a process that was killed is shown as crashed, below the live ones', async () => {
+    const { dispatcher, get } = await inspect(open({ isolation: 'process', minThreads: 1, threads: 1 }));
+    await get('overview');
+    const task = dispatcher.dispatch(hog, 0);
+    const [pid] = await next(task, 'progress');
+    process.kill(pid, 'SIGKILL');
+    await failure(task);
+    const { tracks, incidents } = await get('activity');
+    expect(tracks).toMatchObject([{ role: 'pool' }, { thread: pid, role: 'crashed' }]);
+    expect(incidents.find(({ kind }) => kind === 'crash').name).toBe(`process ${pid}`);
+  });
+
+  test('a stuck thread is shown with its job to one who comes late, and until it ends', async () => {
+    const [dispatcher, pipe] = [open(), usePipe()];
+    const task = dispatcher.dispatch(blockOn, pipe.path);
+    const release = await pipe.blocked();
+    task.kill();
+    await expect.poll(() => dispatcher.stats().stuckThreads, PATIENTLY).toBe(1);
+    const { get } = await inspect(dispatcher);
+    const activity = () => get('activity');
+    await expect.poll(activity, PATIENTLY).toMatchObject({
+      tracks: [{ role: 'stuck', spans: [{ name: 'blockOn', state: 'stuck' }] }],
+      incidents: [{ kind: 'stuck', error: 'It was told to end while it ran "blockOn", and has not.' }],
+    });
+    await Promise.all([next(dispatcher, 'threadExit'), release()]);
+    expect(await activity()).toMatchObject({ tracks: [{ role: 'exited' }], incidents: [{ kind: 'stuck' }] });
+  });
+
+  test('no memory is read while no page is open', async () => {
+    const { dispatcher, get } = await inspect(open({ isolation: 'process' }));
+    await dispatcher.dispatch(echo, 1);
+    // The dispatcher's deadlines come in order, so a sample is taken before this ends.
+    await dispatcher.sleep(1_100);
+    const { samples } = await get('activity');
+    expect(samples[0]).not.toHaveProperty('memory');
   });
 
   test('a flood of jobs and faults leaves a bounded record', async () => {

@@ -1,4 +1,4 @@
-import { createDispatcher, type Dispatcher } from '../../../core/index.js';
+import type { Dispatcher, DispatcherOptions } from '../../../core/index.js';
 import { misuse } from './failure.js';
 import type { Terminal } from './terminal.js';
 
@@ -14,29 +14,29 @@ export interface Command {
   readonly summary: string;
   readonly notes?: readonly string[];
   readonly options: Readonly<Record<string, Option>>;
+  dispatcherOptions?(options: Options): Promise<DispatcherOptions>;
   run(call: Call): Promise<void>;
 }
 
 const UNITS: Record<string, number> = { ms: 1, s: 1_000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 
-/** One use of a command: what the user gave, and where to answer. */
-export class Call {
-  readonly dispatcher: Dispatcher;
+/** The values that the user gave each option, in order. */
+export type Values = Readonly<Record<string, readonly (string | undefined)[]>>;
 
-  constructor(
-    readonly operands: readonly string[],
-    private readonly values: Readonly<Record<string, unknown>>,
-    readonly terminal: Terminal,
-  ) {
-    this.dispatcher = createDispatcher({ threads: this.count('threads') });
-  }
+/** Reads and checks the options of a command line. Where one value is wanted, the last counts. */
+export class Options {
+  constructor(private readonly values: Values) {}
 
   has(option: string): boolean {
     return this.values[option] !== undefined;
   }
 
   text(option: string): string | undefined {
-    return this.values[option] as string | undefined;
+    return this.values[option]?.at(-1);
+  }
+
+  texts(option: string): string[] {
+    return this.values[option]?.filter((text) => text !== undefined) ?? [];
   }
 
   count(option: string, least = 1, most = Number.MAX_SAFE_INTEGER): number | undefined {
@@ -54,6 +54,26 @@ export class Call {
     const [, amount, unit = ''] = /^(\d+(?:\.\d+)?)(ms|s|m|h|d)$/.exec(text) ?? [];
     if (amount) return Math.round(Number(amount) * (UNITS[unit] as number));
     throw misuse(`--${option} must be a time with a unit, such as 500ms, 30s, 5m, 12h or 7d, but is "${text}".`);
+  }
+
+  megabytes(option: string): number | undefined {
+    const text = this.text(option);
+    if (text === undefined) return undefined;
+    const [, amount, unit = ''] = /^(\d+(?:\.\d+)?)([MG])B$/i.exec(text) ?? [];
+    if (Number(amount) > 0) return Number(amount) * (unit.toUpperCase() === 'G' ? 1_024 : 1);
+    throw misuse(`--${option} must be a size above 0 with a unit, such as 512MB or 2GB, but is "${text}".`);
+  }
+}
+
+/** One use of a command: what the user gave, and where to answer. */
+export class Call extends Options {
+  constructor(
+    readonly operands: readonly string[],
+    values: Values,
+    readonly terminal: Terminal,
+    readonly dispatcher: Dispatcher,
+  ) {
+    super(values);
   }
 
   /** Prints the value with `--json`, and else the lines. */

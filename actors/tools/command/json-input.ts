@@ -64,10 +64,14 @@ async function read(file: string): Promise<Uint8Array> {
 }
 
 /** The value that was given inline, in a file, or on stdin for `-`. With none of them, `undefined`. */
-export async function readJson(inline: string | undefined, file: string | undefined): Promise<unknown> {
-  if (inline !== undefined && file !== undefined) throw misuse('Give the JSON inline or with --file, not both.');
+export async function readJson(
+  inline: string | undefined,
+  file: string | undefined,
+  names = { inline: 'The argument', file: '--file' },
+): Promise<unknown> {
+  if (inline !== undefined && file !== undefined) throw misuse(`Give the JSON inline or with ${names.file}, not both.`);
   if ((inline ?? file) === '-') return parse(decode(await buffer(process.stdin), 'Stdin'), 'Stdin');
   if (file !== undefined) return parse(decode(await read(file), `The file ${file}`), `The file ${file}`);
-  const advice = ` A string needs quotes that the shell leaves, as in '"text"'. For a file, use --file.`;
-  return inline === undefined ? undefined : parse(inline, 'The argument', advice);
+  const advice = ` A string needs quotes that the shell leaves, as in '"text"'. For a file, use ${names.file}.`;
+  return inline === undefined ? undefined : parse(inline, names.inline, advice);
 }

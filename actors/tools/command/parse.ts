@@ -1,13 +1,12 @@
 import { createRequire } from 'node:module';
 import { type ParseArgsConfig, parseArgs } from 'node:util';
-import type { Command, Option } from './command.js';
+import type { Command, Option, Values } from './command.js';
 import { Exit, Failure } from './failure.js';
 import { COMMON_OPTIONS, commandHelp, groupHelp, usageOf } from './help.js';
 
 /** What a command line asks for: a command, or only some text. */
 export type Request =
-  | { readonly command: Command; readonly operands: string[]; readonly values: Record<string, unknown> }
-  | { readonly text: string[] };
+  { readonly command: Command; readonly operands: string[]; readonly values: Values } | { readonly text: string[] };
 
 /** Not strict: the checks below say better what is wrong. */
 function scan(args: string[], known: Record<string, Option>) {
@@ -23,6 +22,7 @@ function readCommand(args: string[], command: Command): Request {
   const refuse = (message: string): Failure =>
     new Failure(Exit.usage, message, [`Usage: callboard ${usageOf(command)} [options]. See --help.`]);
   if (values.help) return { text: commandHelp(command) };
+  const given: Record<string, (string | undefined)[]> = {};
   for (const token of tokens) {
     if (token.kind !== 'option') continue;
     const { name, rawName, value, inlineValue } = token;
@@ -31,13 +31,14 @@ function readCommand(args: string[], command: Command): Request {
     const takesValue = known[name]?.[0] !== '';
     if (!takesValue && value !== undefined) throw refuse(`${rawName} takes no value.`);
     if (takesValue && (!value || (!inlineValue && value.startsWith('--')))) throw refuse(`${rawName} needs a value.`);
+    given[name] = [...(given[name] ?? []), value];
   }
   const operands = positionals.slice(command.name.split(' ').length);
   const missing = command.operands[operands.length];
   if (missing?.startsWith('<')) throw refuse(`${missing} is missing.`);
   if (operands.length > command.operands.length)
     throw refuse(`The argument "${operands[command.operands.length]}" is one too many.`);
-  return { command, operands, values };
+  return { command, operands, values: given };
 }
 
 export function parse(args: string[], commands: readonly Command[]): Request {

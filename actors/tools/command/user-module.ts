@@ -17,7 +17,9 @@ const isWorkflow = (value: unknown): value is Workflow => value instanceof Defin
 const isForeignWorkflow = (value: unknown): boolean =>
   !isWorkflow(value) && ['key', 'version', 'body', 'machine'].every((key) => key in Object(value));
 
-async function load(path: string): Promise<[string, unknown][]> {
+/** Imports the module at a path, and gives its exports. */
+export async function loadModule(given: string): Promise<[string, unknown][]> {
+  const path = resolve(given);
   if (!statSync(path, { throwIfNoEntry: false })?.isFile())
     throw new Failure(Exit.notFound, `There is no module at ${path}.`);
   try {
@@ -36,7 +38,7 @@ async function load(path: string): Promise<[string, unknown][]> {
 /** Imports the module at a path, and sorts its exports, and the items of the arrays among them. */
 export async function readModule(given: string): Promise<Offer> {
   const path = resolve(given);
-  const exported = await load(path);
+  const exported = await loadModule(path);
   const schedules = exported.find(([name]) => name === 'schedules')?.[1] ?? [];
   if (!Array.isArray(schedules)) throw misuse(`The export "schedules" of ${path} must be an array.`);
   const scheduled = schedules.map((schedule) => Object(schedule).workflow);

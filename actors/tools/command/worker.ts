@@ -6,7 +6,9 @@ import type { Call, Command } from './command.js';
 import { Exit, Failure, misuse } from './failure.js';
 import { stopRequest } from './signals.js';
 import { storeOf } from './store.js';
+import { readThreadOptions, THREAD_OPTIONS } from './thread-options.js';
 import { readModule } from './user-module.js';
+import { startTelemetry } from './worker-telemetry.js';
 
 function queuesOf(call: Call): string | undefined {
   if (call.has('no-jobs') && call.has('jobs')) throw misuse('Give --jobs or --no-jobs, not both.');
@@ -67,6 +69,19 @@ async function serve(call: Call): Promise<void> {
   }
 }
 
+async function run(call: Call): Promise<void> {
+  const sdk = call.text('telemetry');
+  // First, so that the SDK can instrument what the worker's module imports.
+  const flush = sdk === undefined ? undefined : await startTelemetry(call, sdk);
+  try {
+    await serve(call);
+  } finally {
+    // This runs the clean-ups of `perThread`, and ends the last spans.
+    await call.dispatcher.close({ cancel: true });
+    await flush?.();
+  }
+}
+
 export const worker: Command = {
   name: 'worker',
   operands: ['<module>'],
@@ -78,10 +93,12 @@ export const worker: Command = {
   options: {
     jobs: ['url', 'Take jobs from this PostgreSQL or Redis. Default: CALLBOARD_JOBS, or a PostgreSQL store'],
     'no-jobs': ['', 'Take no jobs from other machines'],
-    threads: ['n', 'The most threads for jobs. Default: the number of cores'],
     concurrency: ['n', 'The most runs in progress. Default: 1000'],
     grace: ['time', 'How long a drain lets steps and jobs go on. Default: 5s'],
     lease: ['time', "How long a dead worker's work waits for another. Default: 15s"],
+    ...THREAD_OPTIONS,
+    telemetry: ['module', 'Import this first, and report to the OpenTelemetry SDK that it starts'],
   },
-  run: serve,
+  dispatcherOptions: readThreadOptions,
+  run,
 };

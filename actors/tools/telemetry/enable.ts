@@ -1,6 +1,6 @@
 import type { MeterProvider, TracerProvider } from '@opentelemetry/api';
-import { CallboardError, check, checkDispatcher, type Dispatcher, scopeNode } from '../../../core/index.js';
-import { importPeer } from '../../encoding/import-peer.js';
+import { check, checkDispatcher, type Dispatcher, scopeNode } from '../../../core/index.js';
+import { importApi } from './api.js';
 import { Metrics } from './metrics.js';
 import { Spans } from './spans.js';
 
@@ -14,23 +14,13 @@ export interface TelemetryOptions {
   meterProvider?: { getMeter(name: string): unknown } | undefined;
 }
 
-/** Telemetry cannot be turned on, because OpenTelemetry's API is not installed. */
-export class TelemetryError extends CallboardError {
-  override readonly name = 'TelemetryError';
-  readonly code = 'ERR_TELEMETRY';
-}
-
 const CHECKS = {
   tracerProvider: check.that('a TracerProvider', (value) => typeof Object(value).getTracer === 'function'),
   meterProvider: check.that('a MeterProvider', (value) => typeof Object(value).getMeter === 'function'),
 };
 
 async function enable(dispatcher: Dispatcher, options: TelemetryOptions): Promise<() => void> {
-  const api = await importPeer(
-    import('@opentelemetry/api'),
-    '@opentelemetry/api',
-    (message) => new TelemetryError(message),
-  );
+  const api = await importApi();
   const { runtime } = scopeNode(dispatcher);
   if (runtime.telemetry) throw new TypeError('"dispatcher" has telemetry already. Stop that first.');
   const { tracerProvider = api.trace.getTracerProvider(), meterProvider = api.metrics.getMeterProvider() } = options;

@@ -1,5 +1,6 @@
-import type { Counter, Histogram, Meter, MeterProvider, ObservableCallback } from '@opentelemetry/api';
-import type { Dispatcher, DispatcherStats, FinalState } from '../../../core/index.js';
+import type { Counter, Histogram, Meter, MeterProvider } from '@opentelemetry/api';
+import { type Dispatcher, type FinalState, scopeNode } from '../../../core/index.js';
+import { joinGauges } from './gauges.js';
 
 export type Kind = 'task' | 'message' | 'step';
 
@@ -8,15 +9,6 @@ const MOST_NAMES = 100;
 const OTHER = '(other)';
 /** In seconds: from a tiny job to a long step. */
 const BUCKETS = [0.0001, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60, 600];
-
-const GAUGES: [name: string, unit: string, description: string, key: keyof DispatcherStats][] = [
-  ['callboard.queue.depth', '{job}', 'Jobs that wait for a thread', 'queued'],
-  ['callboard.threads', '{thread}', 'Live threads', 'threads'],
-  ['callboard.threads.busy', '{thread}', 'Threads that have a job', 'busyThreads'],
-];
-
-/** A gauge has one value, so the dispatchers of one provider are added up. */
-const fleets = new WeakMap<MeterProvider, Set<Dispatcher>>();
 
 class Instruments {
   private readonly count: Counter;
@@ -48,25 +40,29 @@ class Instruments {
   }
 }
 
+function countRecycling(meter: Meter, dispatcher: Dispatcher): () => void {
+  const counter = meter.createCounter('callboard.threads.recycled', {
+    description: 'Threads that were replaced for reaching a limit of "recycle"',
+    unit: '{thread}',
+  });
+  const { pool } = scopeNode(dispatcher).runtime;
+  let counted = pool.recycled;
+  return dispatcher.on('threadStart', () => {
+    if (pool.recycled > counted) counter.add(pool.recycled - counted);
+    counted = pool.recycled;
+  });
+}
+
 /** The instruments of one dispatcher. */
 export class Metrics {
   readonly of: Record<Kind, Instruments>;
-  private readonly removals: (() => void)[] = [];
+  private readonly removals: (() => void)[];
 
   constructor(provider: MeterProvider, dispatcher: Dispatcher) {
     const meter = provider.getMeter('callboard');
     const instruments = (kind: Kind): Instruments => new Instruments(meter, kind);
     this.of = { task: instruments('task'), message: instruments('message'), step: instruments('step') };
-    const fleet = fleets.get(provider) ?? new Set();
-    fleets.set(provider, fleet.add(dispatcher));
-    this.removals.push(() => fleet.delete(dispatcher));
-    for (const [name, unit, description, key] of GAUGES) {
-      const gauge = meter.createObservableGauge(name, { unit, description });
-      const observe: ObservableCallback = (result) =>
-        result.observe([...fleet].reduce((sum, member) => sum + member.stats()[key], 0));
-      gauge.addCallback(observe);
-      this.removals.push(() => gauge.removeCallback(observe));
-    }
+    this.removals = [joinGauges(provider, dispatcher), countRecycling(meter, dispatcher)];
   }
 
   close(): void {

@@ -1,68 +1,11 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { Activity, Incident, Span, Timed } from '../server/protocol.js';
+import type { Activity, Incident, Timed } from '../server/protocol.js';
 import { usePoll } from './api.js';
 import { Badge, Empty, Loaded } from './controls.js';
-import { clockTime, count, duration, percent, short } from './format.js';
-import { Axis, Plot } from './plot.js';
-
-function describe({ name, state, count: jobs, busy }: Span): string {
-  if (jobs === 1) return `${name}: ${state}, ${duration(busy)}`;
-  return `${name} and ${count(jobs - 1)} more: ${duration(busy)} in all`;
-}
-
-/** A row of brief jobs is paler the more its thread rested between them. */
-const shade = ({ busy, from, to }: Span): number => (to > from ? 0.4 + (0.6 * busy) / (to - from) : 1);
-
-function Threads({ activity: { tracks, now, window } }: { activity: Activity }): VNode {
-  const start = now - window;
-  return (
-    <section class="card" aria-label="Threads">
-      <header>
-        <h2>Threads</h2>
-        <div class="legend">
-          {['running', 'completed', 'faulted', 'cancelled'].map((state) => (
-            <span key={state} data-state={state}>
-              {state}
-            </span>
-          ))}
-        </div>
-      </header>
-      {tracks.length === 0 ? (
-        <Empty title="No threads">One starts when a job is dispatched.</Empty>
-      ) : (
-        <div class="tracks">
-          {tracks.map(({ thread, role, spans }) => (
-            <div key={thread} class="track">
-              <span>
-                Thread {thread} <small class="muted">{role}</small>
-              </span>
-              <div class="rail">
-                {spans.map((span) => {
-                  const share = (span.to - Math.max(span.from, start)) / window;
-                  return (
-                    <span
-                      key={span.from}
-                      data-state={span.state}
-                      title={describe(span)}
-                      style={{ right: percent((now - span.to) / window), width: percent(share), opacity: shade(span) }}
-                    >
-                      {share > 0.05 && <b>{span.name}</b>}
-                    </span>
-                  );
-                })}
-              </div>
-            </div>
-          ))}
-          <div class="track">
-            <span />
-            <Axis window={window} />
-          </div>
-        </div>
-      )}
-    </section>
-  );
-}
+import { clockTime, duration, MB, megabytes, short } from './format.js';
+import { Plot } from './plot.js';
+import { Threads } from './threads.js';
 
 function Incidents({ incidents }: { incidents: readonly Incident[] }): VNode {
   return (
@@ -71,7 +14,7 @@ function Incidents({ incidents }: { incidents: readonly Incident[] }): VNode {
         <h2>Faults and restarts</h2>
       </header>
       {incidents.length === 0 && (
-        <Empty title="None seen">Faults, retries, restarts and dead letters appear here.</Empty>
+        <Empty title="None seen">Faults, retries, restarts, crashes and dead letters appear here.</Empty>
       )}
       {incidents.map(({ number, at, kind, name, error }) => (
         <details key={number} class="incident">
@@ -111,6 +54,22 @@ function Latency({ activity }: { activity: Activity }): VNode {
   );
 }
 
+function Memory({ activity }: { activity: Activity }): VNode | null {
+  const { tracks, samples } = activity;
+  if (!tracks.some(({ isolation }) => isolation === 'process') && !samples.some(({ memory }) => memory)) return null;
+  return (
+    <Plot
+      title="Memory of processes"
+      activity={activity}
+      format={megabytes}
+      series={[
+        { label: 'all', tone: 'running', read: ({ memory }) => memory && memory.total / MB },
+        { label: 'largest', tone: 'restarting', read: ({ memory }) => memory && memory.largest / MB },
+      ]}
+    />
+  );
+}
+
 export function ActivityView(): VNode {
   return (
     <Loaded from={usePoll<Activity>('activity', {})}>
@@ -133,6 +92,7 @@ export function ActivityView(): VNode {
               ]}
             />
             <Latency activity={activity} />
+            <Memory activity={activity} />
           </div>
           <Threads activity={activity} />
           <Incidents incidents={activity.incidents} />

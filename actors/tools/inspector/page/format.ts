@@ -11,6 +11,10 @@ export const count = (n: number): string => n.toLocaleString('en');
 
 export const short = (n: number): string => SHORT.format(Math.round(n * 10) / 10);
 
+export const MB = 2 ** 20;
+
+export const megabytes = (mb: number): string => `${count(Math.round(mb))} MB`;
+
 export function duration(ms: number): string {
   if (ms <= 0) return '0 ms';
   const [size, unit] = UNITS.find(([least]) => ms >= least) ?? [0.001, 'µs'];

@@ -32,6 +32,16 @@ function Stats({ stats }: Pick<Overview, 'stats'>): VNode {
   );
 }
 
+function StuckWarning({ stuck }: { stuck: number }): VNode {
+  return (
+    <p class="banner" role="status">
+      <strong>{stuck === 1 ? '1 thread is' : `${count(stuck)} threads are`} stuck.</strong> A thread in native code
+      cannot be stopped, and keeps the program from exiting. Use <code>isolation: 'process'</code> for such work.{' '}
+      <a href={linkTo({ view: 'activity' })}>See which</a>
+    </p>
+  );
+}
+
 function App(): VNode {
   const place = usePlace();
   const overview = usePoll<Overview>('overview', {});
@@ -65,6 +75,7 @@ function App(): VNode {
           trying.
         </p>
       )}
+      {!failure && data && data.stats.stuckThreads > 0 && <StuckWarning stuck={data.stats.stuckThreads} />}
       <main class={failure ? 'frozen' : ''}>
         <Loaded from={overview}>
           {({ stats, hasEngine }) => (

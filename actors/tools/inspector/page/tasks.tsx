@@ -86,7 +86,7 @@ function TaskPanel({ id }: { id: string }): VNode {
                 Id: `#${task.id}`,
                 Kind: task.kind,
                 Owner: task.owners.join(' › ') || 'the dispatcher',
-                Thread: task.thread,
+                [task.isolation === 'process' ? 'Process' : 'Thread']: task.thread,
                 Attempt: task.attempt,
                 Restarts: task.restarts,
                 Mailbox: task.mailbox && count(task.mailbox),

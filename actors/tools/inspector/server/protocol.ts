@@ -3,12 +3,14 @@
 
 export type State = 'pending' | 'running' | 'completed' | 'faulted' | 'cancelled';
 
+export type Isolation = 'thread' | 'process';
+
 export interface Overview {
   readonly pid: number;
   readonly hasEngine: boolean;
   /** Whether the dispatcher has work of its own, beside the engine and the inspector. */
   readonly hasTasks: boolean;
-  readonly stats: Readonly<Record<State | 'threads' | 'busyThreads' | 'queued', number>>;
+  readonly stats: Readonly<Record<State | 'threads' | 'busyThreads' | 'stuckThreads' | 'queued', number>>;
 }
 
 export interface TaskRow {
@@ -40,6 +42,7 @@ export interface TaskDetail extends TaskRow {
   /** The names of its closest owners, the outermost first. */
   readonly owners: readonly string[];
   readonly thread: number | undefined;
+  readonly isolation: Isolation | undefined;
   readonly attempt: number | undefined;
   readonly outcome: string | undefined;
 }
@@ -52,7 +55,7 @@ export interface Found {
 export interface Incident {
   readonly number: number;
   readonly at: number;
-  readonly kind: 'fault' | 'restart' | 'retry' | 'abandoned' | 'dead letter' | 'crash';
+  readonly kind: 'fault' | 'restart' | 'retry' | 'abandoned' | 'dead letter' | 'crash' | 'stuck';
   readonly name: string;
   readonly error: string;
 }
@@ -67,12 +70,14 @@ export interface Sample {
   readonly faulted: number;
   /** The median and the 95th percentile, of those kinds that had any end. */
   readonly latency: Partial<Record<Timed, readonly [number, number]>>;
+  /** The resident bytes of the child processes, if there were any and a page was open. */
+  memory?: { readonly total: number; readonly largest: number };
 }
 
 /** A job on a thread, or `count` brief ones in a row. */
 export interface Span {
   name: string;
-  state: State;
+  state: State | 'stuck';
   from: number;
   to: number;
   count: number;
@@ -80,10 +85,17 @@ export interface Span {
   busy: number;
 }
 
+/** A thread, with those that it has replaced by recycling. */
 export interface Track {
+  /** Stays the same when its thread is recycled. */
+  readonly key: number;
   readonly thread: number;
-  readonly role: 'pool' | 'dedicated' | 'exited';
+  readonly isolation: Isolation;
+  readonly role: 'pool' | 'dedicated' | 'ending' | 'stuck' | 'exited' | 'crashed';
+  /** The resident bytes of a live process. */
+  readonly memory: number | undefined;
   readonly spans: readonly Span[];
+  readonly recycledAt: readonly number[];
 }
 
 export interface Activity {
@@ -92,6 +104,8 @@ export interface Activity {
   readonly window: number;
   readonly samples: readonly Sample[];
   readonly tracks: readonly Track[];
+  /** How many threads have been recycled so far. */
+  readonly recycled: number;
   readonly incidents: readonly Incident[];
 }
 

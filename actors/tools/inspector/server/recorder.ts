@@ -9,6 +9,7 @@ import {
   type TaskState,
 } from '../../../../core/index.js';
 import { Ask } from '../../../actor/ask.js';
+import { processesOf, readMemory, summarize } from '../../process-memory.js';
 import { Histogram } from './histogram.js';
 import type { Activity, Incident, Sample } from './protocol.js';
 import { clip, textOf } from './text.js';
@@ -31,6 +32,7 @@ export class Recorder {
   private readonly timeline: Timeline;
   private readonly latency = { jobs: new Histogram(), asks: new Histogram(), tasks: new Histogram() };
   private readonly starts = new WeakMap<TaskNode, number>();
+  private readonly knownStuck = new WeakSet<object>();
   private readonly removers: (() => void)[];
   private stopHearing: (() => void) | undefined = undefined;
   private askedAt = -Infinity;
@@ -47,6 +49,7 @@ export class Recorder {
     private readonly runtime: Runtime,
   ) {
     this.timeline = new Timeline(runtime, WINDOW);
+    this.timeline.survey(dispatcher.now());
     this.last = { at: dispatcher.now(), stats: dispatcher.stats() };
     this.deadline = runtime.clock.after(PERIOD, this.sample, true);
     // Not 'unhandledFault': a listener for that would silence the warning.
@@ -54,7 +57,11 @@ export class Recorder {
       dispatcher.on('restart', (task, { error }) => this.note('restart', task.name, error)),
       dispatcher.on('abandoned', (task) => this.note('abandoned', task.name, undefined)),
       dispatcher.on('deadLetter', ({ actor, method, error }) => this.note('dead letter', `${actor}.${method}`, error)),
-      dispatcher.on('threadExit', (id, error) => error && this.note('crash', `thread ${id}`, error)),
+      dispatcher.on('threadStart', () => this.timeline.survey(dispatcher.now())),
+      dispatcher.on('threadExit', (id, error) => {
+        const isolation = this.timeline.exited(id, !!error, dispatcher.now()) ?? runtime.pool.options.isolation;
+        if (error) this.note('crash', `${isolation} ${id}`, error);
+      }),
       dispatcher.on('retry', (task, { error }) => {
         if (task instanceof JobTask) this.timeline.ended(task, 'faulted', dispatcher.now());
         this.note('retry', task.name, error);
@@ -70,9 +77,11 @@ export class Recorder {
     this.timeline.reconcile(this.askedAt);
   }
 
-  activity(): Activity {
-    const now = this.dispatcher.now();
-    return { now, window: WINDOW, samples: this.samples, tracks: this.timeline.tracks(now), incidents: this.incidents };
+  async activity(): Promise<Activity> {
+    const { samples, incidents, timeline, runtime } = this;
+    const memory = await readMemory(processesOf(runtime));
+    const [now, { recycled }] = [this.dispatcher.now(), runtime.pool];
+    return { now, window: WINDOW, samples, tracks: timeline.tracks(now, memory), recycled, incidents };
   }
 
   close(): void {
@@ -102,9 +111,9 @@ export class Recorder {
     }
   }
 
-  private note(kind: Incident['kind'], name: string, error: unknown): void {
+  private note(kind: Incident['kind'], name: string, error: unknown, show = textOf): void {
     if (this.allowance-- <= 0) return;
-    const text = error === undefined ? '' : textOf(error, 2_000);
+    const text = error === undefined ? '' : show(error, 2_000);
     this.incidents.unshift({
       number: ++this.incidentCount,
       at: this.dispatcher.now(),
@@ -115,25 +124,46 @@ export class Recorder {
     this.incidents.splice(MOST_INCIDENTS);
   }
 
+  private noteStuck(): void {
+    for (const [worker, job] of this.runtime.pool.departures.stuck) {
+      if (this.knownStuck.has(worker)) continue;
+      this.knownStuck.add(worker);
+      const text = `It was told to end${job ? ` while it ran "${clip(job)}"` : ''}, and has not.`;
+      this.note('stuck', `${worker.isolation} ${worker.thread.id}`, text, String);
+    }
+  }
+
+  private async measureMemory(sample: Sample): Promise<void> {
+    const memory = await readMemory(processesOf(this.runtime));
+    if (memory.size > 0) sample.memory = summarize(memory);
+  }
+
   private readonly sample = (): void => {
     const { last, latency, samples } = this;
     const [at, stats] = [this.dispatcher.now(), this.dispatcher.stats()];
     const rate = (state: TaskState): number => ((stats[state] - last.stats[state]) * 1_000) / (at - last.at);
-    samples.push({
+    const sample: Sample = {
       at,
       queued: stats.queued,
       completed: rate('completed'),
       faulted: rate('faulted'),
       latency: { jobs: latency.jobs.drain(), asks: latency.asks.drain(), tasks: latency.tasks.drain() },
-    });
+    };
+    samples.push(sample);
     while ((samples[0] as Sample).at < at - WINDOW) samples.shift();
     this.last = { at, stats };
     this.allowance = MOST_NEW_INCIDENTS;
     // An odd stride does not fall in step with two kinds of task that alternate.
     this.stride = Math.floor(this.begun / TIMED) | 1;
     this.begun = 0;
-    if (at - this.askedAt > ATTENTION) this.rest();
-    else this.timeline.reconcile(at);
+    this.noteStuck();
+    if (at - this.askedAt > ATTENTION) {
+      this.rest();
+      this.timeline.survey(at);
+    } else {
+      this.timeline.reconcile(at);
+      void this.measureMemory(sample);
+    }
     this.deadline = this.runtime.clock.after(PERIOD, this.sample, true);
   };
 }

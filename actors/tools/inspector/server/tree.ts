@@ -110,10 +110,12 @@ export class Tree {
     for (let owner = task.owner.task; owner && owners.length < MOST_OWNERS; owner = owner.owner.task) {
       owners.unshift(clip(owner.name));
     }
+    const worker = task instanceof JobTask && task.state === 'running' ? task.worker : undefined;
     return {
       ...this.rowOf(task),
       owners,
-      thread: task instanceof JobTask && task.state === 'running' ? task.worker?.thread.id : undefined,
+      thread: worker?.thread.id,
+      isolation: worker?.isolation,
       attempt: 'attempt' in task ? (task.attempt as number) : undefined,
       // Not `error`: to read that is to answer for the fault.
       outcome: task.isDone ? textOf(task.outcome) : undefined,
