@@ -10,7 +10,7 @@ import { usePostgres } from './support/postgres.ts';
 import { application, ROOT, run } from './support/process.ts';
 
 const docs = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
-const PACKAGES = ['xstate', 'fast-check', 'tsx', '@types/node', '@opentelemetry/sdk-trace-base'];
+const PACKAGES = ['xstate', 'fast-check', 'tsx', '@types/node', '@opentelemetry/api', '@opentelemetry/sdk-trace-base'];
 const postgres = usePostgres();
 
 describe.each(['README.md', 'ARCHITECTURE.md', ...docs.map((name) => `docs/${name}`)])('%s', (page) => {

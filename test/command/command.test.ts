@@ -234,9 +234,9 @@ test.for(['--store', '--jobs'])('a worker serves jobs on the PostgreSQL of %s', 
   expect(await worker.ended).toMatchObject({ code: 0 });
 });
 
-test('a job that outlasts the grace does not hold its worker up', async () => {
+test.for(['thread', 'process'])('a job that outlasts the grace on a %s does not hold its worker up', async (kind) => {
   const url = await postgres.database();
-  const worker = await on(url).worker('jobs.js', '--grace', '10ms');
+  const worker = await on(url).worker('jobs.js', '--grace', '10ms', '--isolation', kind);
   await start(process.execPath, ['endless.js', url], { cwd: app }).printed(/begun/);
   worker.kill();
   expect(await worker.ended).toMatchObject({ code: 0 });

@@ -47,7 +47,7 @@ describe.each(['thread', 'process'])('with --isolation %s', (isolation) => {
     expect(seen.pid === pid).toBe(isolation === 'thread');
   });
 
-  test.for(['SIGTERM', 'SIGINT'])('%s to its group lets a job finish, and runs the clean-ups', async (signal) => {
+  test.for(['SIGTERM', 'SIGINT'])('%s lets a job finish, and runs the clean-ups', async (signal) => {
     const [{ worker, begin, runs }, pipe] = [install(), usePipe()];
     const node = await worker(['--isolation', isolation, '--grace', '1m']);
     const { id } = await begin('holds', pipe.path);
@@ -81,6 +81,18 @@ test.for([
   const pids = (await begin('looks', [0, 110, 0], '--wait')).result.map(({ pid }) => pid);
   expect(pids.map((pid) => pid === pids[0])).toEqual([true, true, false]);
   await node.printed(/cleaned up/);
+});
+
+test('a second signal ends a worker with its blocked process', async () => {
+  const [{ worker, begin }, pipe] = [install(), usePipe()];
+  const node = await worker([...PROCESSES, '--grace', '1h']);
+  await begin('holds', pipe.path);
+  await pipe.blocked();
+  process.kill(-node.pid, 'SIGINT');
+  await node.printed(/Draining/, 'stderr');
+  process.kill(-node.pid, 'SIGINT');
+  // The child has the same stdout, so this waits for its end too.
+  expect(await node.ended).toMatchObject({ signal: 'SIGINT' });
 });
 
 test('a bad value is refused by the name of its option', async () => {

@@ -208,6 +208,7 @@ describe('activity', () => {
     const [track] = (await get('activity')).tracks;
     expect(track).toMatchObject({ isolation: 'process', thread: pid, role: 'pool' });
     expect((track.memory - before.memory) / 2 ** 20).toBeCloseTo(100, -2);
+    await get('tree');
     expect(await get('task', { id: task.id })).toMatchObject({ isolation: 'process', thread: pid });
     const sampled = async () => (await get('activity')).samples.at(-1)?.memory?.largest;
     await expect.poll(sampled, PATIENTLY).toBeGreaterThan(100 * 2 ** 20);
