@@ -57,12 +57,14 @@ function stage(scope, dispatcher, thread, faults) {
   return { scope, dispatcher, thread, faults, dead, start, occupy };
 }
 
-/** One test for each placement, on real threads. */
+/** One test for each placement, on real threads, and one more in a process. */
 export function onRealThreads(title, scenario, placements = PLACEMENTS) {
+  const places = placements.map((thread) => [thread ?? 'event loop', thread, 'thread']);
+  if (placements.includes('shared')) places.push(['in a process', 'shared', 'process']);
   describe(title, () => {
-    for (const thread of placements) {
-      test(thread ?? 'event loop', async () => {
-        const dispatcher = open();
+    for (const [name, thread, isolation] of places) {
+      test(name, async () => {
+        const dispatcher = open({ isolation });
         await dispatcher.run((scope) => scenario(stage(scope, dispatcher, thread, dispatcher.faults)));
       });
     }

@@ -1,8 +1,8 @@
 import { all, spawn } from 'callboard';
 import { expect, test } from 'vitest';
 import { failure, next, open } from '../support/dispatcher.js';
-import { application, node } from '../support/process.js';
-import { arrival, latch, release } from '../threads/fixtures/latch.js';
+import { append, until } from '../support/log.js';
+import { application, logFile, node } from '../support/process.js';
 import { hidden, worker } from './fixtures/actors.js';
 import { lamp } from './fixtures/charts.js';
 import { everywhere, onRealThreads, PLACEMENTS, THREADS } from './placements.js';
@@ -85,12 +85,12 @@ onRealThreads(
 onRealThreads(
   'an ask that is cancelled behind a blocking handler is never handled',
   async ({ start }) => {
-    const [ref, words] = [start(), latch()];
-    ref.tell.block(words);
+    const [ref, log] = [start(), logFile()];
+    ref.tell.block(log);
     const asked = ref.ask.add(1);
-    await arrival(words);
+    await until(log, 'arrived');
     asked.cancel();
-    release(words);
+    append(log, 'open');
     expect(await ref.ask.seen()).toEqual([]);
   },
   THREADS,
@@ -99,10 +99,10 @@ onRealThreads(
 onRealThreads(
   'stop() terminates the thread of a handler that never yields',
   async ({ start, dead }) => {
-    const [ref, words] = [start({ grace: 10 }), latch()];
-    const stuck = failure(ref.ask.spin(words));
+    const [ref, log] = [start({ grace: 10 }), logFile()];
+    const stuck = failure(ref.ask.spin(log));
     ref.tell.add('behind');
-    await arrival(words);
+    await until(log, 'arrived');
     await ref.stop();
     expect([(await stuck).code, ref.task.state]).toEqual(['ERR_ACTOR_STOPPED', 'cancelled']);
     expect(dead).toMatchObject([{ args: ['behind'] }]);

@@ -1,52 +1,45 @@
-import { defineActor, spawn, supervise } from 'callboard';
+import { createDispatcher, spawn, supervise } from 'callboard';
 import { simulate } from 'callboard/testing';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
-import { PROPERTY_TIMEOUT, runs } from '../support/runs.ts';
+import { expect } from 'vitest';
+import { entriesOf, logInMemory } from '../support/log.js';
+import { logFile } from '../support/process.ts';
+import { runs } from '../support/runs.ts';
+import { property, underBoth } from './kit/law.ts';
+import { leaf } from './kit/leaf.js';
 import { leavesOf, Model, trees } from './supervision-model.ts';
 
-/** Starts a tree whose actors write down all that they do. Simulated threads share these lists. */
-function plant(scope, tree) {
-  const log: string[] = [];
-  const handlings = [];
-  const actorFor = ({ name, badLives, isSlow }) =>
-    defineActor(import.meta.url, name, async (_, ctx) => {
-      const life = ctx.attempt;
-      let count = 0;
-      ctx.onStop(async () => {
-        if (isSlow) await ctx.run((last) => last.yield(), { shield: true });
-        log.push(`stop ${name}`);
-      });
-      if (isSlow) await ctx.yield();
-      log.push(`start ${name}`);
-      if (badLives.includes(life)) throw new Error('bad start');
-      const handle = ({ id, sender, how, wait }) => {
-        const overlaps = handlings.filter((other) => other.name === name && !other.end);
-        const handling = { id, sender, name, life, count: ++count, overlaps, end: undefined };
-        handlings.push(handling);
-        const finish = () => {
-          handling.end = how === 'throw' ? 'threw' : 'returned';
-          if (how === 'throw') throw new Error(`message ${id}`);
-          if (how === 'quit') ctx.stop();
-          return { life, count };
-        };
-        const unwind = (error) => {
-          handling.end = 'cancelled';
-          throw error;
-        };
-        return wait ? (wait === 'yield' ? ctx.yield() : ctx.sleep(wait)).then(finish, unwind) : finish();
-      };
-      return { handle };
-    });
+/** Starts a tree whose actors write down all that they do. */
+function plant(scope, tree, log) {
   const refs = [];
   const grow = (owner, plan) => {
-    const { name, restart, thread, onError, strategy, maxRestarts, within, children } = plan;
-    if (!children) return refs.push(spawn(owner, actorFor(plan), undefined, { restart, thread, onError }));
+    const { name, restart, thread, onError, badLives, isSlow, strategy, maxRestarts, within, children } = plan;
+    const input = { name, badLives, isSlow, log };
+    if (!children) return refs.push(spawn(owner, leaf, input, { name, restart, thread, onError }));
     const supervisor = supervise(owner, { name, restart, strategy, maxRestarts, within });
     for (const child of children) grow(supervisor, child);
     return supervisor;
   };
-  return { root: grow(scope, tree), refs, log, handlings };
+  return { root: grow(scope, tree), refs };
+}
+
+const startsAndStops = (log) => entriesOf(log).filter((entry) => typeof entry === 'string');
+
+function handlingsIn(log) {
+  const handlings = [];
+  for (const { began, ended, end } of entriesOf(log)) {
+    const own = handlings.filter(({ name }) => name === (began ?? ended)?.name);
+    if (began) handlings.push({ ...began, overlaps: own.filter((other) => !other.end) });
+    if (ended) own.find(({ life, count }) => life === ended.life && count === ended.count).end = end;
+  }
+  return handlings;
+}
+
+/** Runs a scenario in simulation or, with an isolation, for real. */
+async function perform(scenario, { isolation, seed, crashes = 0 }) {
+  if (!isolation) return simulate((scope, root) => scenario(scope, root, logInMemory()), { seed, faults: { crashes } });
+  const dispatcher = createDispatcher({ isolation });
+  return dispatcher.run((scope) => scenario(scope, dispatcher, logFile())).finally(() => dispatcher.close());
 }
 
 /** One failure at a time, with time to settle in between, so that the model can say exactly what follows. */
@@ -59,27 +52,37 @@ const drills = fc.record({
   ),
 });
 
-function drill({ tree, seed, strikes }, met) {
-  const scenario = async (scope, dispatcher) => {
+/** In real time, a model cannot tell which restarts a window holds. */
+const timeless = (plan) => ({ ...plan, within: Infinity, children: plan.children?.map(timeless) });
+
+function drill({ tree: plan, seed, strikes, isolation }, met) {
+  const tree = isolation ? timeless(plan) : plan;
+  const scenario = async (scope, dispatcher, log) => {
     dispatcher.on('unhandledFault', () => {});
-    const { root, refs, log } = plant(scope, tree);
+    const { root, refs } = plant(scope, tree, log);
     const model = new Model(tree, met);
+    const settle = async (ms) => {
+      if (!isolation) return scope.sleep(ms);
+      while (startsAndStops(log).length < model.log.length) await scope.sleep(1);
+      // An actor that is gone may have its supervisors yet to follow.
+      for (const [at, { isGone }] of model.leaves.entries()) if (isGone) await refs[at].task.wait();
+    };
     const answers = { actual: [], expected: [] };
     for (const { at, how, gap } of strikes) {
       model.now += gap;
-      await scope.sleep(model.now - scope.now());
+      await settle(model.now - scope.now());
       refs[at % refs.length].tell.handle({ how });
       model.strike(model.leaves[at % refs.length], how);
-      await scope.sleep(1);
+      await settle(1);
       answers.actual.push(await Promise.all(refs.map((ref) => ref.ask.handle({}).catch((error) => error.code))));
       answers.expected.push(model.census());
     }
-    await scope.sleep(1);
+    await settle(1);
     await root.stop();
     model.stop(model.root);
-    return { model, log, answers, code: root.task.error?.code };
+    return { model, log: startsAndStops(log), answers, code: root.task.error?.code };
   };
-  return simulate(scenario, { seed });
+  return perform(scenario, { seed, isolation });
 }
 
 /** Two senders that do not wait, while threads crash and the tree may be stopped under them. */
@@ -101,14 +104,16 @@ const storms = fc.record({
   ),
 });
 
-function storm({ tree, seed, crashes, ending, messages }) {
-  const scenario = async (scope, dispatcher) => {
-    const { root, refs, handlings } = plant(scope, tree);
+function storm({ tree, seed, crashes, ending, messages, isolation }) {
+  const scenario = async (scope, dispatcher, log) => {
+    const { root, refs } = plant(scope, tree, log);
     const leaves = leavesOf(tree);
     const sent = messages.map((message, id) => {
       const at = message.at % refs.length;
       return { ...message, id, leaf: leaves[at], ref: refs[at], failures: [] };
     });
+    const onThreads = sent.filter(({ leaf }) => isolation && leaf.thread);
+    for (const message of onThreads.filter((_, index) => index % 3 === 1).slice(0, crashes)) message.how = 'exit';
     let crashed = false;
     const fail = (message, error) => message.failures.push({ error, wasAlive: !message.ref.task.isDone });
     dispatcher.on('unhandledFault', () => {});
@@ -125,26 +130,48 @@ function storm({ tree, seed, crashes, ending, messages }) {
       }
     };
     await Promise.all([scope.run(send(0)), scope.run(send(1))]);
-    if (ending === 'settle') await scope.sleep(1_000);
-    else if (ending !== 'stop') root.task[ending]();
+    if (ending === 'settle' && !isolation) await scope.sleep(1_000);
+    // Or the end would come before any real thread had started.
+    if (isolation) await Promise.allSettled(sent.slice(0, ending === 'settle' ? undefined : 4).map(({ task }) => task));
+    if (ending === 'cancel' || ending === 'kill') root.task[ending]();
     await root.stop();
     void root.task.error;
+    const handlings = handlingsIn(log);
     for (const message of sent) message.handlings = handlings.filter(({ id }) => id === message.id);
     return { sent, handlings, leaves, crashed };
   };
-  return simulate(scenario, { seed, faults: { crashes } });
+  return perform(scenario, { seed, crashes, isolation });
 }
 
+const STORMS = { trials: storms, run: storm };
+const DRILLS = { trials: drills, run: drill };
+/** Each real run serves all laws. */
+const outcomes = {};
+const ignore = () => {};
+const hasThreads = ({ tree }) => leavesOf(tree).some(({ thread }) => thread);
+
 /** `check` calls `met` with each case in which the law had something to say, and all of `cases` must come up. */
-function law(title: string, trials, cases: string[], check) {
+function law(title: string, { trials, run }, cases: string[], check) {
   const body = async () => {
     const counts = Object.fromEntries(cases.map((name) => [name, 0]));
-    const holds = fc.asyncProperty(trials, (trial) => check(trial, (name) => name in counts && counts[name]++));
+    const met = (name) => name in counts && counts[name]++;
+    const holds = fc.asyncProperty(trials, async (trial) => check(await run(trial, met), trial, met));
     await fc.assert(holds, { seed: 1, numRuns: runs(200), includeErrorInReport: true });
     const rare = cases.filter((name) => counts[name] < runs(3));
     expect(rare, `cases that came up too seldom in ${JSON.stringify(counts)}`).toEqual([]);
   };
-  test(title, body, PROPERTY_TIMEOUT);
+  property(title, body);
+  underBoth(title, async (isolation) => {
+    const sample = fc.sample(trials.filter(hasThreads), { seed: 1, numRuns: runs(6) });
+    for (const [index, trial] of sample.entries()) {
+      outcomes[`${run.name} ${isolation} ${index}`] ??= run({ ...trial, isolation }, ignore);
+      try {
+        check(await outcomes[`${run.name} ${isolation} ${index}`], trial, ignore);
+      } catch (cause) {
+        throw new Error(`Broken by ${JSON.stringify(trial)}`, { cause });
+      }
+    }
+  });
 }
 
 const PLACES = ['local', 'dedicated', 'shared'];
@@ -152,10 +179,9 @@ const placeOf = (leaf) => leaf.thread ?? 'local';
 
 law(
   'A1: an actor handles one message at a time, in order per sender, on any thread',
-  storms,
+  STORMS,
   [...PLACES, 'across a restart', 'crash'],
-  async (trial, met) => {
-    const { handlings, leaves, crashed } = await storm(trial);
+  ({ handlings, leaves, crashed }, _, met) => {
     if (crashed) met('crash');
     for (const leaf of leaves) {
       const last = [];
@@ -175,10 +201,9 @@ law(
 
 law(
   'A2: every message is handled once, or its ask fails, or it is a dead letter',
-  storms,
+  STORMS,
   ['tell returned', 'ask returned', 'tell unhandled', 'ask unhandled', 'tell cancelled', 'ERR_THREAD_CRASHED'],
-  async (trial, met) => {
-    const { sent } = await storm(trial);
+  ({ sent }, trial, met) => {
     for (const { verb, task, handlings, failures } of sent) {
       const end = handlings[0]?.end ?? 'unhandled';
       met(`${verb} ${end}`);
@@ -195,10 +220,9 @@ law(
 
 law(
   'A3: a throw faults its ask and the actor, and a restart keeps the waiting mail but not the failing message',
-  storms,
+  STORMS,
   [...PLACES, 'resume', 'mail after a crash'],
-  async (trial, met) => {
-    const { sent, handlings, crashed } = await storm(trial);
+  ({ sent, handlings, crashed }, trial, met) => {
     for (const { id, leaf, task, failures, handlings: own } of sent) {
       expect(own.length).toBeLessThanOrEqual(1);
       const [handling] = own;
@@ -220,17 +244,16 @@ law(
 
 law(
   'A3: after each failure, the same refs lead to the lives and states that the model predicts',
-  drills,
+  DRILLS,
   ['transient', 'temporary', 'escalation'],
-  async (trial, met) => {
-    const { answers } = await drill(trial, met);
+  ({ answers }) => {
     expect(answers.actual).toEqual(answers.expected);
   },
 );
 
 law(
   'A4: children start in order and stop in reverse, and one restart too many faults their supervisor',
-  drills,
+  DRILLS,
   [
     'one-for-one',
     'one-for-all',
@@ -240,8 +263,7 @@ law(
     'escalation',
     'the root gives up',
   ],
-  async (trial, met) => {
-    const { model, log, code } = await drill(trial, met);
+  ({ model, log, code }) => {
     expect(log).toEqual(model.log);
     expect(code).toBe(model.root.isGone ? 'ERR_RESTART_LIMIT' : undefined);
   },

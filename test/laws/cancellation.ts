@@ -1,7 +1,7 @@
 import { deepEqual, equal, ok } from 'node:assert/strict';
 import { isCollected } from '../support/dispatcher.ts';
 import { before, type Life } from './kit/history.ts';
-import { law, property, realHistories } from './kit/law.ts';
+import { law, realHistories, underBoth } from './kit/law.ts';
 
 law(
   'C1: a task that is cancelled while pending ends at once, and its body never runs',
@@ -123,8 +123,8 @@ law(
   },
 );
 
-property('C5: an ended task that is still referred to lets go of its listeners', async () => {
-  const listeners = (await realHistories()).flatMap((history) => history.listeners);
+underBoth('C5: an ended task that is still referred to lets go of its listeners', async (isolation) => {
+  const listeners = (await realHistories(isolation)).flatMap((history) => history.listeners);
   ok(await isCollected(listeners[0]));
   equal(listeners.filter((listener) => listener.deref()).length, 0);
 });

@@ -2,10 +2,11 @@ import { deepEqual, equal, ok } from 'node:assert/strict';
 import fc from 'fast-check';
 import { open } from '../support/dispatcher.ts';
 import { runs } from '../support/runs.ts';
-import { latch, release } from '../threads/fixtures/latch.js';
+import { append } from '../support/log.js';
+import { logFile } from '../support/process.ts';
 import { before, pairs } from './kit/history.ts';
 import { block, echo } from './kit/jobs.js';
-import { law, property, SEED } from './kit/law.ts';
+import { law, SEED, underBoth } from './kit/law.ts';
 
 const began = (life) => life.attempts[0]?.began;
 const priority = (life) => life.options.priority ?? 0;
@@ -74,14 +75,14 @@ law(
   },
 );
 
-property('O3: a job that blocks a real thread holds up no job before or after it', async () => {
-  const dispatcher = open({ threads: 2 });
+underBoth('O3: a job that blocks a real thread holds up no job before or after it', async (isolation) => {
+  const dispatcher = open({ threads: 2, isolation });
   const quick = (count) => Array.from({ length: count }, (_, n) => dispatcher.dispatch(echo, n));
   const holds = fc.asyncProperty(fc.nat(60), fc.nat(60), async (ahead, behind) => {
-    const words = latch();
-    const [earlier, blocker, later] = [quick(ahead), dispatcher.dispatch(block, words), quick(behind)];
+    const file = logFile();
+    const [earlier, blocker, later] = [quick(ahead), dispatcher.dispatch(block, file), quick(behind)];
     const ended = await Promise.all([...earlier, ...later].map((task) => task.wait(30_000)));
-    release(words);
+    append(file, 'open');
     await blocker;
     ok(ended.every(Boolean));
   });

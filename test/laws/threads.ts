@@ -3,11 +3,11 @@ import { TimeoutError } from 'callboard';
 import { simulate } from 'callboard/testing';
 import fc from 'fast-check';
 import { failure, open } from '../support/dispatcher.ts';
-import { ROOT, start } from '../support/process.ts';
+import { folder, ROOT, start } from '../support/process.ts';
 import { runs } from '../support/runs.ts';
 import { before } from './kit/history.ts';
 import { echo, RegisteredError, raise, repeat } from './kit/jobs.js';
-import { law, property, SEED } from './kit/law.ts';
+import { law, SEED, underBoth } from './kit/law.ts';
 import { programs } from './kit/programs.ts';
 
 law(
@@ -72,10 +72,10 @@ async function checkError(scope, error) {
   deepEqual([errors[0].cause, errors[0].detail], structuredClone([error.cause, error.detail]));
 }
 
-property(
+underBoth(
   'W2: inputs, results, progress, streamed values and errors cross as structuredClone would carry them',
-  async () => {
-    const dispatcher = open({ threads: 1 });
+  async (isolation) => {
+    const dispatcher = open({ threads: 1, isolation });
     const holds = fc.asyncProperty(fc.oneof(data, data, buffers), errors, async (value, error) => {
       const check = async (scope) => {
         await checkValue(scope, value);
@@ -88,10 +88,10 @@ property(
   },
 );
 
-property('W3: a process lives until its programs have ended, and then exits without close()', async () => {
+underBoth('W3: a process lives until its programs have ended, and then exits without close()', async (isolation) => {
   let idleThreads = 0;
   for (let seed = SEED; seed < SEED + runs(1); seed++) {
-    const child = start(process.execPath, ['--import', 'tsx', 'test/laws/kit/script.ts'], {
+    const child = start(process.execPath, ['--import', 'tsx', 'test/laws/kit/script.ts', isolation, folder()], {
       cwd: ROOT,
       timeout: 60_000,
     });

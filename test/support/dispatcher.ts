@@ -1,6 +1,8 @@
 import { createDispatcher } from 'callboard';
 import { expect, onTestFinished } from 'vitest';
 
+export const ISOLATIONS = ['thread', 'process'] as const;
+
 /** A dispatcher that closes with the test. An unhandled fault fails the test unless it is taken from `faults`. */
 export function open(options = {}) {
   const dispatcher = createDispatcher({ threads: 2, ...options });

@@ -1,10 +1,10 @@
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { onTestFinished } from 'vitest';
+import { onTestFinished, vi } from 'vitest';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -18,6 +18,9 @@ export function folder(files = {}) {
   }
   return path;
 }
+
+/** A file for log.js, removed with the test. */
+export const logFile = () => join(folder({ log: '' }), 'log');
 
 /** An application with these files, in which callboard and the named packages are installed. */
 export function application(files, packages = []) {
@@ -52,3 +55,12 @@ export function start(command, args, options = {}) {
 
 export const run = (command, args, options = {}) => start(command, args, options).ended;
 export const node = (cwd, ...args) => run(process.execPath, args, { cwd });
+
+/** One that has ended is listed until it is reaped, which in a container may be never. */
+function isAlive(pid) {
+  const stat = process.platform === 'linux' ? ['cut', '-d ', '-f3', `/proc/${pid}/stat`] : ['ps', '-ostat=', `-p${pid}`];
+  return /^[^ZX]/.test(String(spawnSync(stat[0], stat.slice(1)).stdout).trim());
+}
+
+/** Resolves once none of these processes is left. */
+export const allEnded = (pids) => vi.waitUntil(() => !pids.some(isAlive), { timeout: 60_000, interval: 10 });

@@ -9,15 +9,17 @@ const MOST_TASKS = 50;
 const REAL_GRACE = 5;
 const ignore = () => {};
 
-/** Runs a program at the root of an idle dispatcher, and resolves with its history once all of it has ended. */
-export function interpret(program, dispatcher, real: boolean): Promise<History> {
-  return new Interpreter(program, dispatcher, real).run();
+/**
+ * Runs a program at the root of an idle dispatcher, and resolves with its history once all of it has ended. Jobs in
+ * processes need a `file` to write to.
+ */
+export function interpret(program, dispatcher, real: boolean, file?: string): Promise<History> {
+  return new Interpreter(program, dispatcher, real, createJournal(file)).run();
 }
 
 class Interpreter {
   private readonly history: History;
   private readonly unit: number;
-  private readonly journal = createJournal();
   private readonly controller = new AbortController();
   private readonly lives = new Map();
   /** Every task and every body: an abandoned body outlives its task. */
@@ -30,6 +32,7 @@ class Interpreter {
     program,
     private readonly dispatcher,
     real: boolean,
+    private readonly journal,
   ) {
     this.history = new History(program, real);
     this.unit = real ? 1 : program.unit;

@@ -1,6 +1,9 @@
 import { defineJob, registerError } from 'callboard';
-import { pass } from '../../threads/fixtures/latch.js';
+import { blockUntil } from '../../support/log.js';
 import { nextTick, write } from './journal.js';
+
+/** How many milliseconds late a busy job in a process may see a cancel. */
+const LOOK_PERIOD = 0.2;
 
 /** Carries out a `job` step of a program. */
 export const perform = defineJob(import.meta.url, 'perform', async ({ journal, index, step, unit, real }, ctx) => {
@@ -16,6 +19,7 @@ export const perform = defineJob(import.meta.url, 'perform', async ({ journal, i
     let tick;
     do {
       tick = nextTick(journal);
+      if (journal.file) for (const due = performance.now() + LOOK_PERIOD; performance.now() < due; );
       if (ctx.cancelRequested) note('sawRequest');
       ctx.throwIfCancelled();
     } while (performance.now() < end);
@@ -48,7 +52,7 @@ export const perform = defineJob(import.meta.url, 'perform', async ({ journal, i
   return index;
 });
 
-export const block = defineJob(import.meta.url, 'block', pass);
+export const block = defineJob(import.meta.url, 'block', (file) => blockUntil(file, 'open'));
 
 export const echo = defineJob(import.meta.url, 'echo', (value, ctx) => {
   ctx.progress(value);

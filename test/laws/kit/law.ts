@@ -2,6 +2,8 @@ import { createDispatcher } from 'callboard';
 import { schedules, simulate } from 'callboard/testing';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { ISOLATIONS } from '../../support/dispatcher.ts';
+import { logFile } from '../../support/process.ts';
 import { PROPERTY_TIMEOUT, runs } from '../../support/runs.ts';
 import type { History } from './history.ts';
 import { interpret } from './interpreter.ts';
@@ -40,27 +42,33 @@ function survey() {
   return fc.assert(fc.asyncProperty(trials, visit), SIMULATED);
 }
 
-async function recordRealHistories() {
-  const dispatchers = [1, 2].map((threads) => createDispatcher({ threads }));
+async function recordRealHistories(isolation) {
+  const dispatchers = [1, 2].map((threads) => createDispatcher({ threads, isolation }));
   const histories: History[] = [];
   for (const { program } of fc.sample(trials, REAL)) {
-    histories.push(await interpret(program, dispatchers[program.threads - 1], true));
+    const file = isolation === 'process' ? logFile() : undefined;
+    histories.push(await interpret(program, dispatchers[program.threads - 1], true, file));
   }
   await Promise.all(dispatchers.map((dispatcher) => dispatcher.close()));
   return histories;
 }
 
 let surveying: Promise<void> | undefined;
-let recording: Promise<History[]> | undefined;
+const recordings: Record<string, Promise<History[]>> = {};
 
-/** The first of the simulated programs, run on real threads. */
-export const realHistories = () => (recording ??= recordRealHistories());
+/** The first of the simulated programs, run on real threads or in processes. */
+export const realHistories = (isolation = 'thread') => (recordings[isolation] ??= recordRealHistories(isolation));
 
 /** A test whose time limit grows with `CALLBOARD_RUNS`. */
 export const property = (title: string, body: () => Promise<void>) => test(title, body, PROPERTY_TIMEOUT);
 
+/** One such test for each isolation. */
+export function underBoth(title: string, body: (isolation: 'thread' | 'process') => Promise<void>) {
+  for (const isolation of ISOLATIONS) property(`${title} (${isolation})`, () => body(isolation));
+}
+
 /**
- * Holds random programs to a law, in simulation and on real threads. `check` calls `met` with each case in which the
+ * Holds random programs to a law, in simulation and under both isolations. `check` calls `met` with each case in which the
  * law had something to say, and the test fails unless all of `cases` came up.
  */
 export function law(title: string, cases: string[], check: Check) {
@@ -77,11 +85,13 @@ export function law(title: string, cases: string[], check: Check) {
     const rare = cases.filter((name) => entry.counts[name] < FEWEST);
     expect(rare, `cases that came up too seldom in ${JSON.stringify(entry.counts)}`).toEqual([]);
 
-    for (const history of await realHistories()) {
-      try {
-        check(history, ignore);
-      } catch (cause) {
-        throw new Error(`Broken on real threads by ${JSON.stringify(history.program)}`, { cause });
+    for (const isolation of ISOLATIONS) {
+      for (const history of await realHistories(isolation)) {
+        try {
+          check(history, ignore);
+        } catch (cause) {
+          throw new Error(`Broken with isolation '${isolation}' by ${JSON.stringify(history.program)}`, { cause });
+        }
       }
     }
   });

@@ -4,9 +4,11 @@ import { json } from 'node:stream/consumers';
 import { createDispatcher } from 'callboard';
 import { interpret } from './interpreter.ts';
 
-const dispatcher = createDispatcher({ threads: 2, idleTimeout: Infinity });
+const [isolation, folder] = process.argv.slice(2);
+const dispatcher = createDispatcher({ threads: 2, idleTimeout: Infinity, isolation });
 let jobs = 0;
-for (const program of await json(process.stdin)) {
-  jobs += (await interpret(program, dispatcher, true)).jobs.filter(({ started }) => started).length;
+for (const [index, program] of (await json(process.stdin)).entries()) {
+  const file = isolation === 'process' ? `${folder}/${index}` : undefined;
+  jobs += (await interpret(program, dispatcher, true, file)).jobs.filter(({ started }) => started).length;
 }
 console.log(JSON.stringify({ jobs, threads: dispatcher.stats().threads }));
