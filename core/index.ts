@@ -28,6 +28,7 @@ export { TaskNode, type Watcher } from './task/task-node.js';
 // New kinds of scope, and what the scopes of one dispatcher share.
 export { type Narrator, narration, type Probe } from './ports.js';
 export { createShadowScope, createThreadScope } from './dispatch/create-dispatcher.js';
+export { cascade } from './task/cascade.js';
 export type { Runtime } from './dispatch/runtime.js';
 export { isAwaitedWithin } from './dispatch/self-wait.js';
 export type { Origin, Telemetry } from './dispatch/telemetry.js';

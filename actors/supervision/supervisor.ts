@@ -1,6 +1,7 @@
 import {
   type CancelledError,
   cancellationFor,
+  cascade,
   type Deadline,
   Fifo,
   messageOf,
@@ -16,6 +17,8 @@ import { SupervisorScope } from './supervisor-scope.js';
 
 /** How long an orderly stop waits for children that have yet to start. */
 const LONGEST_LAST_START = 5_000;
+/** How much of a lower supervisor's message is quoted, since each level would add to it. */
+const LONGEST_CAUSE = 1_500;
 
 /**
  * An event only changes two lists, `toHalt` and `toStart`. `advance` works them off one child at a
@@ -55,7 +58,12 @@ export class SupervisorTask extends Member<void> implements Parent, Watcher {
   }
 
   override get owesWork(): boolean {
-    return super.owesWork || this.children.some((child) => child.owesWork);
+    const members: Member[] = [this];
+    for (const member of members) {
+      if (member instanceof SupervisorTask ? member.lives === 0 : member.owesWork) return true;
+      if (member instanceof SupervisorTask) for (const child of member.children) members.push(child);
+    }
+    return false;
   }
 
   private get children(): Member[] {
@@ -111,7 +119,7 @@ export class SupervisorTask extends Member<void> implements Parent, Watcher {
 
   halt(cancellation: CancelledError, kill: boolean): void {
     if (!this.ending || this.ending === NORMAL) this.end({ state: 'cancelled', outcome: cancellation });
-    if (kill) for (const child of this.children.reverse()) if (!this.endHeld(child)) child.kill(cancellation);
+    if (kill) this.endChildren((child) => child.kill(cancellation));
     this.advance();
   }
 
@@ -159,7 +167,11 @@ export class SupervisorTask extends Member<void> implements Parent, Watcher {
   private dismiss({ outcome }: Exit): void {
     if (this.restartStates.size === 0) return;
     const cancellation = cancellationFor(outcome ?? 'its supervisor has ended.');
-    for (const child of this.children.reverse()) if (!this.endHeld(child)) child.cancel(cancellation);
+    this.endChildren((child) => child.cancel(cancellation));
+  }
+
+  private endChildren(end: (child: Member) => void): void {
+    for (const child of this.children.reverse()) cascade(() => this.endHeld(child) || end(child), undefined);
   }
 
   /** Ends a child's task with the exit that was held back, and returns whether there was one. */
@@ -195,7 +207,9 @@ export class SupervisorTask extends Member<void> implements Parent, Watcher {
 
   private giveUp(child: Member, exit: Exit): void {
     const { maxRestarts, within } = this.policy;
-    const how = exit.state === 'faulted' ? `faulted: ${messageOf(exit.outcome)}` : 'ended.';
+    const cause = messageOf(exit.outcome);
+    const isLong = exit.outcome instanceof RestartLimitError && cause.length > LONGEST_CAUSE;
+    const how = exit.state === 'faulted' ? `faulted: ${isLong ? `… ${cause.slice(-LONGEST_CAUSE)}` : cause}` : 'ended.';
     const message =
       `"${this.name}" gave up after more than ${maxRestarts} restarts within ${within} ms. ` +
       `Fix the child, or raise "maxRestarts". The last time, "${child.name}" ${how}`;
@@ -227,11 +241,16 @@ export class SupervisorTask extends Member<void> implements Parent, Watcher {
     this.owner.runtime.scheduler.soon(() => this.advance());
   }
 
+  // Starts, stops and faults all pass from level to level through here, and a tree may be deeper than the stack.
   private advance(): void {
-    if (this.advancing) return;
-    this.advancing = true;
-    while (this.life !== 'down' && this.takeStep());
-    this.advancing = false;
+    cascade(SupervisorTask.takeSteps, this);
+  }
+
+  private static takeSteps(supervisor: SupervisorTask): void {
+    if (supervisor.advancing) return;
+    supervisor.advancing = true;
+    while (supervisor.life !== 'down' && supervisor.takeStep());
+    supervisor.advancing = false;
   }
 
   /** Returns false if there is nothing to do but wait. */

@@ -120,6 +120,14 @@ export function createThreadScope({ ports, resources }: JobHost, options: Dispat
     { ...ports, threads: ports.threads ?? new Isolations() },
     { ...options, threadData: resources.threadData },
   );
+  const { pool } = root.runtime;
+  const close = (): unknown => {
+    pool.close();
+    return pool.departures.settled();
+  };
+  // Its threads end with this one, which must therefore let them close first.
+  const threads = { open() {}, close };
+  pool.onOpened = () => void resources.get(threads);
   ports.probe?.opened(root);
   return root;
 }

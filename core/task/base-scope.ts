@@ -186,7 +186,8 @@ export abstract class BaseScope implements ScopeNode {
     } else if (this.stage === Stage.Finishing) {
       this.stage = Stage.Sweeping;
       const cancellation = cancellationFor('it is a daemon, and the other work of its scope has ended.');
-      for (const daemon of this.children().reverse()) daemon.request(cancellation, false);
+      const cancel = (daemon: TaskNode): void => daemon.request(cancellation, false);
+      for (const daemon of this.children().reverse()) cascade(cancel, daemon);
     }
   }
 }

@@ -40,7 +40,7 @@ export class Departures {
 
   terminate(worker: PoolWorker, job?: string): void {
     if (worker.hasEnded) return;
-    this.await(worker, STUCK_AFTER, () => this.await(worker, LAST_CHANCE, () => this.giveUp(worker, job)));
+    this.await(worker, STUCK_AFTER, () => this.giveUp(worker, job));
     worker.thread.terminate();
   }
 
@@ -64,7 +64,8 @@ export class Departures {
 
   private await(worker: PoolWorker, ms: number, giveUp: () => void): void {
     this.leaving.get(worker)?.cancel();
-    this.leaving.set(worker, this.clock.after(ms, giveUp));
+    const lastChance = (): unknown => this.leaving.set(worker, this.clock.after(LAST_CHANCE, giveUp));
+    this.leaving.set(worker, this.clock.after(ms, lastChance));
   }
 
   private stopWaiting(worker: PoolWorker): void {

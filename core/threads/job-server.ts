@@ -65,7 +65,7 @@ export class JobServer implements JobHost {
   }
 
   report(report: Report, value?: unknown, transfer?: readonly object[]): void {
-    if (report >= Report.Returned && this.wear?.isSpent()) {
+    if (report >= Report.Returned && this.wear?.isSpent) {
       this.wear = undefined;
       this.isSpent = true;
       this.notify(Report.Spent);
@@ -220,6 +220,7 @@ export class JobServer implements JobHost {
   private begin(job: JobDefinition | Error, input: unknown): void {
     // Once this swap lands, the dispatcher can no longer take the job back.
     if (!this.tickets.claim(this.ticket)) return;
+    this.wear?.countJob();
     if (job instanceof Error) {
       this.report(Report.Failed, job);
       return;

@@ -100,7 +100,11 @@ export abstract class LinkedThread implements Thread {
   /** Writes the first messages. */
   protected brief({ threadData, env, recycle, preload = [] }: ThreadSetup): void {
     const briefing: Briefing = { env, recycle, preload, toolchain: inheritedToolchain ?? detectToolchain() };
-    this.offers.write(Order.Data, 0, threadData);
+    try {
+      this.offers.write(Order.Data, 0, threadData);
+    } catch (error) {
+      throw notCloneable('threadData', 'the dispatcher', error);
+    }
     this.offers.write(Order.Briefing, 0, pack(briefing));
   }
 

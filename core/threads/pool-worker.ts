@@ -22,6 +22,8 @@ export interface PooledJob extends Assignment, QueueEntry<PooledJob> {
 
 /** What a worker needs of its pool. */
 export interface WorkerOwner {
+  /** Hears that a thread now has something to close. */
+  readonly onOpened: (() => void) | undefined;
   requeue(job: PooledJob): void;
   /** The worker may have room for more. */
   changed(worker: PoolWorker): void;
@@ -47,8 +49,10 @@ export function isPinned(job: PooledJob): boolean {
 /** A thread is offered as many jobs as it is expected to finish in this many milliseconds. */
 const HORIZON = 8;
 export const DEEPEST = 1024;
-/** The grace of a load or an open whose job had gone before the pool heard of it. */
+/** The grace of a load whose job had gone before the pool heard of it. */
 const ORPHAN_GRACE = 1_000;
+/** A job's short grace is meant for its own body, and must not cost a connection its orderly end. */
+const LEAST_CLOSING_GRACE = 1_000;
 
 /** One thread of the pool, with the jobs that it has been offered, in the order that it will run them. */
 export class PoolWorker implements ThreadListener {
@@ -196,8 +200,10 @@ export class PoolWorker implements ThreadListener {
   }
 
   private noted(report: Report, job: PooledJob | undefined, value: unknown): void {
-    if (report === Report.Opened) this.closingGrace = Math.max(this.closingGrace ?? 0, job?.grace ?? ORPHAN_GRACE);
-    else if (report === Report.Spent) this.isSpent = true;
+    if (report === Report.Opened) {
+      this.closingGrace = Math.max(this.closingGrace ?? LEAST_CLOSING_GRACE, job?.grace ?? 0);
+      this.pool.onOpened?.();
+    } else if (report === Report.Spent) this.isSpent = true;
     else this.pool.closed(this, report === Report.CloseFailed ? { error: value } : undefined);
   }
 

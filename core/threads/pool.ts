@@ -27,6 +27,7 @@ export class Pool implements WorkerOwner {
   readonly departures: Departures;
   /** How many threads have been replaced for `recycle`. */
   recycled = 0;
+  onOpened: (() => void) | undefined = undefined;
   private readonly queue = new OrderedQueue<PooledJob>(precedes);
   private workers: PoolWorker[] = [];
   private readonly dedicated = new Set<PoolWorker>();
@@ -96,7 +97,8 @@ export class Pool implements WorkerOwner {
     else if (worker.recall(job)) this.changed(worker);
     else return false;
     for (const other of this.workers) {
-      if (other.loading === job || (other === worker && other.booted && !other.ready)) this.limitLoad(other, job.grace);
+      const isLoading = !other.ready && (other.booted || !!other.predecessor);
+      if (other.loading === job || (other === worker && isLoading)) this.limitLoad(other, job.grace);
     }
     return true;
   }

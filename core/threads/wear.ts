@@ -13,10 +13,14 @@ export class Wear {
 
   constructor(private readonly limits: RecycleOptions) {}
 
-  /** Counts a job that has ended, and says whether it must be the last. */
-  isSpent(): boolean {
+  countJob(): void {
+    this.jobs++;
+  }
+
+  /** Whether the job that is ending must be the last. */
+  get isSpent(): boolean {
     const { jobs = Infinity, memoryMb = Infinity } = this.limits;
-    return ++this.jobs >= jobs || (memoryMb < Infinity && this.memory() >= memoryMb * MB);
+    return this.jobs >= jobs || (memoryMb < Infinity && this.memory() >= memoryMb * MB);
   }
 
   private memory(): number {

@@ -1,9 +1,9 @@
 import { deepEqual, equal, ok } from 'node:assert/strict';
 import fc from 'fast-check';
 import { open } from '../support/dispatcher.ts';
-import { runs } from '../support/runs.ts';
 import { append } from '../support/log.js';
 import { logFile } from '../support/process.ts';
+import { runs } from '../support/runs.ts';
 import { before, pairs } from './kit/history.ts';
 import { block, echo } from './kit/jobs.js';
 import { law, SEED, underBoth } from './kit/law.ts';

@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { vi } from 'vitest';
 import { failure, next, open } from '../support/dispatcher.ts';
 import { append, entriesOf, until } from '../support/log.js';
-import { allEnded, logFile } from '../support/process.ts';
+import { allEnded, application, logFile, start } from '../support/process.ts';
 import { runs } from '../support/runs.ts';
 import { takeWarnings } from '../support/warnings.ts';
 import { breed, hold, native, suffer, useAndSign } from '../threads/fixtures/workers.js';
@@ -47,6 +47,8 @@ property('W4: of 10,000 jobs in processes, only those fault that crash, run out 
     }
     const ran = entriesOf(log);
     equal(new Set(ran).size, ran.length, 'a job ran twice');
+    // On a slow machine, one that is to block may time out before its first line.
+    ok(ran.length >= 10_000 - 2, 'a job never ran');
     equal(dispatcher.stats().stuckThreads, 0);
   });
   await fc.assert(holds, { ...once, numRuns: runs(1) });
@@ -85,39 +87,51 @@ const workloads = fc.record({
   ),
 });
 
-underBoth('W5: a thread opens once and closes in reverse, and recycling loses and repeats no job', async (isolation) => {
-  const holds = fc.asyncProperty(fc.noBias(workloads), async ({ threads, limit, jobs }) => {
-    const log = logFile();
-    const threadData = { log, plan: { a: { needs: 'c' } } };
-    const dispatcher = open({ isolation, threads, threadData, recycle: { jobs: limit } });
-    const tasks = jobs.map(({ names, priority, lane, moves }, id) => {
-      const bytes = new Uint8Array(id);
-      const options = { priority, lane, transfer: moves ? [bytes.buffer] : undefined, grace: 60_000 };
-      return dispatcher.dispatch(useAndSign, { names, log, id, bytes }, options);
-    });
-    for (const [id, { cancels }] of jobs.entries()) void tasks[id].wait().then(() => tasks[cancels]?.cancel());
-    await dispatcher.close();
+underBoth(
+  'W5: a thread opens once and closes in reverse, and recycling loses and repeats no job',
+  async (isolation) => {
+    const holds = fc.asyncProperty(fc.noBias(workloads), async ({ threads, limit, jobs }) => {
+      const log = logFile();
+      const threadData = { log, plan: { a: { needs: 'c' } } };
+      const dispatcher = open({ isolation, threads, threadData, recycle: { jobs: limit } });
+      const tasks = jobs.map(({ names, priority, lane, moves }, id) => {
+        const bytes = new Uint8Array(id);
+        const options = { priority, lane, transfer: moves ? [bytes.buffer] : undefined, grace: 60_000 };
+        return dispatcher.dispatch(useAndSign, { names, log, id, bytes }, options);
+      });
+      for (const [id, { cancels }] of jobs.entries()) void tasks[id].wait().then(() => tasks[cancels]?.cancel());
+      await dispatcher.close();
 
-    const entries = entriesOf(log);
-    const order = entries.flatMap(({ id }) => id ?? []);
-    const completed = [...tasks.keys()].filter((id) => tasks[id].state !== 'cancelled');
-    deepEqual(order.toSorted((a, b) => a - b), completed);
-    deepEqual(completed.map((id) => tasks[id].result), completed);
-    for (const lane of ['x', 'y']) {
-      const isInLane = (id) => jobs[id].lane === lane;
-      deepEqual(order.filter(isInLane), completed.filter(isInLane));
-    }
-    const isFree = (id) => threads === 1 && !jobs[id].lane;
-    deepEqual(order.filter(isFree), completed.filter(isFree).sort((a, b) => jobs[b].priority - jobs[a].priority));
-    for (const thread of new Set(entries.map((entry) => entry.thread))) {
-      const own = (key) => entries.flatMap((entry) => (entry.thread === thread ? (entry[key] ?? []) : []));
-      ok(own('id').length <= limit, 'a thread ran too many jobs');
-      equal(new Set(own('opened')).size, own('opened').length, 'something was opened twice');
-      deepEqual(own('closed'), own('opened').reverse());
-    }
-  });
-  await fc.assert(holds, { ...once, numRuns: runs(5) });
-});
+      const entries = entriesOf(log);
+      const order = entries.flatMap(({ id }) => id ?? []);
+      const completed = [...tasks.keys()].filter((id) => tasks[id].state !== 'cancelled');
+      deepEqual(
+        order.toSorted((a, b) => a - b),
+        completed,
+      );
+      deepEqual(
+        completed.map((id) => tasks[id].result),
+        completed,
+      );
+      for (const lane of ['x', 'y']) {
+        const isInLane = (id) => jobs[id].lane === lane;
+        deepEqual(order.filter(isInLane), completed.filter(isInLane));
+      }
+      const isFree = (id) => threads === 1 && !jobs[id].lane;
+      deepEqual(
+        order.filter(isFree),
+        completed.filter(isFree).sort((a, b) => jobs[b].priority - jobs[a].priority),
+      );
+      for (const thread of new Set(entries.map((entry) => entry.thread))) {
+        const own = (key) => entries.flatMap((entry) => (entry.thread === thread ? (entry[key] ?? []) : []));
+        ok(own('id').length <= limit, 'a thread ran too many jobs');
+        equal(new Set(own('opened')).size, own('opened').length, 'something was opened twice');
+        deepEqual(own('closed'), own('opened').reverse());
+      }
+    });
+    await fc.assert(holds, { ...once, numRuns: runs(5) });
+  },
+);
 
 const { plan: plans } = fc.letrec((tie) => {
   const some = fc.array(tie('plan'), { minLength: 1, maxLength: 3 });
@@ -183,29 +197,64 @@ property(`${W6} (simulated)`, async () => {
   await simulate((scope) => checkBuffers(scope, sample, { isReal: false, hasLoops: true }), { seed: SEED });
 });
 
-underBoth('W7: a thread that does not end is counted and reported once, and exits only when it has', async (isolation) => {
-  const cases = fc.record({ jobs: fc.shuffledSubarray([native, native, hold], { minLength: 3 }), kill: fc.boolean() });
-  const holds = fc.asyncProperty(cases, async ({ jobs, kill }) => {
-    const dispatcher = open({ isolation, threads: 3 });
-    const logs = jobs.map(() => logFile());
-    let exits = 0;
-    dispatcher.on('threadExit', () => exits++);
-    dispatcher.on('abandoned', () => {});
-    const tasks = jobs.map((job, index) => dispatcher.dispatch(job, logs[index], { grace: 0 }));
-    await Promise.all(logs.map((log) => until(log, 'arrived')));
-    for (const task of tasks) task[kill ? 'kill' : 'cancel']();
-    await dispatcher.close();
+underBoth(
+  'W7: a thread that does not end is counted and reported once, and exits only when it has',
+  async (isolation) => {
+    const cases = fc.record({
+      jobs: fc.shuffledSubarray([native, native, hold], { minLength: 3 }),
+      kill: fc.boolean(),
+    });
+    const holds = fc.asyncProperty(cases, async ({ jobs, kill }) => {
+      const dispatcher = open({ isolation, threads: 3 });
+      const logs = jobs.map(() => logFile());
+      let exits = 0;
+      dispatcher.on('threadExit', () => exits++);
+      dispatcher.on('abandoned', () => {});
+      const tasks = jobs.map((job, index) => dispatcher.dispatch(job, logs[index], { grace: 0 }));
+      await Promise.all(logs.map((log) => until(log, 'arrived')));
+      for (const task of tasks) task[kill ? 'kill' : 'cancel']();
+      await dispatcher.close();
 
-    const stuck = isolation === 'thread' ? 2 : 0;
-    // On a slow machine, one that does end may be late.
-    await vi.waitUntil(() => exits >= 3 - stuck, 60_000);
-    deepEqual([dispatcher.stats().stuckThreads, dispatcher.stats().threads, exits], [stuck, 0, 3 - stuck]);
-    for (const log of logs) append(log, 'open');
-    await vi.waitUntil(() => exits === 3, 60_000);
-    equal(dispatcher.stats().stuckThreads, 0);
-    const warnings = (await takeWarnings()).filter((warning) => warning.includes('"native"'));
-    equal(warnings.length, stuck);
-    for (const warning of warnings) match(warning, /is stuck.*isolation: 'process'/);
-  });
-  await fc.assert(holds, { ...once, numRuns: runs(1) });
-});
+      const stuck = isolation === 'thread' ? 2 : 0;
+      // On a slow machine, one that does end may be late.
+      await vi.waitUntil(() => exits >= 3 - stuck, 60_000);
+      deepEqual([dispatcher.stats().stuckThreads, dispatcher.stats().threads, exits], [stuck, 0, 3 - stuck]);
+      for (const log of logs) append(log, 'open');
+      await vi.waitUntil(() => exits === 3, 60_000);
+      equal(dispatcher.stats().stuckThreads, 0);
+      const warnings = (await takeWarnings()).filter((warning) => warning.includes('"native"'));
+      equal(warnings.length, stuck);
+      for (const warning of warnings) match(warning, /is stuck.*isolation: 'process'/);
+    });
+    await fc.assert(holds, { ...once, numRuns: runs(1) });
+  },
+);
+
+underBoth(
+  'W7: a job that times out in a loop of SQLite queries is stuck on a thread, and ends in a process',
+  async (isolation) => {
+    const files = {
+      'jobs.js': `import Database from 'better-sqlite3';
+      import { defineJob } from 'callboard';
+      const ENDLESS = 'with recursive n(i) as (select 1 union all select i + 1 from n) select count(*) from n';
+      export const job = defineJob(import.meta.url, 'job', () => {
+        const query = new Database(':memory:').prepare(ENDLESS);
+        for (;;) query.get();
+      });`,
+      'main.js': `import { createDispatcher } from 'callboard';
+      import { job } from './jobs.js';
+      const dispatcher = createDispatcher({ isolation: '${isolation}' });
+      let exits = 0;
+      dispatcher.on('threadExit', () => exits++);
+      const { code } = await dispatcher.dispatch(job, 0, { timeout: 500, grace: 0 }).catch((error) => error);
+      await dispatcher.close();
+      console.log(code, 'stuck:', dispatcher.stats().stuckThreads, 'exits:', exits);`,
+    };
+    // In a process of the test's own, since nothing else would end that thread.
+    const child = start(process.execPath, ['main.js'], { cwd: application(files, ['better-sqlite3']) });
+    const [line] = await child.printed(/.*\n/);
+    equal(line, isolation === 'thread' ? 'ERR_TIMEOUT stuck: 1 exits: 0\n' : 'ERR_TIMEOUT stuck: 0 exits: 1\n');
+    if (isolation === 'thread') await child.printed(/"job", is stuck.*isolation: 'process'/, 'stderr');
+    else equal((await child.ended).code, 0);
+  },
+);

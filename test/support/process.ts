@@ -4,7 +4,7 @@ import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSyn
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { onTestFinished, vi } from 'vitest';
+import { onTestFailed, onTestFinished, vi } from 'vitest';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -58,9 +58,15 @@ export const node = (cwd, ...args) => run(process.execPath, args, { cwd });
 
 /** One that has ended is listed until it is reaped, which in a container may be never. */
 function isAlive(pid) {
-  const stat = process.platform === 'linux' ? ['cut', '-d ', '-f3', `/proc/${pid}/stat`] : ['ps', '-ostat=', `-p${pid}`];
+  const stat =
+    process.platform === 'linux' ? ['cut', '-d ', '-f3', `/proc/${pid}/stat`] : ['ps', '-ostat=', `-p${pid}`];
   return /^[^ZX]/.test(String(spawnSync(stat[0], stat.slice(1)).stdout).trim());
 }
 
-/** Resolves once none of these processes is left. */
-export const allEnded = (pids) => vi.waitUntil(() => !pids.some(isAlive), { timeout: 60_000, interval: 10 });
+/** Resolves once none of these processes is left. If one stays, the test fails, and ends it. */
+export function allEnded(pids) {
+  onTestFailed(() => {
+    for (const pid of pids.filter(isAlive)) process.kill(pid, 'SIGKILL');
+  });
+  return vi.waitUntil(() => !pids.some(isAlive), { timeout: 60_000, interval: 10 });
+}

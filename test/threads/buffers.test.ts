@@ -8,7 +8,9 @@ test.each(ISOLATIONS)('W6: a small Buffer in transfer arrives, and others are un
   const neighbour = Buffer.from('neighbour');
   for (const wrap of [(data) => data, (data) => ({ list: [data] }), (data) => new Map([[0, data]])]) {
     const data = Buffer.from('hi');
-    expect(await dispatcher.dispatch(echo, wrap(data), { transfer: [data.buffer] })).toStrictEqual(wrap(Buffer.from('hi')));
+    expect(await dispatcher.dispatch(echo, wrap(data), { transfer: [data.buffer] })).toStrictEqual(
+      wrap(Buffer.from('hi')),
+    );
   }
   const back = await dispatcher.dispatch(giveSmall, 'hi');
   expect([String(back.data), back.data.buffer.byteLength, String(neighbour)]).toEqual(['hi', 2, 'neighbour']);

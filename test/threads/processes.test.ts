@@ -46,7 +46,11 @@ describe('a job in a process', () => {
     expect(await dispatcher.dispatch(moveBack, bytes, { transfer: [bytes.buffer] })).toEqual(Uint8Array.of(7, 7));
     expect([bytes.length, await dispatcher.dispatch(leftBehind)]).toEqual([0, 0]);
     const lengths = [4_096, 32_750, 32_768, 65_520, 65_536, 65_537, 262_144, 1e6];
-    const values = lengths.flatMap((n) => ['é'.repeat(n), Buffer.alloc(n, 'abc'), Array(n >> 12).fill('€'.repeat(4_096))]);
+    const values = lengths.flatMap((n) => [
+      'é'.repeat(n),
+      Buffer.alloc(n, 'abc'),
+      Array(n >> 12).fill('€'.repeat(4_096)),
+    ]);
     const echoes = await Promise.all(values.map((value) => dispatcher.dispatch(echo, value)));
     expect(echoes.map((value, index) => String(value) === String(values[index]))).not.toContain(false);
     expect(await failure(dispatcher.dispatch(fail, 'subclass'))).toMatchObject({ name: 'QuotaError', code: 'E_QUOTA' });
@@ -61,7 +65,10 @@ describe('a job in a process', () => {
     const dispatcher = inProcesses();
     const flow = defineWorkflow('flow', async (_, wf) => {
       const body = (ctx) => ctx.dispatch(suffer, { id: ctx.attempt, mishap: ctx.attempt === 1 && 'segfault' });
-      return [await wf.step('crashes', body, { retry: { attempts: 2, backoff: 0 } }), await wf.step('job', where)];
+      return [
+        await wf.step('crashes', body, { retry: { attempts: 2, backoff: 0 } }),
+        await wf.step('job', (ctx) => ctx.dispatch(where)),
+      ];
     });
     const store = `${folder()}/runs.db`;
     const engine = await openEngine(dispatcher, { store, workflows: [flow] });
@@ -204,13 +211,24 @@ const script = (code) => application({ 'main.js': PRELUDE + code }, ['tsx']);
 
 describe('the parent', () => {
   test.each(['SIGKILL', 'SIGTERM'])('leaves no child or grandchild when it is ended by %s', async (signal) => {
-    const cwd = script(`const report = (then) => new Promise((resolve) => dispatcher.dispatch(breed, then).on('progress', resolve));
+    const cwd =
+      script(`const report = (then) => new Promise((resolve) => dispatcher.dispatch(breed, then).on('progress', resolve));
       console.log(JSON.stringify((await Promise.all(['spin', 'block', 'wait', 'return'].map(report))).flat()));`);
     const parent = start(process.execPath, ['main.js'], { cwd });
     const ids = JSON.parse((await parent.printed(/\[.*\]/))[0]);
     parent.kill(signal);
     expect(ids).toHaveLength(12);
     await allEnded(ids);
+  });
+
+  test('leaves no child that is still in a module that --import names', async () => {
+    const cwd = script('await dispatcher.dispatch(where);');
+    const preload = `import { isMainThread } from 'node:worker_threads';
+      if (isMainThread && process.argv[1] === 'callboard-worker') for (console.log(process.pid); ; );`;
+    const parent = start(process.execPath, ['--import', `data:text/javascript,${preload}`, 'main.js'], { cwd });
+    const pid = Number((await parent.printed(/\d+\n/))[0]);
+    parent.kill('SIGKILL');
+    await allEnded([pid]);
   });
 
   test('alone hears Ctrl-C, and lets the job finish', async () => {
@@ -252,6 +270,20 @@ describe('the parent', () => {
     const { code, stdout, stderr } = await run(process.execPath, args, { cwd: script(PRINT), env: { NODE_OPTIONS } });
     expect([code, stdout]).toEqual([0, expect.stringContaining('answer 42')]);
     expect(stderr.match(/Debugger listening/g)?.length ?? 0).toBeLessThan(2);
+  });
+
+  test("lets a job start threads and processes of its own, which inherit the child's flags", async () => {
+    const cwd = application({
+      'leaf.js': "console.log('leaf');",
+      'jobs.js': `import { fork } from 'node:child_process';
+        import { once } from 'node:events';
+        import { Worker } from 'node:worker_threads';
+        import { defineJob } from 'callboard';
+        export const job = defineJob(import.meta.url, 'job', async () =>
+          [await once(fork('./leaf.js'), 'exit'), await once(new Worker('./leaf.js'), 'exit')].map(([code]) => code));`,
+      'main.js': `${PRELUDE} import { job } from './jobs.js'; console.log(String(await dispatcher.dispatch(job)));`,
+    });
+    expect(await node(cwd, 'main.js')).toMatchObject({ code: 0, stdout: 'leaf\nleaf\n0,0\n', stderr: '' });
   });
 
   test('may run a TypeScript job under tsx', async () => {

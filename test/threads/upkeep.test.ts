@@ -14,15 +14,18 @@ describe.each(ISOLATIONS)("with isolation '%s'", (isolation) => {
   function withResources(plan = {}, options = {}) {
     const log = logFile();
     const dispatcher = open({ isolation, threads: 1, threadData: { log, plan }, ...options });
-    const story = () => entriesOf(log).map(({ opened, closed }) => (opened ? `+${opened}` : `-${closed}`)).join(' ');
+    const story = () =>
+      entriesOf(log)
+        .map(({ opened, closed }) => (opened ? `+${opened}` : `-${closed}`))
+        .join(' ');
     return { dispatcher, story };
   }
 
   describe('perThread', () => {
     test('a failed open faults its job, and the next job tries again', async () => {
       const { dispatcher, story } = withResources({ a: { failsOnce: true } });
-      expect((await failure(dispatcher.dispatch(use, 'aa'))).message).toBe('a did not open');
-      await dispatcher.dispatch(use, 'aa');
+      expect((await failure(dispatcher.dispatch(use, 'a'))).message).toBe('a did not open');
+      await dispatcher.dispatch(use, 'a');
       await dispatcher.close();
       expect(story()).toBe('+a -a');
     });
@@ -41,7 +44,10 @@ describe.each(ISOLATIONS)("with isolation '%s'", (isolation) => {
       const { dispatcher, story } = withResources({ b: { close } });
       await dispatcher.dispatch(use, 'ab');
       await dispatcher.close();
-      expect([story(), dispatcher.faults.splice(0)]).toMatchObject([expected, [{ message: expect.stringMatching(message) }]]);
+      expect([story(), dispatcher.faults.splice(0)]).toMatchObject([
+        expected,
+        [{ message: expect.stringMatching(message) }],
+      ]);
     });
 
     test('a clean-up that hangs or spins is cut off after the grace, with a warning', async () => {
@@ -162,7 +168,9 @@ describe.each(ISOLATIONS)("with isolation '%s'", (isolation) => {
     test('drops what has not started, wherever it waits, and lets the rest finish unasked', async () => {
       const [dispatcher, log] = [open({ isolation, threads: 1 }), logFile()];
       const held = dispatcher.dispatch(hold, log, { lane: 'x' });
-      const waiting = [{}, { lane: 'x' }, { start: 'manual' }].map((options, id) => dispatcher.dispatch(sign, { log, id }, options));
+      const waiting = [{}, { lane: 'x' }, { start: 'manual' }].map((options, id) =>
+        dispatcher.dispatch(sign, { log, id }, options),
+      );
       const shielded = dispatcher.dispatch(echo, 'kept', { shield: true });
       const body = dispatcher.run((ctx) => held.then(() => ctx.dispatch(echo, 'later')));
       await until(log, 'arrived');
@@ -193,11 +201,17 @@ test('perThread outside a thread says where it belongs', async () => {
 test('in simulation, each thread opens its own, and closes it', async () => {
   const scenario = async (scope, dispatcher) => {
     const [opened, closed] = [[], []];
-    const own = perThread(() => opened.push(0), (number) => closed.push(number));
+    const own = perThread(
+      () => opened.push(0),
+      (number) => closed.push(number),
+    );
     const job = defineJob(import.meta.url, 'job', async (_, ctx) => [await own(), await ctx.sleep(1).then(own)]);
     const options = { thread: 'dedicated' };
     const pairs = await Promise.all([scope.dispatch(job, 0, options), scope.dispatch(job, 0, options)]);
-    expect(pairs.sort()).toEqual([[1, 1], [2, 2]]);
+    expect(pairs.sort()).toEqual([
+      [1, 1],
+      [2, 2],
+    ]);
     while (closed.length < 2) await next(dispatcher, 'threadExit');
     expect(closed.sort()).toEqual([1, 2]);
   };

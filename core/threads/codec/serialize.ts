@@ -13,13 +13,14 @@ export function onlyForThreads(what: string): TypeError {
   return new TypeError(`${what} can go to a thread, but not to another process: isolation 'process' shares no memory.`);
 }
 
-/** V8 would take a `Blob`, a port or a key for an object with no properties. */
+/** V8 would take a `Blob`, a port or a key for an object with no properties, and write nothing for compiled code. */
 function refuseNodeObjects(payload: object): void {
   for (const value of objectsOf(payload)) {
     const prototype: object | null = Object.getPrototypeOf(value);
-    if (!prototype || builtInOf(prototype) || harmless.has(prototype)) continue;
-    const { name } = prototype.constructor;
-    if (Object.getPrototypeOf(structuredClone(value)).constructor.name === name) throw onlyForThreads(`A ${name}`);
+    if (!prototype || harmless.has(prototype)) continue;
+    if (builtInOf(prototype) === 'Module') throw onlyForThreads('A WebAssembly.Module');
+    const cloned = builtInOf(prototype) ? prototype : Object.getPrototypeOf(structuredClone(value));
+    if (!builtInOf(cloned)) throw onlyForThreads(`A ${cloned.constructor.name}`);
     harmless.add(prototype);
   }
 }

@@ -20,9 +20,15 @@ const LIFELINE = `const fs = require('node:fs');
   };
   new (require('node:net').Socket)({ fd: ${Descriptor.Lifeline} }).on('error', () => {}).on('close', () => end(process.pid)).resume();`;
 
+/** As the first `--import`, since one of the user's may hang. The threads and forks of a job inherit the flag. */
+const START_LIFELINE = `import { isMainThread, Worker } from 'node:worker_threads';
+  if (isMainThread && process.argv[1] === '${PROCESS_MARK}')
+    new Worker(${JSON.stringify(LIFELINE)}, { eval: true, execArgv: [], env: {} }).unref();`;
+
 /** Node's flags that say what to run, or that only one process can have. The second kind may have a value next. */
 const OWN_FLAG = /^(--inspect|--debug|--test|--watch|--check$|-c$|--interactive|-i$|--experimental-test-coverage)/;
 const OWN_FLAG_WITH_VALUE = /^(-e|-p|-pe|--eval|--print|--input-type|--run|--inspect-port|--watch-path)(=|$)/;
+const DEBUGGER_FLAG = /(?<=^|\s)--inspect(-brk|-wait)?(=\S*)?(?=\s|$)/g;
 
 function inheritedFlags(): string[] {
   let isOwn = false;
@@ -49,14 +55,14 @@ export function startProcess({ env, resourceLimits }: ThreadSetup, tickets: numb
     throw new Error("isolation 'process' needs Node on Linux, macOS or another Unix. Use isolation 'thread' here.");
   }
   // What -e adds to the globals would make ES modules take themselves for CommonJS.
-  const script = `new (require('node:worker_threads').Worker)(${JSON.stringify(LIFELINE)}, { eval: true, execArgv: [], env: {} }).unref();
-    for (const name of ['require', 'module', 'exports', '__filename', '__dirname']) delete globalThis[name];
+  const script = `for (const name of ['require', 'module', 'exports', '__filename', '__dirname']) delete globalThis[name];
     (async () => { ${bootstrap()} })();`;
   const { spawn, spawnSync } = builtIn<typeof ChildProcesses>('child_process');
-  const args = [...inheritedFlags(), ...limitFlags(resourceLimits), '-e', script, PROCESS_MARK];
+  const lifeline = `--import=data:text/javascript,${encodeURIComponent(START_LIFELINE)}`;
+  const args = [lifeline, ...inheritedFlags(), ...limitFlags(resourceLimits), '-e', script, PROCESS_MARK];
   const child = spawn(process.execPath, args, {
     stdio: ['ignore', 'inherit', 'pipe', 'pipe', 'pipe', 'pipe', tickets],
-    env: { ...process.env, ...env },
+    env: { ...process.env, NODE_OPTIONS: process.env.NODE_OPTIONS?.replace(DEBUGGER_FLAG, ''), ...env },
     detached: true,
   }).on('error', () => {});
   // Node would say why only in a later tick.

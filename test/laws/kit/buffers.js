@@ -2,7 +2,8 @@ import { defineActor, defineJob, perThread } from 'callboard';
 
 /** Builds a value from a plan. Each of its buffers is a view of more memory, whose other bytes are not its own. */
 export function build({ bytes, isPooled, list, record, map, set, twice, plain }) {
-  if (bytes) return isPooled ? Buffer.from(bytes) : Buffer.from(Uint8Array.from([9, ...bytes, 9]).buffer, 1, bytes.length);
+  if (bytes)
+    return isPooled ? Buffer.from(bytes) : Buffer.from(Uint8Array.from([9, ...bytes, 9]).buffer, 1, bytes.length);
   if (list) return list.map(build);
   if (record) return Object.fromEntries(record.map(([key, plan]) => [key, build(plan)]));
   if (map) return new Map(map.map((plan, index) => [Buffer.from([index]), build(plan)]));
@@ -22,8 +23,8 @@ export function inspect(value, hasCrossed = true, seen = []) {
     const strangers = hasCrossed ? value.buffer.byteLength - value.length : 0;
     return `${value.constructor.name} ${Buffer.from(value).toString('hex')} and ${strangers} other bytes`;
   }
-  const entries = value instanceof Map || value instanceof Set ? [...value] : Object.entries(value);
-  return [value.constructor.name, ...entries.map((entry) => inspect(entry, hasCrossed, seen))];
+  const entries = value instanceof Map || value instanceof Set ? [...value.entries()] : Object.entries(value);
+  return [value.constructor.name, ...entries.flat().map((item) => inspect(item, hasCrossed, seen))];
 }
 
 const job = (name, body) => defineJob(import.meta.url, name, body);

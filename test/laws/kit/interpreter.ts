@@ -49,6 +49,8 @@ class Interpreter {
     // The dispatcher gives a fault one turn to be observed before it reports it.
     await dispatcher.yield();
     await dispatcher.sleep(1);
+    // A thread that was told to end has a deadline for that, and may still write to the journal.
+    await dispatcher.runtime.pool.departures.settled();
     for (const remove of removers) remove();
     this.readJournal();
     history.leftovers = {
