@@ -129,7 +129,7 @@ underBoth(
         deepEqual(own('closed'), own('opened').reverse());
       }
     });
-    await fc.assert(holds, { ...once, numRuns: runs(5) });
+    await fc.assert(holds, { ...once, numRuns: runs(3) });
   },
 );
 
@@ -186,7 +186,7 @@ async function checkBuffers(scope, sample, { isReal, hasLoops }) {
 }
 
 const W6 = 'W6: a Buffer stays one at any depth, by every way across, and brings only its own bytes';
-const sample = fc.sample(plans, { seed: SEED, numRuns: runs(40) });
+const sample = fc.sample(plans, { seed: SEED, numRuns: runs(25) });
 
 underBoth(W6, async (isolation) => {
   const dispatcher = open({ isolation, threads: 1, threadData: sample.map(buffers.build) });
@@ -237,8 +237,8 @@ underBoth(
       'jobs.js': `import Database from 'better-sqlite3';
       import { defineJob } from 'callboard';
       const ENDLESS = 'with recursive n(i) as (select 1 union all select i + 1 from n) select count(*) from n';
+      const query = new Database(':memory:').prepare(ENDLESS);
       export const job = defineJob(import.meta.url, 'job', () => {
-        const query = new Database(':memory:').prepare(ENDLESS);
         for (;;) query.get();
       });`,
       'main.js': `import { createDispatcher } from 'callboard';

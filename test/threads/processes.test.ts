@@ -207,7 +207,7 @@ const PRELUDE = `import { createDispatcher } from 'callboard';
   import { breed, hold, where } from '${ROOT}test/threads/fixtures/workers.js';
   import { echo, nap } from '${ROOT}test/threads/fixtures/jobs.js';
   const dispatcher = createDispatcher({ isolation: 'process', threads: 4, idleTimeout: Infinity });`;
-const script = (code) => application({ 'main.js': PRELUDE + code }, ['tsx']);
+const script = (code) => application({ 'main.js': PRELUDE + code });
 
 describe('the parent', () => {
   test.each(['SIGKILL', 'SIGTERM'])('leaves no child or grandchild when it is ended by %s', async (signal) => {
@@ -265,7 +265,6 @@ describe('the parent', () => {
     ['--test', ['--test', '--test-reporter', 'tap', 'main.js']],
     ['--inspect', ['--inspect=127.0.0.1:0', 'main.js']],
     ['--inspect in NODE_OPTIONS', ['main.js'], '--inspect=127.0.0.1:0'],
-    ['--import tsx', ['--import', 'tsx', 'main.js']],
   ])('may have been started with %s', async (_, args, NODE_OPTIONS = '') => {
     const { code, stdout, stderr } = await run(process.execPath, args, { cwd: script(PRINT), env: { NODE_OPTIONS } });
     expect([code, stdout]).toEqual([0, expect.stringContaining('answer 42')]);
@@ -286,7 +285,7 @@ describe('the parent', () => {
     expect(await node(cwd, 'main.js')).toMatchObject({ code: 0, stdout: 'leaf\nleaf\n0,0\n', stderr: '' });
   });
 
-  test('may run a TypeScript job under tsx', async () => {
+  test('may have been started with --import tsx, and run a TypeScript job', async () => {
     const cwd = application(
       {
         'jobs.ts': `import { defineJob } from 'callboard';

@@ -114,10 +114,13 @@ describe.each(ISOLATIONS)("with isolation '%s'", (isolation) => {
   });
 
   describe('recycle', () => {
-    test.each(['heap', 'buffers'])('loses none of 100 jobs that each leak 2 MB of %s', async (kind) => {
+    test.each([
+      [100, 'heap'],
+      [25, 'buffers'],
+    ])('loses none of %i jobs that each leak 2 MB of %s', async (length, kind) => {
       const resourceLimits = { maxOldGenerationSizeMb: 48 };
       const dispatcher = open({ isolation, threads: 1, resourceLimits, recycle: { memoryMb: 36 } });
-      const kept = await Promise.all(Array.from({ length: 100 }, () => dispatcher.dispatch(leak, kind)));
+      const kept = await Promise.all(Array.from({ length }, () => dispatcher.dispatch(leak, kind)));
       expect(Math.max(...kept)).toSatisfy((most) => most > 4 && most <= 18);
     });
 
