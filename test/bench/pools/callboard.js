@@ -3,8 +3,8 @@ import { burn, double, price, probe } from './callboard-jobs.js';
 
 const jobs = { burn, double, price, probe };
 
-export function open({ threads }) {
-  const dispatcher = createDispatcher({ threads });
+export function open({ threads, processes }) {
+  const dispatcher = createDispatcher({ threads, isolation: processes ? 'process' : 'thread' });
   return {
     run: (name, input) => dispatcher.dispatch(jobs[name], input),
     move: (name, input, transfer) => dispatcher.dispatch(jobs[name], input, { transfer }),

@@ -1,17 +1,19 @@
 const POOLS = ['callboard', 'piscina', 'tinypool', 'poolifier', 'workerpool'];
+const PROCESS_POOLS = ['callboard', 'tinypool', 'workerpool'];
 
 /**
  * Loads and opens a pool: `{ run(body, input), move(body, input, transfer), close() }`, where `body` names an
  * export of bodies.js. With `ahead`, a peer may send jobs to busy threads: that speeds up a burst of tiny jobs,
- * and unbalances long ones. Callboard takes no such hint.
+ * and unbalances long ones. Callboard takes no such hint. With `processes`, its workers are child processes.
  */
-export async function openPool(name, { threads = 2, ahead = false } = {}) {
+export async function openPool(name, { threads = 2, ahead = false, processes = false } = {}) {
   const { open } = await import(`./${name}.js`);
-  return open({ threads, ahead });
+  return open({ threads, ahead, processes });
 }
 
 /** A contender for each pool, which calls `measure` with the pool's name. */
-export const forEachPool = (measure) => Object.fromEntries(POOLS.map((name) => [name, () => measure(name)]));
+export const forEachPool = (measure, names = POOLS) =>
+  Object.fromEntries(names.map((name) => [name, () => measure(name)]));
 
 export async function withPool(name, measure, settings) {
   const pool = await openPool(name, settings);
@@ -21,4 +23,5 @@ export async function withPool(name, measure, settings) {
 }
 
 /** A contender for each pool, which calls `measure` with the open pool. */
-export const onEachPool = (measure, settings) => forEachPool((name) => withPool(name, measure, settings));
+export const onEachPool = (measure, settings) =>
+  forEachPool((name) => withPool(name, measure, settings), settings?.processes ? PROCESS_POOLS : POOLS);

@@ -1,9 +1,11 @@
 import { Tinypool } from 'tinypool';
 
-export function open({ threads, ahead }) {
+export function open({ threads, ahead, processes }) {
   const pool = new Tinypool({
     filename: new URL('bodies.js', import.meta.url).href,
     name: 'double',
+    // Its default serialization, JSON, is faster for these jobs than 'advanced'.
+    runtime: processes ? 'child_process' : 'worker_threads',
     minThreads: threads,
     maxThreads: threads,
     concurrentTasksPerWorker: ahead ? 100_000 : 1,

@@ -20,6 +20,23 @@ export async function burstRate(pool, body, inputs, checkResult) {
   return (count * inputs.length) / spent;
 }
 
+async function roundTrips(pool, duration) {
+  const spans = [];
+  for (let n = 0, end = performance.now() + duration; performance.now() < end; n++) {
+    const start = performance.now();
+    const result = await pool.run('double', n);
+    spans.push((performance.now() - start) * 1000);
+    check(result, n * 2);
+  }
+  return spans;
+}
+
+/** The median microseconds, once warm, of one tiny job at a time. */
+export async function roundTripTime(pool) {
+  await roundTrips(pool, 500);
+  return median(await roundTrips(pool, 300));
+}
+
 /** The milliseconds that `burnAll` takes over CPU-bound jobs of these lengths. */
 export async function burnTime(burnAll, lengths) {
   const states = new Map([...new Set(lengths)].map((units) => [units, burn({ id: 0, units })]));

@@ -1,9 +1,10 @@
 import { fileURLToPath } from 'node:url';
 import workerpool from 'workerpool';
 
-export function open({ threads }) {
+export function open({ threads, processes }) {
   const pool = workerpool.pool(fileURLToPath(new URL('workerpool-worker.js', import.meta.url)), {
-    workerType: 'thread',
+    // Its default serialization, JSON, is faster for these jobs than 'advanced'.
+    workerType: processes ? 'process' : 'thread',
     minWorkers: threads,
     maxWorkers: threads,
   });
