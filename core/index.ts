@@ -54,8 +54,8 @@ export { Conversation } from './dispatch/conversation.js';
 export { importExports } from './loading/load-job.js';
 export { requireFrom } from './loading/loaders/loader.js';
 export { moduleUrl } from './loading/module-url.js';
-export { follow, type Reference, referTo } from './loading/reference.js';
-export { isJob, type JobDefinition, readJob } from './threads/job.js';
+export { followActor, followJob, type Reference, referTo } from './loading/reference.js';
+export { isJob, type JobDefinition, type LoadedJob, readJob } from './threads/job.js';
 export type { JobRun } from './threads/job-run.js';
 export { type Isolation, Report } from './threads/thread.js';
 

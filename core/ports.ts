@@ -1,4 +1,5 @@
 import type { Scope, Task } from './task/task.js';
+import type { JobDefinition, LoadedJob } from './threads/job.js';
 import type { ThreadPort } from './threads/thread.js';
 import type { Clock, Deadline } from './time/clock.js';
 
@@ -43,6 +44,8 @@ export interface Probe {
   readonly narrator: Narrator | undefined;
   /** The time since 1970 at which the clock reads 0. */
   readonly epoch: number;
+  /** Loads the jobs of `fromModule`. One that is needed is there by the time that a thread claims its next job. */
+  readonly imports: { need(job: JobDefinition): void; get(job: JobDefinition): LoadedJob | Error };
   /** Like the scheduler's `turn`, for what stands for I/O that began at `since`, and may take as long as `latency`. */
   afterLatency(callback: () => void, since: number): void;
   /** This deadline ends a timeout, so a search in which it never passes has not tried something. */

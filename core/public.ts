@@ -3,6 +3,7 @@
 export { createDispatcher, type DispatcherOptions } from './dispatch/create-dispatcher.js';
 export type { Dispatcher, DispatcherStats } from './dispatch/dispatcher.js';
 export type { DeadLetter, DispatcherEvents } from './dispatch/events.js';
+export { fromModule } from './loading/from-module.js';
 export type { Backoff } from './task/backoff.js';
 export { all, race, whenAll, whenAny } from './task/combinators.js';
 export {

@@ -11,9 +11,9 @@ const EXPORTS = {
     MailboxFullError NondeterminismError NotCloneableError QueueFullError RestartLimitError ThreadCrashedError
     TimeoutError all createAutoResetEvent createBackgroundWorker createChannel createCountdown createDelegate
     createDispatcher createEventedJob createManualResetEvent createMutex createSemaphore createSequencer
-    createTaskSource createTimer defineActor defineJob fromBeginEnd fromCallback fromEvent fromJob parallelFor
-    parallelForEach parallelMap parallelStream race registerError spawn spawnPool supervise taskMachine toBeginEnd
-    toCallback whenAll whenAny`,
+    createTaskSource createTimer defineActor defineJob fromBeginEnd fromCallback fromEvent fromJob fromModule
+    parallelFor parallelForEach parallelMap parallelStream perThread race registerError spawn spawnPool supervise
+    taskMachine toBeginEnd toCallback whenAll whenAny`,
   'callboard/testing': 'ExplorationError StepLimitError checkLinearizable explore schedules simulate withLatency',
   'callboard/workflow': `NotStorableError RunConflictError StoreError TakeoverLimitError UnknownRunError
     UnknownWorkflowError copyRuns defineWorkflow openEngine registerClass`,

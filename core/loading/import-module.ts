@@ -1,11 +1,11 @@
 import { fileURLToPath } from 'node:url';
 import { openJest } from './loaders/jest.js';
-import { importNatively, type Loader, locate, type Module } from './loaders/loader.js';
+import { importNatively, type Loader, locate, type Module, requireFrom } from './loaders/loader.js';
 import { openTsNode } from './loaders/ts-node.js';
 import { isUnderTsx, registerTsx } from './loaders/tsx.js';
 import { openVite } from './loaders/vite.js';
 import { BUNDLED_MODULES, placeInBundle } from './module-url.js';
-import type { Toolchain } from './toolchain.js';
+import { detectToolchain, type Toolchain } from './toolchain.js';
 
 const TYPESCRIPT = /\.[cm]?tsx?(?:$|[?#])/;
 const stripsTypes = !!(process.features as { typescript?: unknown }).typescript;
@@ -21,6 +21,13 @@ let loader: Promise<Loader> | undefined;
 
 export function inheritToolchain(toolchain: Toolchain | undefined): void {
   inheritedToolchain = toolchain;
+}
+
+/** For a simulation, which imports on the main thread. There, Jest and ts-node are at work behind `require`. */
+export function useOwnToolchain(): void {
+  inheritedToolchain ??= detectToolchain();
+  if (inheritedToolchain && inheritedToolchain.tool !== 'vite')
+    loader ??= Promise.resolve((path) => ({ default: requireFrom(path)(path) }));
 }
 
 async function openLoader(toolchain: Toolchain, url: string): Promise<Loader> {

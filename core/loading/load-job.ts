@@ -1,7 +1,9 @@
+import { isGeneratorFunction } from 'node:util/types';
 import { JobLoadError, messageOf } from '../task/errors.js';
-import { isJob, type JobDefinition } from '../threads/job.js';
+import { createJob, isJob, type LoadedJob } from '../threads/job.js';
 import { importModule } from './import-module.js';
 import { MARK, USE_PLUGIN } from './module-url.js';
+import { bodyOf, exportAt, importFunction } from './plain-export.js';
 
 function exportsOf(module: object, depth: number): [string, unknown][] {
   const named = Object.entries(module).filter(([key]) => key !== 'module.exports');
@@ -20,6 +22,11 @@ export async function importExports(url: string): Promise<[string, unknown][]> {
 const hintFor = (url: string): string =>
   url.includes(MARK) ? '' : ` If it is bundled, or needs Vite to resolve its imports: ${USE_PLUGIN}`;
 
+function loadFailure(kind: string, url: string, name: string, cause: unknown): JobLoadError {
+  const hint = /MODULE_NOT_FOUND|DIR_IMPORT/.test(Object(cause).code) ? hintFor(url) : '';
+  return new JobLoadError(`${kind} "${name}" could not be loaded from ${url}: ${messageOf(cause)}${hint}`, { cause });
+}
+
 /** Imports a module and picks from its exports the definition of that name. `kind` is for messages. */
 export async function loadDefinition<D extends { name: string }>(
   kind: 'Job' | 'Actor',
@@ -31,8 +38,7 @@ export async function loadDefinition<D extends { name: string }>(
   try {
     exported = await importExports(url);
   } catch (cause) {
-    const hint = /MODULE_NOT_FOUND|DIR_IMPORT/.test(Object(cause).code) ? hintFor(url) : '';
-    throw new JobLoadError(`${kind} "${name}" could not be loaded from ${url}: ${messageOf(cause)}${hint}`, { cause });
+    throw loadFailure(kind, url, name, cause);
   }
   const values = exported.map(([, value]) => value);
   const found = new Set(values.filter((value): value is D => isDefinition(value) && value.name === name));
@@ -44,6 +50,13 @@ export async function loadDefinition<D extends { name: string }>(
   );
 }
 
-export function loadJob(url: string, name: string): Promise<JobDefinition> {
-  return loadDefinition('Job', url, name, isJob);
+export async function loadJob(url: string, name: string): Promise<LoadedJob> {
+  const plain = exportAt(url);
+  if (!plain) return (await loadDefinition('Job', url, name, isJob)) as LoadedJob;
+  try {
+    const handler = await importFunction(plain.module, plain.name);
+    return createJob(url, name, bodyOf(handler), isGeneratorFunction(handler)) as LoadedJob;
+  } catch (cause) {
+    throw loadFailure('Job', plain.module, name, cause);
+  }
 }

@@ -2,6 +2,7 @@ import type { Narrator, Probe, ReplayedCode } from '../ports.js';
 import { NondeterminismError } from '../task/errors.js';
 import type { ScopeNode, TaskNode } from '../task/task-node.js';
 import type { Deadline } from '../time/clock.js';
+import type { Imports } from './imports.js';
 import { at, here } from './trace/call-site.js';
 import { Detail } from './trace/trace.js';
 import { currentTask, WaitGraph } from './trace/wait-graph.js';
@@ -22,6 +23,7 @@ export class SimulationProbe implements Probe {
   constructor(
     readonly world: World,
     readonly epoch: number,
+    readonly imports: Imports,
   ) {
     const { trace } = world;
     this.waits = new WaitGraph(trace);

@@ -13,12 +13,14 @@ import {
   type ThreadSetup,
 } from '../threads/thread.js';
 import type { Agenda, Move } from './agenda.js';
+import type { Imports } from './imports.js';
 import { ThreadClock } from './virtual-clock.js';
 import type { Failure, World } from './world.js';
 
 /** What a simulated thread needs of its simulation. */
 export interface ThreadWorld extends World, ThreadPort {
   readonly probe: Probe & World['probe'];
+  readonly imports: Imports;
   readonly failure: Failure | undefined;
   /** Lets the rest of the program go on while a job spins. `rounds` counts the calls of this spin. */
   meanwhile(job: string, rounds: number): void;
@@ -82,7 +84,8 @@ export class SimulatedThread implements Thread, JobHost {
   private busySince: number | undefined;
   private readonly working = new Activity(
     this,
-    () => this.isAlive && (this.inbox.size > 0 || (!this.claimed && this.offers.size > 0)),
+    () =>
+      this.isAlive && (this.inbox.size > 0 || (!this.claimed && this.offers.size > 0 && !this.world.imports.isPending)),
     () => (this.inbox.size > 0 ? this.hear() : this.claim()),
   );
   private readonly reporting = new Activity(
@@ -121,6 +124,7 @@ export class SimulatedThread implements Thread, JobHost {
 
   offer(assignment: Assignment): void {
     this.isHost = !!assignment.isHost;
+    this.world.imports.need(assignment.job);
     this.offers.set(assignment, copy(assignment.input, assignment.options.transfer));
     this.refresh();
   }
@@ -236,7 +240,10 @@ export class SimulatedThread implements Thread, JobHost {
       idempotencyKey,
       traceparent,
     });
-    this.post((run) => run.execute(job, unpack(input)));
+    const loaded = this.world.imports.get(job);
+    this.post((run) =>
+      loaded instanceof Error ? this.report(Report.Failed, loaded) : run.execute(loaded, unpack(input)),
+    );
     this.listener.reported(Report.Started, assignment, undefined);
   }
 

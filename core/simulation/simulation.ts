@@ -16,6 +16,7 @@ import { FaultInjector } from './faults.js';
 import { globalPatches } from './globals/global-patches.js';
 import { EPOCH, Senses } from './globals/senses.js';
 import { VirtualTimers } from './globals/timers.js';
+import { Imports } from './imports.js';
 import type { Setting } from './options.js';
 import { applyPatches } from './patches.js';
 import { outside, places } from './place.js';
@@ -54,6 +55,7 @@ export class Simulation<T> implements ThreadWorld, Stepped {
   readonly coverage: Coverage | undefined;
   readonly probe: SimulationProbe;
   readonly calls: Calls;
+  readonly imports = new Imports(() => this.calls.hold());
   readonly root: RootScope;
   main: TaskNode<T> | undefined;
   threads: SimulatedThread[] = [];
@@ -80,7 +82,7 @@ export class Simulation<T> implements ThreadWorld, Stepped {
     this.agenda = new Agenda(clock, setting.latency);
     this.trace = new Trace(clock, detail, log && ((line) => outside(() => log(line))), () => currentTask.getStore());
     this.chooser = new Chooser(strategy, this.agenda, clock, this.trace, setting.maxSteps);
-    this.probe = new SimulationProbe(this, setting.globals ? EPOCH : 0);
+    this.probe = new SimulationProbe(this, setting.globals ? EPOCH : 0, this.imports);
     this.timers = setting.globals ? new VirtualTimers(this) : undefined;
     this.calls = new Calls(this, this.timers);
     this.faults = new FaultInjector(setting, this, this.trace, coverage);
@@ -130,6 +132,10 @@ export class Simulation<T> implements ThreadWorld, Stepped {
   }
 
   step(): void {
+    if (this.imports.isPending) {
+      this.imports.isPending = false;
+      for (const thread of this.threads) thread.refresh();
+    }
     try {
       if (this.unwinding) this.isOver = !this.unwinding.step();
       else if (!this.main) this.begin();
@@ -178,7 +184,8 @@ export class Simulation<T> implements ThreadWorld, Stepped {
   flush(): void {}
 
   block(ms: number): void {
-    const advice = 'waitSync cannot wait for a job that awaits, since simulated threads share the event loop.';
+    const awaited = this.imports.isPending ? 'the import of a fromModule job' : 'a job that awaits';
+    const advice = `waitSync cannot wait for ${awaited}, since simulated threads share the event loop.`;
     if (!this.count(advice)) throw this.failure?.error;
     this.agenda.review();
     const index = this.agenda.moves.findIndex((move) => move.strand instanceof SimulatedThread);

@@ -7,7 +7,7 @@ import { checkTransfer } from '../task/options.js';
 import type { Terms } from './channel/channel.js';
 import { notCloneable } from './codec/codec.js';
 import { isSealed, seal, unseal } from './codec/instances.js';
-import type { JobContext, JobDefinition } from './job.js';
+import type { JobContext, LoadedJob } from './job.js';
 import type { Resources } from './per-thread.js';
 import { Report } from './thread.js';
 
@@ -110,7 +110,11 @@ export class JobRun implements JobContext {
     this.controller?.abort(this.cancellation);
   }
 
-  execute({ body }: JobDefinition, sent: unknown): void {
+  execute({ body, name, isGenerator }: LoadedJob, sent: unknown): void {
+    if (isGenerator && this.terms.buffer === 0) {
+      this.end(Report.Failed, new TypeError(`"job" is a generator: use stream() for "${name}".`));
+      return;
+    }
     let result: unknown;
     try {
       const input = isSealed(sent) ? unseal(sent, this.terms.name) : sent;

@@ -2,12 +2,13 @@ import { performance } from 'node:perf_hooks';
 import { setImmediate, setInterval } from 'node:timers';
 import { inheritToolchain } from '../loading/import-module.js';
 import { loadJob } from '../loading/load-job.js';
+import { describeWorker } from '../loading/other-pools.js';
 import { realLocalPorts, realScheduler } from '../real-ports.js';
 import type { CancelledError } from '../task/errors.js';
 import { type Briefing, type Inbox, Order, sharedTime, type Terms } from './channel/channel.js';
 import type { Uplink } from './channel/uplink.js';
 import { notCloneable, pack } from './codec/codec.js';
-import type { JobDefinition } from './job.js';
+import type { LoadedJob } from './job.js';
 import { type JobHost, JobRun } from './job-run.js';
 import { adoptResources, Resources } from './per-thread.js';
 import { Report } from './thread.js';
@@ -28,11 +29,11 @@ export class JobServer implements JobHost {
   private readonly offers: Inbox;
   private readonly control: Inbox;
   /** Each job that was asked for, by module and name, or why it could not be loaded. */
-  private readonly loaded = new Map<string, JobDefinition | Error>();
+  private readonly loaded = new Map<string, LoadedJob | Error>();
   /** Keeps the thread alive, which waiting on the wakeup does not. Nor, on Deno, does a port. */
   private readonly anchor = setInterval(() => {}, 2 ** 30);
   private terms!: Terms;
-  private job: JobDefinition | Error | undefined = undefined;
+  private job: LoadedJob | Error | undefined = undefined;
   private ticket = 0;
   private run: JobRun | undefined = undefined;
   private loading = false;
@@ -179,8 +180,9 @@ export class JobServer implements JobHost {
     } else void this.boot(value as Briefing);
   }
 
-  private async boot({ toolchain, env = {}, recycle, preload = [] }: Briefing): Promise<void> {
+  private async boot({ toolchain, env = {}, recycle, preload = [], workerId }: Briefing): Promise<void> {
     inheritToolchain(toolchain);
+    describeWorker({ workerData: this.resources.threadData, workerId });
     // Here and not by the option of `Worker`, which would check NODE_OPTIONS anew, and refuse most of them.
     for (const [name, value] of Object.entries(env)) {
       if (value === undefined) delete process.env[name];
@@ -199,7 +201,7 @@ export class JobServer implements JobHost {
     this.notify(Report.Closed);
   }
 
-  private async fetch(place: Pick<Terms, 'url' | 'name'>): Promise<JobDefinition | Error> {
+  private async fetch(place: Pick<Terms, 'url' | 'name'>): Promise<LoadedJob | Error> {
     const job = await loadJob(place.url, place.name).catch((error: Error) => error);
     this.loaded.set(keyOf(place), job);
     return job;
@@ -217,7 +219,7 @@ export class JobServer implements JobHost {
     this.serveSoon();
   }
 
-  private begin(job: JobDefinition | Error, input: unknown): void {
+  private begin(job: LoadedJob | Error, input: unknown): void {
     // Once this swap lands, the dispatcher can no longer take the job back.
     if (!this.tickets.claim(this.ticket)) return;
     if (job instanceof Error) {

@@ -29,12 +29,20 @@ export interface Job<I, O, Context = JobContext> {
   readonly [signature]: (input: I, ctx: Context) => O;
 }
 
+type Body = (input: unknown, ctx: JobContext) => unknown;
+
 /** A job as the inside sees it. */
 export interface JobDefinition {
   readonly url: string;
   readonly name: string;
-  readonly body: (input: unknown, ctx: JobContext) => unknown;
+  /** A job of `fromModule` has none, and so is not known to be a generator, until a thread has loaded it. */
+  readonly body: Body | undefined;
   readonly isGenerator: boolean;
+}
+
+/** A job as a thread has it. */
+export interface LoadedJob extends JobDefinition {
+  readonly body: Body;
 }
 
 // A thread may load another copy of this package, so jobs are known by a mark and not by a class.
@@ -47,8 +55,13 @@ export function isJob(value: unknown): value is JobDefinition {
 /** The definition behind a job that a user passed. */
 export function readJob(job: unknown, name = 'job'): JobDefinition {
   if (isJob(job)) return job;
-  const expected = 'made by defineJob(import.meta.url, name, body), so that a thread can find it';
+  const expected =
+    'made by defineJob(import.meta.url, name, body) or fromModule(url, name), so that a thread can find it';
   throw new TypeError(mustBe(name, expected, job));
+}
+
+export function createJob(url: string, name: string, body?: Body, isGenerator = false): JobDefinition {
+  return Object.freeze({ url, name, body, isGenerator, [JOB]: true });
 }
 
 /** Describes a job. The module at `url` (`import.meta.url` or `__filename`) must export the result. */
@@ -60,6 +73,5 @@ export function defineJob<I = undefined, O = unknown, Context extends JobContext
   const href = moduleUrl(url, defineJob);
   check.string(name, 'name');
   check.callable(body, 'body');
-  const job = { url: href, name, body, isGenerator: isGeneratorFunction(body), [JOB]: true };
-  return Object.freeze(job) as unknown as Job<I, Awaited<O>, Context>;
+  return createJob(href, name, body as Body, isGeneratorFunction(body)) as unknown as Job<I, Awaited<O>, Context>;
 }

@@ -98,8 +98,8 @@ export abstract class LinkedThread implements Thread {
   }
 
   /** Writes the first messages. */
-  protected brief({ threadData, env, recycle, preload = [] }: ThreadSetup): void {
-    const briefing: Briefing = { env, recycle, preload, toolchain: inheritedToolchain ?? detectToolchain() };
+  protected brief({ threadData, env, recycle, preload = [], workerId }: ThreadSetup): void {
+    const briefing: Briefing = { env, recycle, preload, workerId, toolchain: inheritedToolchain ?? detectToolchain() };
     this.offers.write(Order.Data, 0, threadData);
     this.offers.write(Order.Briefing, 0, pack(briefing));
   }

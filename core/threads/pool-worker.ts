@@ -71,6 +71,7 @@ export class PoolWorker implements ThreadListener {
   closingGrace: number | undefined = undefined;
   /** The spent worker that it replaces, until it is ready. */
   predecessor: PoolWorker | undefined = undefined;
+  workerId = 0;
   hasEnded = false;
   private isSpent = false;
   /** True until it has finished a job, which might have left something behind that ends the thread. */

@@ -253,12 +253,16 @@ export class Pool implements WorkerOwner {
     const isolation = (dedicated && job?.isolation) || options.isolation;
     const loaded = [...(predecessor?.modules.values() ?? [])];
     const preload = loaded.map(({ url, name }) => ({ url, name }));
-    const setup = { ...options, isolation, preload, recycle: dedicated ? undefined : options.recycle };
+    const taken = new Set([...this.workers, ...this.dedicated].map((worker) => worker.workerId));
+    let workerId = dedicated ? options.threads + 1 : 1;
+    while (taken.has(workerId)) workerId++;
+    const setup = { ...options, isolation, preload, workerId, recycle: dedicated ? undefined : options.recycle };
     try {
       const worker = new PoolWorker(this, dedicated, isolation, clock.now(), (listener) =>
         threads.spawn(listener, setup),
       );
       worker.predecessor = predecessor;
+      worker.workerId = workerId;
       for (const known of loaded) worker.modules.set(known.url, known);
       if (dedicated) this.dedicated.add(worker);
       else this.workers = [...this.workers, worker];

@@ -54,6 +54,8 @@ export interface ThreadSetup {
   readonly recycle: RecycleOptions | undefined;
   /** The jobs that it loads before it is ready. */
   readonly preload?: readonly Pick<JobDefinition, 'url' | 'name'>[];
+  /** As Tinypool has it: from 1 to `threads` in the pool, and no other live thread's. */
+  readonly workerId?: number;
 }
 
 /** One attempt of a job, as a thread needs to know it. */

@@ -229,7 +229,7 @@ test('a worker runs the schedules of a TypeScript module', async () => {
 test.for(['--store', '--jobs'])('a worker serves jobs on the PostgreSQL of %s', async (option) => {
   const url = await postgres.database();
   const worker = await on().worker('jobs.js', option, url);
-  expect(await node(app, 'client.js', url)).toMatchObject({ stdout: '49\n' });
+  expect(await node(app, 'client.js', url)).toMatchObject({ stdout: '49 8 6\n' });
   worker.kill();
   expect(await worker.ended).toMatchObject({ code: 0 });
 });

@@ -6,6 +6,10 @@ import {
   defineActor,
   defineJob,
   fromJob,
+  fromModule,
+  type JobContext,
+  type LoopContext,
+  parallelMap,
   race,
   spawn,
   spawnPool,
@@ -45,6 +49,20 @@ const digits = defineJob(import.meta.url, 'digits', async function* () {
 typeOf(dispatcher.stream(digits)).is<AsyncIterable<number>>(true);
 // @ts-expect-error: this job needs its input
 dispatcher.stream(letters);
+
+const url = new URL('./plain.js', import.meta.url);
+const resize = fromModule<(width: number) => Promise<string>>(url, 'resize');
+typeOf(dispatcher.dispatch(resize, 1)).is<Task<string>>(true);
+typeOf(dispatcher.dispatch(fromModule<() => number>(url))).is<Task<number>>(true);
+typeOf(dispatcher.dispatch(fromModule<Promise<(n: 1, ctx: JobContext) => 2>>(url), 1)).is<Task<2>>(true);
+typeOf(dispatcher.dispatch(fromModule(url), { any: 'input' })).is<Task<unknown>>(true);
+typeOf(dispatcher.stream(fromModule<() => Generator<number>>(url))).is<AsyncIterable<number>>(true);
+typeOf(parallelMap(dispatcher, [1], fromModule<(n: number, ctx: LoopContext) => 2>(url))).is<Task<2[]>>(true);
+typeOf(dispatcher.dispatch(fromModule<(n: 1, unit?: string) => 2>(url), 1)).is<Task<2>>(true);
+// @ts-expect-error: the function takes a number
+dispatcher.dispatch(resize, '1');
+// @ts-expect-error: its second parameter would get the context
+dispatcher.dispatch(fromModule<(a: number, b: number) => number>(url), 1);
 
 const counter = defineActor(import.meta.url, 'counter', async (start: number, ctx) => ({
   start,

@@ -1,8 +1,19 @@
-import { readdirSync } from 'node:fs';
+import { readdirSync, symlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { need } from '../support/optional.ts';
-import { node, run } from '../support/process.ts';
-import { APPLICATION, definitions, helper, main, PRINTED, RESULTS, USE_THREADS } from './sources.ts';
+import { node, ROOT, run } from '../support/process.ts';
+import {
+  APPLICATION,
+  definitions,
+  helper,
+  IN_PROCESS,
+  mainWithProcess,
+  PRINTED,
+  plain,
+  RESULTS,
+  USE_THREADS,
+  useProcess,
+} from './sources.ts';
 
 /** Each gives a script that bundles main.js as `file`, with the plugins that `PLUGINS` has. */
 const BUILDS = {
@@ -53,23 +64,39 @@ const WHOLE = {
       () => Promise.reject(new Refused('No.')),
     );`,
   'jobs/legacy.cjs': "exports.next = require('callboard').defineJob(__filename, 'next', (n) => n + 1);",
+  'package.json': { name: 'shop', type: 'module' },
+  'plain.js': plain(),
+  'pool/starting.cjs': 'module.exports = Promise.resolve((n) => -n);',
+  'pool/named.cjs': `const { workerData } = require('node:worker_threads');
+    module.exports = Object.assign(() => workerData, { next: (n) => n + 1 });`,
+  'pool/index.cjs': `const path = require('node:path');
+    const { fromModule } = require('callboard');
+    const file = path.join(
+      __dirname,
+      'named.cjs',
+    );
+    module.exports = [fromModule(file), fromModule(require.resolve('./named.cjs'), 'next')];`,
   'refused.js': `
     import { registerError } from 'callboard';
     export class Refused extends Error {}
     registerError(Refused);`,
   'main.js': `
-    import { createDispatcher, parallelMap, spawn } from 'callboard';
+    import { createDispatcher, fromModule, parallelMap, spawn } from 'callboard';
     import { defineWorkflow, openEngine } from 'callboard/workflow';
     import { counter, double, fail } from './jobs.js';
     import legacy from './jobs/legacy.cjs';
     import { quoted, refuse, square } from './jobs/text.js';
+    import pooled from './pool/index.cjs';
     import { Refused } from './refused.js';
 
-    async function more() {
-      const dispatcher = createDispatcher();
+    async function more() {${useProcess("new URL('./plain.js', import.meta.url)")}
+      const dispatcher = createDispatcher({ threadData: 'data' });
+      const plainJobs = [fromModule(import.meta.resolve('./pool/starting.cjs')), ...pooled];
       const flow = defineWorkflow('flow', (n, wf) => wf.dispatch(square, n));
       const engine = await openEngine(dispatcher, { store: 'runs.db', workflows: [flow] });
       const found = {
+        inProcess,
+        plain: await Promise.all(plainJobs.map(async (job) => [job.name, await dispatcher.dispatch(job, 1)])),
         stored: await (await engine.start(flow, 5)).result(),
         squares: await parallelMap(dispatcher, [1, 2, 3], square),
         next: await dispatcher.dispatch(legacy.next, 1),
@@ -86,6 +113,16 @@ const WHOLE = {
     main();`,
 };
 
+const WITH_PISCINA = {
+  ...APPLICATION,
+  'worker.js':
+    "import { isWorkerThread, workerData } from 'piscina'; export default () => [isWorkerThread, workerData];",
+  'main.js': `import { fromModule } from 'callboard';
+    ${APPLICATION['main.js'].replace('main();', '')}
+    const job = fromModule(new URL('worker.js', import.meta.url));
+    main().then(async () => console.log(String(await createDispatcher({ threadData: 'data' }).dispatch(job))));`,
+};
+
 export function testBundlers(bench) {
   async function bundle(bundler, files, { format, minify = false, plugin = true, external = [] }) {
     const file = format === 'esm' ? 'main.mjs' : 'main.cjs';
@@ -93,6 +130,7 @@ export function testBundlers(bench) {
       const PLUGINS = ${plugin ? `[callboard.${bundler}()]` : '[]'};
       ${BUILDS[bundler]({ format, minify, file, external: JSON.stringify(external) })}`;
     const project = bench.project({ ...files, 'build.mjs': script });
+    symlinkSync(`${ROOT}/node_modules/piscina`, `${project.path}/node_modules/piscina`);
     await project.build('build.mjs');
     return { project, file };
   }
@@ -111,6 +149,12 @@ export function testBundlers(bench) {
         expect(ended).toMatchObject({ code: 0, stderr: expect.not.stringContaining('CallboardWarning') });
         expect(JSON.parse(ended.stdout)).toEqual({
           results: RESULTS,
+          inProcess: IN_PROCESS,
+          plain: [
+            ['shop/pool/starting', -1],
+            ['shop/pool/named', 'data'],
+            ['shop/pool/named#next', 2],
+          ],
           stored: 25,
           next: 2,
           squares: [1, 4, 9],
@@ -123,8 +167,8 @@ export function testBundlers(bench) {
   });
 
   test.each(['esbuild', 'webpack', 'rolldown'])('%s with the plugin may leave Callboard out', async (bundler) => {
-    const { project, file } = await bundle(bundler, APPLICATION, { format: 'cjs', external: ['callboard'] });
-    expect(await project.node(`out/${file}`)).toMatchObject(PRINTED);
+    const { project, file } = await bundle(bundler, WITH_PISCINA, { format: 'cjs', external: ['callboard'] });
+    expect(await project.node(`out/${file}`)).toMatchObject({ code: 0, stdout: `${PRINTED.stdout}true,data\n` });
   });
 
   test('webpack with ts-loader finds no type error in what the plugin adds to job modules', async () => {
@@ -149,7 +193,8 @@ export function testBundlers(bench) {
         const here: URL = new URL(import.meta.url);
         export const byPath = defineJob(__filename, 'byPath', () => 1);
         export const byUrl = defineJob(here, 'byUrl', () => 2);`,
-      'main.ts': main('./more'),
+      'plain.ts': plain({ helper: './helper', type: ': number' }),
+      'main.ts': `import { join } from 'node:path';${mainWithProcess('./more', "join(__dirname, 'plain.js')")}`,
       'build.mjs': `import callboard from 'callboard/plugin';
         import webpack from 'webpack';
         webpack({ mode: 'production', target: 'node', entry: './main.ts', resolve: { extensions: ['.ts', '.js'] },

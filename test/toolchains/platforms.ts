@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { start } from '../support/process.ts';
 import { freePort } from '../support/server-process.js';
 import { RECIPES } from './recipes.ts';
-import { APPLICATION, definitions, helper, PRINTED, RESULTS, USE_THREADS } from './sources.ts';
+import { APPLICATION, definitions, helper, PRINTED, plain, RESULTS, USE_THREADS } from './sources.ts';
 
 const SUPERVISED = `
 import { createDispatcher, spawn, supervise } from 'callboard';
@@ -28,6 +28,14 @@ export const fragile = defineActor(import.meta.url, 'fragile', () => {
 export const spin = defineJob(import.meta.url, 'spin', (_, ctx) => {
   for (;;) ctx.throwIfCancelled();
 });
+`;
+const PLAIN = `
+import { createDispatcher, fromModule } from 'callboard';
+
+const scale = fromModule(import.meta.resolve('./plain.js'), 'scale');
+const threadData = { factor: 10 };
+console.log(String((await createDispatcher({ threadData }).dispatch(scale, 2))[0]));
+await createDispatcher({ isolation: 'process' }).dispatch(scale, 2).catch((error) => console.log(error.message));
 `;
 const WORKFLOW = `
 import { createDispatcher } from 'callboard';
@@ -85,6 +93,11 @@ export function testPlatforms(bench) {
     test('runs a task, restarts an actor whose thread has ended, stops a busy job, and exits', async () => {
       const stdout = 'slept\n1 ERR_THREAD_CRASHED 1\nERR_TIMEOUT\n';
       expect(await run({ 'main.js': SUPERVISED, 'fragile.js': FRAGILE })).toMatchObject({ code: 0, stdout });
+    });
+
+    test('runs a plain export with perThread, and says that it cannot have processes', async () => {
+      const stdout = expect.stringMatching(/^40\n.*isolation 'process' needs Node/);
+      expect(await run({ 'main.js': PLAIN, 'plain.js': plain() })).toMatchObject({ code: 0, stdout });
     });
 
     test('runs a statechart as a workflow on a file', async () => {

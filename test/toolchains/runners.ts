@@ -1,15 +1,33 @@
 import { describe, expect, test } from 'vitest';
-import { definitions, helper, main, PRINTED, RESULTS, USE_THREADS } from './sources.ts';
+import {
+  definitions,
+  helper,
+  IN_PROCESS,
+  mainWithProcess,
+  PRINTED,
+  plain,
+  RESULTS,
+  USE_THREADS,
+  useProcess,
+} from './sources.ts';
 
-const spec = (jobs, type = '') => `
+const BY_PATH = "__dirname + '/plain.js'";
+
+const spec = (jobs, type = '', url = BY_PATH) => `
 import { readFile } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createDispatcher, spawn } from 'callboard';
-import { explore, withLatency } from 'callboard/testing';
+import { createDispatcher, fromModule, spawn } from 'callboard';
+import { explore, simulate, withLatency } from 'callboard/testing';
 import { defineWorkflow, openEngine } from 'callboard/workflow';
 import { counter, double, fail } from '${jobs}';
 
 test('threads', async () => {${USE_THREADS}  expect(results).toStrictEqual(${JSON.stringify(RESULTS)});
+}, 100_000);
+
+test('a plain export in a process, and in a simulation', async () => {${useProcess(url, !!type)}
+  expect(inProcess).toEqual(${JSON.stringify(IN_PROCESS)});
+  const twice = fromModule((${url}).toString().replace('plain.js', 'helper.js'), 'twice');
+  expect(await simulate((scope) => scope.dispatch(twice, 2))).toBe(4);
 }, 100_000);
 
 test('an error from a thread', async () => {
@@ -73,6 +91,7 @@ test('a workflow on a file, with values that Node has made in its own realm', as
 const TYPED = {
   'helper.ts': helper(': number'),
   'jobs.ts': definitions({ self: '__filename', helper: './helper', type: ': number' }),
+  'plain.ts': plain({ helper: './helper', type: ': number' }),
   'tsconfig.json': {
     compilerOptions: { module: 'commonjs', target: 'es2022', strict: true, esModuleInterop: true, skipLibCheck: true },
   },
@@ -84,6 +103,7 @@ const JEST = {
     'babel.config.json': { presets: [['@babel/preset-env', { targets: { node: 'current' } }]] },
     'helper.js': helper(),
     'jobs.js': definitions({ self: '__filename', helper: '@/helper' }),
+    'plain.js': plain({ helper: '@/helper' }),
     'all.test.js': spec('./jobs'),
   },
   'ts-jest': { ...TYPED, 'package.json': { jest: { preset: 'ts-jest' } }, 'all.test.ts': spec('./jobs', 'typed') },
@@ -94,7 +114,7 @@ export function testRunners(bench) {
     test.each(Object.keys(JEST))('with %s runs jobs, actors, explore and a workflow on a file', async (kind) => {
       const project = bench.project(JEST[kind], { sqlite: true });
       const ended = await project.node(bench.tool(`${jest}/bin/jest.js`), `--cacheDirectory=${project.path}/cache`);
-      expect(ended).toMatchObject({ code: 0, stderr: expect.stringContaining('4 passed') });
+      expect(ended).toMatchObject({ code: 0, stderr: expect.stringContaining('5 passed') });
       expect(ended.stderr).not.toMatch(/Warning|did not exit/);
     });
   });
@@ -108,13 +128,14 @@ export function testRunners(bench) {
       'factor.js': 'export default 2;',
       'helper.js': "import factor from '~factor'; export const twice = (n) => factor * n;",
       'jobs.js': definitions({ helper: '@/helper' }),
-      'all.test.js': spec('./jobs'),
+      'plain.js': plain({ helper: '@/helper' }),
+      'all.test.js': spec('./jobs', '', "new URL('./plain.js', import.meta.url)"),
     });
     const vitest = (plugins) =>
       bench.project(files(plugins), { sqlite: true }).node(bench.tool('vitest/vitest.mjs'), 'run');
 
     test('with the plugin lets a thread resolve aliases and names with no extension', async () => {
-      expect(await vitest('callboard.vite()')).toMatchObject({ code: 0, stdout: expect.stringContaining('4 passed') });
+      expect(await vitest('callboard.vite()')).toMatchObject({ code: 0, stdout: expect.stringContaining('5 passed') });
     });
 
     test('without it, the error names it', async () => {
@@ -122,8 +143,8 @@ export function testRunners(bench) {
     });
   });
 
-  test('ts-node loads a job module and its helper', async () => {
-    const project = bench.project({ ...TYPED, 'main.ts': main('./jobs') });
+  test('ts-node loads a job module and its helper, on a thread and in a process', async () => {
+    const project = bench.project({ ...TYPED, 'main.ts': mainWithProcess('./jobs', BY_PATH) });
     expect(await project.node(bench.tool('.bin/ts-node'), 'main.ts')).toMatchObject(PRINTED);
   });
 }

@@ -32,6 +32,35 @@ export const RESULTS = [
   { value: 6, isMainThread: false },
 ];
 
+/** A module for `fromModule`. It leaves a mark wherever it is evaluated. */
+export const plain = ({ helper = './helper.js', type = '' } = {}) => `
+import { perThread } from 'callboard';
+import { twice } from '${helper}';
+
+Reflect.set(globalThis, 'hasPlain', true);
+const factor = perThread((data${type && ': { factor: number }'}) => data.factor);
+export const scale = async (n${type}) => [twice(n) * (await factor()), process.pid];
+`;
+
+/** More of such a body, which has `fromModule` too. `url` is an expression for the module above. */
+export const useProcess = (url, typed = false) => `
+  const apart = createDispatcher({ isolation: 'process', threads: 1, threadData: { factor: 10 } });
+  const scale = fromModule${typed ? "<typeof import('./plain').scale>" : ''}(${url}, 'scale');
+  const [scaled, pid] = await apart.dispatch(scale, 2);
+  const inProcess = [scaled, pid !== process.pid, 'hasPlain' in globalThis];
+  await apart.close();
+`;
+export const IN_PROCESS = [40, true, false];
+
+/** A program that prints as `main` does, and fails if `useProcess` goes wrong. */
+export const mainWithProcess = (jobs, url) =>
+  main(jobs)
+    .replace('{ createDispatcher,', '{ createDispatcher, fromModule,')
+    .replace(
+      '  console.log',
+      `${useProcess(url, true)}  if (String(inProcess) !== '${IN_PROCESS}') throw new Error(String(inProcess));\n$&`,
+    );
+
 export const main = (jobs = './jobs.js') => `
 import { createDispatcher, spawn } from 'callboard';
 import { counter, double } from '${jobs}';

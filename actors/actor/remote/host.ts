@@ -8,7 +8,7 @@ import {
   type DispatcherOptions,
   defineJob,
   Flag,
-  follow,
+  followActor,
   type JobRun,
   type Packed,
   type Reference,
@@ -180,7 +180,7 @@ class Host extends Link {
     const behaviour = ({ factory, machine }: Definition): Factory =>
       machine ? statechartFactory(machine, publish) : (factory as Factory);
     const factory: Factory = async (input, ctx) =>
-      behaviour(await follow(order.definition, this.scope.runtime.probe, 'Actor', isDefinition))(input, ctx);
+      behaviour(await followActor(order.definition, this.scope.runtime.probe, isDefinition))(input, ctx);
     const cell = new HostedCell(this, id, order, factory, this.input);
     this.input = undefined;
     this.cells.set(id, cell);

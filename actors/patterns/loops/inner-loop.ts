@@ -3,7 +3,7 @@
 //
 // They hold nothing but the loop. V8 compiles one while it runs, and other code in the function can undo that.
 
-import type { JobContext, JobDefinition } from '../../../core/index.js';
+import type { JobContext, LoadedJob } from '../../../core/index.js';
 import type { Target } from './chunk.js';
 import * as control from './control.js';
 import type { Combine } from './reduction.js';
@@ -11,7 +11,7 @@ import type { Combine } from './reduction.js';
 // An imported binding would be loaded at each use.
 const { ALERT, POSITION } = control;
 
-type Body = JobDefinition['body'];
+type Body = LoadedJob['body'];
 
 /** `offset` is the place in `into` of the chunk's first result. */
 export function runRange(

@@ -1,4 +1,4 @@
-import { codec, isThenable, type JobDefinition, type JobRun } from '../../../core/index.js';
+import { codec, isThenable, type JobRun, type LoadedJob } from '../../../core/index.js';
 import type { Chunk, LoopContext } from './chunk.js';
 import { ALERT, Alert, Control, POSITION } from './control.js';
 import { reduceRange, runRange } from './inner-loop.js';
@@ -22,7 +22,7 @@ export class Iterations implements LoopContext<unknown> {
   constructor(
     private readonly run: JobRun,
     private readonly chunk: Chunk,
-    private readonly body: JobDefinition['body'],
+    private readonly body: LoadedJob['body'],
     private readonly combine: Combine | undefined,
   ) {
     this.control = new Control(chunk.plan.control);

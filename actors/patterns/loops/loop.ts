@@ -67,7 +67,7 @@ export class Loop {
     plan: Omit<Plan, 'control'>,
     private readonly sink: Sink | undefined,
     private readonly concurrency: number,
-    private readonly options: DispatchOptions,
+    readonly options: DispatchOptions,
   ) {
     this.control = Control.create(concurrency);
     this.plan = { ...plan, control: this.control.memory };

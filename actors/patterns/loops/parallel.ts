@@ -4,12 +4,15 @@ import {
   DISPATCH_CHECKS,
   type Job,
   type JobDefinition,
+  type LoadedJob,
   mustBe,
+  type Reference,
   readJob,
   referTo,
   type Scope,
   scopeNode,
   type Task,
+  type TaskContext,
 } from '../../../core/index.js';
 import type { LoopContext, Plan } from './chunk.js';
 import type { Loop } from './loop.js';
@@ -18,6 +21,7 @@ import { checkReducer, combinerOf, type ReducerName, Total } from './reduction.j
 import { ItemSource, type Items, RangeSource } from './source.js';
 import { startLoop } from './start.js';
 import { streamLoop } from './stream.js';
+import { ThreadTotal } from './thread-total.js';
 
 /** The options of `parallelFor`. */
 export interface ForOptions<O, Data = undefined> extends LoopOptions<Data> {
@@ -86,13 +90,17 @@ export function parallelFor<O, Data = undefined>(
   if (into && into.length < to - from)
     throw new RangeError(mustBe('into.length', `at least ${to - from}`, into.length));
   const reducer = typeof reduce === 'object' ? readJob(reduce) : reduce;
-  const total = reducer && new Total(combinerOf(reducer));
+  const planned = typeof reducer === 'object' ? referTo(reducer, scopeNode(scope).runtime.probe) : reducer;
+  const onThreads = typeof reducer === 'object' && !reducer.body ? new ThreadTotal(planned as Reference) : undefined;
+  const total = reducer && !onThreads ? new Total(combinerOf(reducer as ReducerName | LoadedJob)) : undefined;
   const extras = {
     into: into && ([into, from] as unknown as Plan['into']),
-    reduce: typeof reducer === 'object' ? referTo(reducer, scopeNode(scope).runtime.probe) : reducer,
-    sink: total,
+    reduce: planned,
+    sink: total ?? onThreads,
+    started: (loop: Loop, ctx: TaskContext) => onThreads?.start(loop, ctx),
   };
-  const finish = (loop: Loop): LoopResult<O> => resultOf(loop, total?.value as O);
+  const finish = (loop: Loop): LoopResult<O> | Promise<LoopResult<O>> =>
+    onThreads?.finish().then((value) => resultOf(loop, value as O)) ?? resultOf(loop, total?.value as O);
   return startLoop(scope, new RangeSource(from, to), readBody(job), options, extras, finish);
 }
 

@@ -1,5 +1,5 @@
 import { isAsyncFunction } from 'node:util/types';
-import { check, isJob, type JobContext, type JobDefinition } from '../../../core/index.js';
+import { check, isJob, type JobContext, type JobDefinition, type LoadedJob } from '../../../core/index.js';
 
 export type Combine = (a: unknown, b: unknown) => unknown;
 
@@ -11,15 +11,16 @@ const REDUCERS = {
 
 export type ReducerName = keyof typeof REDUCERS;
 
+const isSynchronous = ({ isGenerator, body }: JobDefinition): boolean => !isGenerator && !isAsyncFunction(body);
+
 export const checkReducer = check.that("'sum', 'min', 'max' or a synchronous job", (value) =>
-  isJob(value)
-    ? !value.isGenerator && !isAsyncFunction(value.body)
-    : typeof value === 'string' && Object.hasOwn(REDUCERS, value),
+  isJob(value) ? isSynchronous(value) : typeof value === 'string' && Object.hasOwn(REDUCERS, value),
 );
 
 /** A job gets no context, since it runs on the driver's event loop too. */
-export function combinerOf(reducer: ReducerName | JobDefinition): Combine {
+export function combinerOf(reducer: ReducerName | LoadedJob): Combine {
   if (typeof reducer === 'string') return REDUCERS[reducer] as Combine;
+  if (!isSynchronous(reducer)) throw new TypeError(`"reduce" must be a synchronous job, but "${reducer.name}" is not.`);
   return (a, b) => reducer.body([a, b], undefined as unknown as JobContext);
 }
 

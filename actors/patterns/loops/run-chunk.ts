@@ -1,4 +1,13 @@
-import { codec, defineJob, follow, isJob, isThenable, type JobDefinition, type JobRun } from '../../../core/index.js';
+import {
+  type Bundle,
+  codec,
+  defineJob,
+  followJob,
+  isThenable,
+  type JobRun,
+  type LoadedJob,
+  type Reference,
+} from '../../../core/index.js';
 import type { Chunk, ChunkResult } from './chunk.js';
 import { Control } from './control.js';
 import { Iterations } from './iterations.js';
@@ -18,11 +27,12 @@ export const runChunk = defineJob(import.meta.url, 'chunk', async (chunk: Chunk,
   const run = ctx as JobRun;
   const { clock, probe } = run.host.ports;
   const { job, reduce, control } = chunk.plan;
-  const found = [job, ...(typeof reduce === 'object' ? [reduce] : [])].map((it) => follow(it, probe, 'Job', isJob));
-  const [{ body }, loaded] = (found.some(isThenable) ? await Promise.all(found) : found) as [
-    JobDefinition,
-    JobDefinition?,
+  const found = [job, ...(typeof reduce === 'object' ? [reduce] : [])].map((it) => followJob(it, probe));
+  const [{ body, isGenerator }, loaded] = (found.some(isThenable) ? await Promise.all(found) : found) as [
+    LoadedJob,
+    LoadedJob?,
   ];
+  if (isGenerator) throw new TypeError(`"job" must return one value, but "${job.name}" is a generator.`);
   const reducer = typeof reduce === 'string' ? reduce : loaded;
   const iterations = new Iterations(run, chunk, body, reducer && combinerOf(reducer));
   const faults: ChunkResult['faults'] = [];
@@ -48,3 +58,13 @@ export const runChunk = defineJob(import.meta.url, 'chunk', async (chunk: Chunk,
   }
   return { done: iterations.done, elapsed: clock.now() - began, faults };
 });
+
+/** The job that combines the results of chunks, for a reducer that only threads import. */
+export const reduceValues = defineJob(
+  import.meta.url,
+  'reduce',
+  async (order: { reducer: Reference; values: Bundle }, ctx) => {
+    const combine = combinerOf(await followJob(order.reducer, (ctx as JobRun).host.ports.probe));
+    return codec.bundle([codec.unbundle(order.values).reduce(combine)]);
+  },
+);

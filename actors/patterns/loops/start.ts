@@ -16,7 +16,7 @@ import type { Source } from './source.js';
 /** What sets one kind of loop apart. */
 type Extras = Partial<Pick<Plan, 'collects' | 'into' | 'reduce'>> & {
   sink?: Sink | undefined;
-  started?(loop: Loop): void;
+  started?(loop: Loop, ctx: TaskContext): void;
 };
 
 /** Copies the data now. If it cannot cross, the function throws, so that the task faults and not the call. */
@@ -38,7 +38,7 @@ export function startLoop<R>(
   job: JobDefinition,
   options: LoopOptions<unknown>,
   extras: Extras,
-  finish: (loop: Loop) => R,
+  finish: (loop: Loop) => R | Promise<R>,
 ): Task<R> {
   const { pool, probe } = scopeNode(scope).runtime;
   if (pool.options.isolation === 'process') {
@@ -55,7 +55,7 @@ export function startLoop<R>(
   const body = async (ctx: TaskContext): Promise<R> => {
     const plan = { job: referTo(job, probe), data: keptData(), collects, into, reduce };
     const loop = new Loop(ctx, source, plan, sink, concurrency, { name, grace, priority });
-    extras.started?.(loop);
+    extras.started?.(loop, ctx);
     await loop.run();
     return finish(loop);
   };

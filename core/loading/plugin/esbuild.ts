@@ -20,9 +20,9 @@ function rewriteModules(build: PluginBuild, file: ThreadFile, paths: Set<string>
     return errors.length > 0 ? { external: true } : undefined;
   });
   build.onLoad({ filter: SCRIPT, namespace: 'file' }, async ({ path }) => {
-    const contents = rewrite(await readFile(path, 'utf8'), path, () => {
-      paths.add(path);
-      return file.urlOf(path, HERE);
+    const contents = rewrite(await readFile(path, 'utf8'), path, (module) => {
+      paths.add(module);
+      return file.urlOf(module, HERE);
     });
     if (contents === undefined) return undefined;
     const extension = extname(path);

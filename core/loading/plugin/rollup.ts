@@ -1,4 +1,4 @@
-// For Rollup, Rolldown and Vite. Each module that defines something becomes a chunk that a thread can import.
+// For Rollup, Rolldown and Vite. Each module that threads load becomes a chunk that a thread can import.
 
 import { basename, dirname, extname, posix } from 'node:path';
 import type { Plugin } from 'rolldown';
@@ -25,9 +25,9 @@ export const rollupPlugin = (): Plugin => ({
     order: 'pre',
     handler(source, id) {
       if (!SCRIPT.test(id) || id.startsWith('\0')) return null;
-      const code = rewrite(source, id, () => {
-        const name = `callboard-${basename(id, extname(id))}`;
-        const chunk = this.emitFile({ type: 'chunk', id, name, preserveSignature: 'strict' });
+      const code = rewrite(source, id, (file) => {
+        const name = `callboard-${basename(file, extname(file))}`;
+        const chunk = this.emitFile({ type: 'chunk', id: file, name, preserveSignature: 'strict' });
         return `__CALLBOARD_CHUNK_${Buffer.from(chunk).toString('hex')}__`;
       });
       return code === undefined ? null : { code, map: null };

@@ -7,7 +7,7 @@ export interface LoaderOptions {
 
 /** On the module, so that it is still known when webpack takes that from its cache. */
 export interface BuildInfo {
-  callboardPath?: string;
+  callboardPaths?: string[];
 }
 
 interface LoaderContext {
@@ -19,16 +19,17 @@ interface LoaderContext {
 
 const TYPESCRIPT = /\.[cm]?tsx?$/;
 /** Names whose only use may have been replaced, which is an error under `noUnusedLocals`. */
-const MENTIONS = '// @ts-ignore\ntype $cbMentions = [typeof __filename, typeof fileURLToPath];\n';
+const MENTIONS =
+  '// @ts-ignore\ntype $cbMentions = [typeof __filename, typeof __dirname, typeof fileURLToPath, typeof path, typeof join, typeof resolve];\n';
 
 export default function load(this: LoaderContext, source: string, map: unknown): void {
   const path = this.resourcePath;
   // ts-loader checks the types of what it gets from here.
   const isTyped = TYPESCRIPT.test(path);
   let ending = '';
-  const code = rewrite(source, path, () => {
-    this._module.buildInfo.callboardPath = path;
-    const url = new ThreadFile(...this.getOptions().file).urlOf(path, '__webpack_base_uri__');
+  const code = rewrite(source, path, (file) => {
+    (this._module.buildInfo.callboardPaths ??= []).push(file);
+    const url = new ThreadFile(...this.getOptions().file).urlOf(file, '__webpack_base_uri__');
     if (isTyped) ending = MENTIONS;
     return isTyped ? `(${url}) as any` : url;
   });

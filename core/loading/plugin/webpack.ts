@@ -43,7 +43,7 @@ export function applyToWebpack(compiler: Compiler): void {
   options.module.rules.push({ test: SCRIPT, enforce: 'pre', use: [{ loader, options: loaderOptions }] });
   new webpack.ExternalsPlugin(isModule ? 'import' : 'commonjs', isMissingPeer).apply(compiler);
   hooks.finishMake.tapAsync('callboard', (compilation, done) => {
-    const paths = [...compilation.modules].flatMap(({ buildInfo }) => buildInfo?.callboardPath ?? []);
+    const paths = [...compilation.modules].flatMap(({ buildInfo }) => buildInfo?.callboardPaths ?? []);
     if (paths.length === 0) return done();
     const request = `data:text/javascript;base64,${Buffer.from(file.source(paths)).toString('base64')}`;
     const entry = { name: 'callboard', filename: file.name };

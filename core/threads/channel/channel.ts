@@ -55,7 +55,7 @@ export interface Terms {
 }
 
 /** What a thread is told when it starts. */
-export interface Briefing extends Pick<ThreadSetup, 'env' | 'recycle' | 'preload'> {
+export interface Briefing extends Pick<ThreadSetup, 'env' | 'recycle' | 'preload' | 'workerId'> {
   readonly toolchain: Toolchain | undefined;
 }
 
