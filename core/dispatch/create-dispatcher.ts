@@ -8,6 +8,7 @@ import { keep, notCloneable, type Packed } from '../threads/codec/codec.js';
 import { serialize } from '../threads/codec/serialize.js';
 import { Isolations } from '../threads/isolations.js';
 import type { JobHost } from '../threads/job-run.js';
+import { requireProcesses } from '../threads/process/start-process.js';
 import type { Isolation, RecycleOptions } from '../threads/thread.js';
 import { isJobProcess, isJobThread } from '../threads/whereabouts.js';
 import { warnOnce } from '../warning.js';
@@ -105,6 +106,7 @@ export function createDispatcher(options?: DispatcherOptions): Dispatcher {
         `Move the jobs to a module of their own${guard}.`,
     );
   }
+  if (options?.isolation === 'process') requireProcesses();
   const root = createRoot(realPorts(), options);
   if (options?.env?.TZ !== undefined && options.env.TZ !== process.env.TZ && options.isolation !== 'process') {
     warnOnce(

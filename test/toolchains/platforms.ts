@@ -30,12 +30,15 @@ export const spin = defineJob(import.meta.url, 'spin', (_, ctx) => {
 });
 `;
 const PLAIN = `
-import { createDispatcher, fromModule } from 'callboard';
+import { createDispatcher, fromModule, spawn } from 'callboard';
+import { counter } from './jobs.js';
 
 const scale = fromModule(import.meta.resolve('./plain.js'), 'scale');
 const threadData = { factor: 10 };
 console.log(String((await createDispatcher({ threadData }).dispatch(scale, 2))[0]));
-await createDispatcher({ isolation: 'process' }).dispatch(scale, 2).catch((error) => console.log(error.message));
+const isolation = 'process';
+const attempts = [() => createDispatcher({ isolation }), () => spawn(createDispatcher(), counter, undefined, { isolation }).task];
+for (const attempt of attempts) await (async () => attempt())().catch((error) => console.log(error.message));
 `;
 const WORKFLOW = `
 import { createDispatcher } from 'callboard';
@@ -96,7 +99,7 @@ export function testPlatforms(bench) {
     });
 
     test('runs a plain export with perThread, and says that it cannot have processes', async () => {
-      const stdout = expect.stringMatching(/^40\n.*isolation 'process' needs Node/);
+      const stdout = expect.stringMatching(/^40\n(.*isolation 'process' needs Node.*\n){2}$/);
       expect(await run({ 'main.js': PLAIN, 'plain.js': plain() })).toMatchObject({ code: 0, stdout });
     });
 

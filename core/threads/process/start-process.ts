@@ -24,9 +24,13 @@ const LIFELINE = `const fs = require('node:fs');
 const OWN_FLAG = /^(--inspect|--debug|--test|--watch|--check$|-c$|--interactive|-i$|--experimental-test-coverage)/;
 const OWN_FLAG_WITH_VALUE = /^(-e|-p|-pe|--eval|--print|--input-type|--run|--inspect-port|--watch-path)(=|$)/;
 
+/** ts-node adds itself and its own flags, so that a fork runs through it. */
+const TS_NODE = /ts-node[\\/]dist[\\/](bin|child[\\/]child-entrypoint)\.js$/;
+
 function inheritedFlags(): string[] {
   let isOwn = false;
-  return process.execArgv.filter((word) => {
+  const end = process.execArgv.findIndex((word) => TS_NODE.test(word));
+  return process.execArgv.slice(0, end < 0 ? undefined : end).filter((word) => {
     // A word that is no flag is the value of the one before.
     if (word.startsWith('-')) isOwn = OWN_FLAG.test(word) || OWN_FLAG_WITH_VALUE.test(word);
     return !isOwn;
@@ -43,11 +47,15 @@ function limitFlags({ maxOldGenerationSizeMb, maxYoungGenerationSizeMb, stackSiz
   return Object.entries(flags).flatMap(([name, value]) => (value ? `--${name}=${Math.ceil(value)}` : []));
 }
 
-/** Starts a child in a session of its own, which keeps Ctrl-C from it and makes its descendants a group. */
-export function startProcess({ env, resourceLimits }: ThreadSetup, tickets: number): ChildProcesses.ChildProcess {
+/** Comes before any value is serialized for a child, which Bun cannot do. */
+export function requireProcesses(): void {
   if (process.platform === 'win32' || 'bun' in process.versions || 'deno' in process.versions) {
     throw new Error("isolation 'process' needs Node on Linux, macOS or another Unix. Use isolation 'thread' here.");
   }
+}
+
+/** Starts a child in a session of its own, which keeps Ctrl-C from it and makes its descendants a group. */
+export function startProcess({ env, resourceLimits }: ThreadSetup, tickets: number): ChildProcesses.ChildProcess {
   // What -e adds to the globals would make ES modules take themselves for CommonJS.
   const script = `new (require('node:worker_threads').Worker)(${JSON.stringify(LIFELINE)}, { eval: true, execArgv: [], env: {} }).unref();
     for (const name of ['require', 'module', 'exports', '__filename', '__dirname']) delete globalThis[name];
