@@ -69,11 +69,9 @@ const WHOLE = {
   'pool/starting.cjs': 'module.exports = Promise.resolve((n) => -n);',
   'pool/named.cjs': `const { workerData } = require('node:worker_threads');
     module.exports = Object.assign(() => workerData, { next: (n) => n + 1 });`,
-  'pool/index.cjs': `const path = require('node:path');
-    const { fromModule } = require('callboard');
-    const file = path.join(
-      __dirname,
-      'named.cjs',
+  'pool/index.cjs': `const { fromModule } = require('callboard');
+    const file = require.resolve(
+      './named.cjs',
     );
     module.exports = [fromModule(file), fromModule(require.resolve('./named.cjs'), 'next')];`,
   'refused.js': `

@@ -13,7 +13,21 @@ const REQUIRE =
   "import { createRequire as $cbRequire } from 'node:module'; const require = $cbRequire(import.meta.url);";
 const ASKED = Symbol('asked by the plugin');
 
-function rewriteModules(build: PluginBuild, file: ThreadFile, paths: Set<string>): void {
+const COPY = 'callboard-copy';
+
+/** What esbuild makes of `module.exports = promise` looks like a promise, and `import()` fails on it. A copy does not. */
+function copyExports(build: PluginBuild): void {
+  build.onResolve({ filter: new RegExp(`^${COPY}:`) }, ({ path }) => ({
+    path: path.slice(COPY.length + 1),
+    namespace: COPY,
+  }));
+  build.onLoad({ filter: /./, namespace: COPY }, ({ path }) => ({
+    contents: `import * as all from ${JSON.stringify(path)}; export default { ...all };`,
+    resolveDir: dirname(path),
+  }));
+}
+
+function rewriteModules(build: PluginBuild, file: ThreadFile, paths: Map<string, string>): void {
   build.onResolve({ filter: PEERS }, async ({ path, importer, kind, resolveDir, pluginData }) => {
     if (pluginData === ASKED || !isOwnFile(importer)) return undefined;
     const { errors } = await build.resolve(path, { importer, kind, resolveDir, pluginData: ASKED });
@@ -21,7 +35,8 @@ function rewriteModules(build: PluginBuild, file: ThreadFile, paths: Set<string>
   });
   build.onLoad({ filter: SCRIPT, namespace: 'file' }, async ({ path }) => {
     const contents = rewrite(await readFile(path, 'utf8'), path, (module) => {
-      paths.add(module);
+      if (module !== path) paths.set(module, `${COPY}:${module}`);
+      else if (!paths.has(path)) paths.set(path, path);
       return file.urlOf(module, HERE);
     });
     if (contents === undefined) return undefined;
@@ -48,16 +63,23 @@ function setup(build: PluginBuild): void {
   const root = options.absWorkingDir ?? process.cwd();
   const isModule = options.format === 'esm';
   const file = new ThreadFile(root, [entryPoints, outfile], isModule);
-  const paths = new Set<string>();
+  /** What to import for each module that threads load. */
+  const paths = new Map<string, string>();
   options.define = { ...options.define, [HERE]: isModule ? 'import.meta.url' : '__filename' };
   rewriteModules(build, file, paths);
   build.onStart(() => paths.clear());
   build.onEnd(async ({ errors, outputFiles }) => {
     if (errors.length > 0 || paths.size === 0) return;
-    const own: Plugin = { name: 'callboard', setup: (inner) => rewriteModules(inner, file, new Set()) };
+    const own: Plugin = {
+      name: 'callboard',
+      setup(inner) {
+        copyExports(inner);
+        rewriteModules(inner, file, new Map());
+      },
+    };
     const second: BuildOptions = {
       ...rest,
-      stdin: { contents: file.source(paths), resolveDir: root },
+      stdin: { contents: file.source(paths.keys(), (path) => paths.get(path) as string), resolveDir: root },
       outfile: resolve(root, outdir ?? dirname(outfile as string), file.name),
       format: isModule ? 'esm' : 'cjs',
       define: options.define,

@@ -24,11 +24,13 @@ export class ThreadFile {
   }
 
   /** Its source. No module runs until a thread asks for it. */
-  source(paths: Iterable<string>): string {
+  source(paths: Iterable<string>, specifierOf = (path: string): string => path): string {
     const quote = JSON.stringify;
     const loaders = [...new Set(paths)]
       .sort()
-      .map((path) => `${quote(this.keyOf(path))}: () => import(/* webpackMode: "eager" */ ${quote(path)})`);
+      .map(
+        (path) => `${quote(this.keyOf(path))}: () => import(/* webpackMode: "eager" */ ${quote(specifierOf(path))})`,
+      );
     return `Object.assign((globalThis[Symbol.for(${quote(BUNDLED_MODULES)})] ??= {}), { ${loaders.join(', ')} });`;
   }
 
