@@ -6,6 +6,7 @@ import type { Scope } from '../task/task.js';
 import type { ScopeNode, TaskNode } from '../task/task-node.js';
 import { SleepTask } from '../task/waits.js';
 import type { Deadline } from '../time/clock.js';
+import type { Imports } from './imports.js';
 import type { Pass } from './search/timeouts.js';
 import { at, here } from './trace/call-site.js';
 import { Detail, isHousekeeping } from './trace/trace.js';
@@ -28,6 +29,7 @@ export class SimulationProbe implements Probe {
   constructor(
     readonly world: World,
     readonly epoch: number,
+    readonly imports: Imports,
   ) {
     const { trace } = world;
     this.waits = new WaitGraph(trace);
