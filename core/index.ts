@@ -28,6 +28,7 @@ export { TaskNode, type Watcher } from './task/task-node.js';
 // New kinds of scope, and what the scopes of one dispatcher share.
 export { type Narrator, narration, type Probe } from './ports.js';
 export { createShadowScope, createThreadScope } from './dispatch/create-dispatcher.js';
+export { cascade } from './task/cascade.js';
 export type { Runtime } from './dispatch/runtime.js';
 export { isAwaitedWithin } from './dispatch/self-wait.js';
 export type { Origin, Telemetry } from './dispatch/telemetry.js';
@@ -54,8 +55,8 @@ export { Conversation } from './dispatch/conversation.js';
 export { importExports } from './loading/load-job.js';
 export { requireFrom } from './loading/loaders/loader.js';
 export { moduleUrl } from './loading/module-url.js';
-export { follow, type Reference, referTo } from './loading/reference.js';
-export { isJob, type JobDefinition, readJob } from './threads/job.js';
+export { followActor, followJob, type Reference, referTo } from './loading/reference.js';
+export { isJob, type JobDefinition, type LoadedJob, readJob } from './threads/job.js';
 export type { JobRun } from './threads/job-run.js';
 export { type Isolation, Report } from './threads/thread.js';
 

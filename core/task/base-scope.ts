@@ -78,6 +78,10 @@ export abstract class BaseScope implements ScopeNode {
     return this.stage === Stage.Ended;
   }
 
+  get isFinishing(): boolean {
+    return this.stage !== Stage.Open;
+  }
+
   /** Whether it refuses new work with `ERR_CLOSED`. */
   get isClosed(): boolean {
     return this.hasEnded;
@@ -186,7 +190,8 @@ export abstract class BaseScope implements ScopeNode {
     } else if (this.stage === Stage.Finishing) {
       this.stage = Stage.Sweeping;
       const cancellation = cancellationFor('it is a daemon, and the other work of its scope has ended.');
-      for (const daemon of this.children().reverse()) daemon.request(cancellation, false);
+      const cancel = (daemon: TaskNode): void => daemon.request(cancellation, false);
+      for (const daemon of this.children().reverse()) cascade(cancel, daemon);
     }
   }
 }

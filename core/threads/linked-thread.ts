@@ -98,9 +98,13 @@ export abstract class LinkedThread implements Thread {
   }
 
   /** Writes the first messages. */
-  protected brief({ threadData, env, recycle, preload = [] }: ThreadSetup): void {
-    const briefing: Briefing = { env, recycle, preload, toolchain: inheritedToolchain ?? detectToolchain() };
-    this.offers.write(Order.Data, 0, threadData);
+  protected brief({ threadData, env, recycle, preload = [], workerId }: ThreadSetup): void {
+    const briefing: Briefing = { env, recycle, preload, workerId, toolchain: inheritedToolchain ?? detectToolchain() };
+    try {
+      this.offers.write(Order.Data, 0, threadData);
+    } catch (error) {
+      throw notCloneable('threadData', 'the dispatcher', error);
+    }
     this.offers.write(Order.Briefing, 0, pack(briefing));
   }
 
