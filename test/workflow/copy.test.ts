@@ -109,3 +109,36 @@ test('a file that is missing, or in which an engine holds a run, is refused', as
   });
   expect(await contentsOf(to)).toEqual([]);
 });
+
+test('places, lines, delays, tags, progress and receipts are copied', async () => {
+  const { from, to } = await places();
+  const body = async (_, wf) => {
+    wf.progress('begun');
+    await wf.answer('double', (n) => 2 * n);
+    return wf.receive('go');
+  };
+  const workflows = [defineWorkflow('limited', body, { limit: { concurrency: 1, key: (key) => key } })];
+  const ask = (engine, id, n) => engine.ask(id, 'double', n, { idempotencyKey: 'once' });
+  const backlogs = await using({ store: from, workflows }, async (engine) => {
+    await engine.start('limited', 'k', { id: 'holder', tags: { customer: 'c7' } });
+    await ask(engine, 'holder', 21);
+    await engine.start('limited', 'k', { id: 'last' });
+    await engine.start('limited', 'k', { id: 'urgent', priority: 1 });
+    await engine.start('limited', 'k', { id: 'delayed', priority: 2, delay: 3_600_000 });
+    return engine.backlogs();
+  });
+  expect(backlogs).toMatchObject([{ concurrency: 1, keys: [{ key: 'k', running: 1, waiting: 2 }] }]);
+  await copyRuns(open(), { from, to });
+  expect(await contentsOf(to)).toEqual(await contentsOf(from));
+  await using({ store: to, workflows }, async (engine) => {
+    expect(await engine.backlogs()).toEqual(backlogs);
+    expect(await engine.list({ tags: { customer: 'c7' } })).toMatchObject([{ id: 'holder' }]);
+    expect(await ask(engine, 'holder', 21)).toBe(42);
+    await engine.send('holder', 'go');
+    const values = [];
+    for await (const value of (await engine.get('holder')).progress()) values.push(value);
+    expect(values).toEqual(['begun']);
+    expect(await ask(engine, 'urgent', 1)).toBe(2);
+    expect((await engine.list({ state: 'pending' })).map(({ id }) => id).sort()).toEqual(['delayed', 'last']);
+  });
+});

@@ -8,14 +8,30 @@ import { entry, newRun } from './store-contract.ts';
 
 const postgresStore = usePostgresStore(usePostgres());
 
-const IDS = ['a', 'b', 'c', 'd'];
+const IDS = ['a', 'b', 'c', 'd', 'e'];
 const KEYS = [keyOf('w', 1), keyOf('w', 2), keyOf('x', 1)];
 const id = fc.constantFrom(...IDS);
 const owner = fc.constantFrom('me', 'you');
 const text = fc.constantFrom('', 'p', '"\\u0000', '👩‍👩‍👧');
 const maybe = (value) => fc.option(value, { nil: undefined, freq: 2 });
+/** One `per`, since when a gate with no runs forgets its starts is up to the store. */
+const limit = fc.constantFrom(
+  { concurrency: 1, count: null, per: null },
+  { concurrency: 1, count: null, per: null },
+  { concurrency: 2, count: null, per: null },
+  { concurrency: null, count: 1, per: 8 },
+  { concurrency: 1, count: 2, per: 8 },
+);
+const application = { key: fc.constantFrom('', '', '', '"\\u0000'), limit };
+const tags = fc.dictionary(fc.constantFrom('t', '"\\u0000'), fc.constantFrom('', 'p'), { noNullPrototype: true });
+const identity = { id, workflow: fc.constantFrom('w', 'w', 'x'), version: fc.constantFrom(1, 1, 1, 2), input: text };
+const terms = { ...identity, priority: fc.constantFrom(0, 0, 1, 2.5, -1), timeout: maybe(fc.nat(9)), tags: maybe(tags) };
 const run = fc
-  .record({ id, workflow: fc.constantFrom('w', 'w', 'x'), version: fc.constantFrom(1, 1, 1, 2), input: text })
+  .oneof(
+    fc.record(identity),
+    fc.record({ ...terms, delay: fc.constantFrom(0, 0, 4) }),
+    fc.record({ ...terms, application: fc.record(application) }),
+  )
   .map(({ id, ...more }) => newRun(id, more));
 const post = fc.record({
   to: id,
@@ -23,6 +39,16 @@ const post = fc.record({
   type: text,
   payload: fc.option(text),
 });
+const question = { id, key: fc.constantFrom('k', 'k', '"\\u0000') };
+const delivery = fc.record({
+  to: id,
+  kind: fc.constantFrom('message', 'ask'),
+  type: text,
+  payload: text,
+  key: question.key,
+  digest: fc.constantFrom('d', 'd', 'e'),
+});
+const queue = fc.record({ kind: fc.constant('queue'), ...application, seen: fc.nat(1), refusal: fc.option(text) });
 const release = fc.oneof(
   fc.record({ kind: fc.constant('park'), until: fc.option(fc.nat(40)), seen: fc.nat(3), problem: maybe(text) }),
   fc.record({ kind: fc.constant('finish'), state: fc.constantFrom('completed', 'faulted', 'faulted'), outcome: text }),
@@ -43,8 +69,11 @@ const commit = fc.oneof(
     snapshot: fc.option(text, { nil: undefined, freq: 2 }),
     creates: maybe(fc.array(run, { maxLength: 2 })),
     sends: maybe(fc.array(post, { maxLength: 2 })),
+    replies: maybe(fc.array(fc.record({ message: fc.constantFrom(1, 1, 2), threw: fc.boolean(), value: text }))),
+    progress: maybe(fc.array(text, { maxLength: 2 })),
     release: maybe(release),
   }),
+  fc.record({ ...plainCommit, release: queue }),
 );
 const lease = fc.constantFrom(5, 5, 1_000);
 const sync = fc.record({
@@ -52,11 +81,14 @@ const sync = fc.record({
   lease,
   workflows: fc.oneof(fc.constant(KEYS), fc.subarray(KEYS)),
   children: fc.subarray(KEYS),
+  limited: maybe(fc.oneof(fc.constant(KEYS), fc.subarray(KEYS))),
+  build: maybe(fc.constantFrom('old', 'new')),
   limit: fc.constantFrom(0, 1, 100, 100),
 });
 const filter = fc.record({
   workflow: maybe(fc.constantFrom('w', 'x')),
   state: fc.option(fc.constantFrom('pending', 'running', 'faulted'), { nil: undefined, freq: 2 }),
+  tags: maybe(tags),
   after: maybe(fc.record({ id, createdAt: fc.nat(30) })),
   limit: fc.constantFrom(1, 100),
 });
@@ -65,7 +97,13 @@ const call = fc.oneof(
   of('create', run, 4),
   of('send', post, 4),
   of('sync', sync, 6),
-  of('commit', commit, 10),
+  of('commit', commit, 14),
+  of('deliver', delivery, 3),
+  of('answers', fc.array(fc.record(question), { maxLength: 3 })),
+  of('progress', fc.record({ id, from: fc.nat(2) })),
+  of('details', id),
+  of('declare', fc.array(fc.record({ workflow: identity.workflow, limit: fc.option(limit) }), { maxLength: 2 })),
+  of('backlogs', fc.nat(2)),
   of('kill', fc.record({ id, outcome: text })),
   of('block', fc.record({ id, epoch: fc.nat(2), problem: text, until: fc.nat(40) })),
   of('history', fc.record({ id, from: fc.nat(2) })),
@@ -85,6 +123,10 @@ const plans = fc.array(fc.record({ pause: fc.nat(3), calls: fc.array(call, { min
 });
 const LAST_LOOK = [
   ['get', IDS],
+  ['backlogs', 100],
+  ['answers', IDS.map((id) => ({ id, key: 'k' }))],
+  ...IDS.map((id) => ['details', id]),
+  ...IDS.map((id) => ['progress', { id, from: 0 }]),
   ...IDS.map((id) => ['history', { id, from: 0 }]),
   ...IDS.map((id) => ['mail', { id, after: 0 }]),
 ];
@@ -114,7 +156,8 @@ class Caller {
 
   commit({ claim: index, serial: which, entries: count, restores, release, creates, ...rest }) {
     const claim = this.claims[index];
-    if (!claim) return undefined;
+    // An engine applies for a place only when it is asked to.
+    if (!claim || (release?.kind === 'queue' && !claim.needsPlace)) return undefined;
     const { id, epoch, seed } = claim;
     const serial = {
       next: claim.serial + 1,
@@ -175,11 +218,20 @@ test.for(Object.keys(OTHERS))(
           if (call[0] === 'kill' && answer === 'running') met.add('kill');
           if (call[0] === 'prune' && answer > 0) met.add('prune');
           if (answer?.claims?.some(({ takeovers }) => takeovers > 0)) met.add('takeover');
+          if (answer?.claims?.some(({ isFresh }) => !isFresh)) met.add('not fresh');
+          if (answer?.claims?.some(({ deadline }) => deadline !== null)) met.add('deadline');
+          if (call[0] === 'deliver') met.add(answer.status);
+          if (call[0] === 'answers' && answer.some(({ value }) => value !== null)) met.add('answer');
+          if (call[0] === 'details' && answer.progress !== null) met.add('progress');
+          if (call[0] === 'list' && Object.keys(call[1].tags ?? {}).length > 0 && answer.length > 0) met.add('tags');
+          if (call[0] === 'backlogs' && answer.some(({ running, waiting }) => running && waiting)) met.add('backlog');
         }
       }
     };
     await fc.assert(fc.asyncProperty(plans, agree), { seed: 1, numRuns: runs(300) });
-    const commits = ['commit', 'park', 'finish', 'renew'].flatMap((kind) => [`${kind} true`, `${kind} false`]);
-    expect([...met].sort()).toEqual([...commits, 'retry', 'kill', 'prune', 'takeover'].sort());
+    const commits = ['commit', 'park', 'finish', 'renew', 'queue'].flatMap((kind) => [`${kind} true`, `${kind} false`]);
+    const deliveries = ['stored', 'repeated', 'mismatch', 'refused'];
+    const others = ['retry', 'kill', 'prune', 'takeover', 'not fresh', 'deadline', 'answer', 'progress', 'tags', 'backlog'];
+    expect([...met].sort()).toEqual([...commits, ...deliveries, ...others].sort());
   },
 );

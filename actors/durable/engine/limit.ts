@@ -64,7 +64,9 @@ export class Limiter {
       return claim.finish({ state: 'faulted', error }, []);
     }
     const refusal = run.parent === null ? null : encodeThrown(this.deadlock(run.id, application), host.maxValueSize);
-    return claim.commit([], undefined, { kind: 'queue', ...application, seen: claim.inbox.seen, refusal });
+    // A cancel from before a retry is spent. One since must not wait for a place.
+    const seen = claim.inbox.all.findLast(({ kind }) => kind === 'retry')?.number ?? 0;
+    return claim.commit([], undefined, { kind: 'queue', ...application, seen, refusal });
   }
 
   private keyOf(read: (input: unknown) => unknown, input: unknown): string {

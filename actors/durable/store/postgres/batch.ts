@@ -1,4 +1,4 @@
-import type { Call, Commit } from '../store.js';
+import { type Call, type Commit, isRead } from '../store.js';
 
 /** A call as the server takes it. Neighbouring commits that only add entries are one, which costs it far less. */
 type Group = Call | ['entries', Commit[]];
@@ -43,12 +43,8 @@ export function locksOf([name, argument]: Call): string[] {
 /** Whether other nodes should look at once after this call. */
 export function isNews([name, argument]: Call): boolean {
   if (name === 'commit') return hasOutput(argument);
-  return ['create', 'send', 'deliver', 'kill', 'block', 'tick', 'unblock', 'load'].includes(name);
+  return ['create', 'send', 'deliver', 'declare', 'kill', 'block', 'tick', 'unblock', 'load'].includes(name);
 }
 
-/** Whether the call shows that its caller has workflows with limits. */
-export function hasLimits([name, argument]: Call): boolean {
-  return (
-    (name === 'sync' && !!argument.limited?.length) || (name === 'create' && !!argument.application) || name === 'load'
-  );
-}
+/** Whether the call may come to a gate, if the store has any. Its caller need not know of them. */
+export const mayMeetGates = (call: Call): boolean => isNews(call) || (call[0] === 'sync' && !isRead(call));

@@ -429,7 +429,12 @@ BEGIN
   -- Each statement must see what was committed before its locks were granted.
   IF current_setting('transaction_isolation') <> 'read committed' THEN RAISE SQLSTATE '${WRONG_ISOLATION}'; END IF;
   IF current_setting('synchronous_commit') = 'off' THEN PERFORM set_config('synchronous_commit', 'on', true); END IF;
-  IF prelude & ${Prelude.LocksGates} > 0 THEN PERFORM lock_gates(); END IF;
+  -- Before any run, or it could deadlock with a batch that moves a line. Gates outlive a limit that is removed.
+  IF prelude & ${Prelude.LocksGates} > 0 AND (EXISTS (SELECT FROM limits) OR EXISTS (SELECT FROM runs WHERE gate IS NOT NULL)) THEN
+    PERFORM lock_gates();
+    -- The store itself may end a run that has not started, and then tells its parent.
+    locks := locks || ARRAY(SELECT parent FROM runs WHERE id = ANY (locks) AND state = 'pending' AND parent IS NOT NULL);
+  END IF;
   IF prelude & ${Prelude.EmptiesOutbox} > 0 AND EXISTS (SELECT FROM outbox) THEN
     -- So that only one batch does this at a time.
     PERFORM lock_gates();

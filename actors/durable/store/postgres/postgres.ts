@@ -6,7 +6,7 @@ import { importPeer } from '../../../encoding/import-peer.js';
 import { diagnose, nameOf } from '../../../encoding/server-url.js';
 import { schemaOf } from '../location.js';
 import { type Backend, type Call, FORMAT, isRead, refusals } from '../store.js';
-import { groupsOf, hasLimits, isNews, locksOf, ungroup } from './batch.js';
+import { groupsOf, isNews, locksOf, mayMeetGates, ungroup } from './batch.js';
 import { Connection } from './connection.js';
 import { readFormat1 } from './format-1.js';
 import { Prelude, WRONG_ISOLATION } from './functions.js';
@@ -24,8 +24,6 @@ class Postgres implements Backend {
   private format = 0;
   /** Whether the database's own level of isolation is another than the one that the functions need. */
   private setsIsolation = false;
-  /** Whether its batches may meet gates. They then take that lock first, or they could deadlock with another node's. */
-  private hasLimits = false;
 
   constructor(
     private readonly url: URL,
@@ -57,8 +55,7 @@ class Postgres implements Backend {
       const locks = JSON.parse(conceal(JSON.stringify(calls.flatMap(locksOf))));
       const hasNews = calls.some(isNews);
       if (hasNews) this.connection.keepPolling(true);
-      this.hasLimits ||= calls.some(hasLimits);
-      const locksGates = this.hasLimits && (hasNews || calls.some(([name]) => name === 'sync'));
+      const locksGates = calls.some(mayMeetGates);
       const prelude = calls.every(isRead) ? 0 : Prelude.EmptiesOutbox + (locksGates ? Prelude.LocksGates : 0);
       return ungroup(groups, await this.send(client, groups, locks, hasNews ? this.connection.token : null, prelude));
     });
