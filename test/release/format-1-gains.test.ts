@@ -17,6 +17,7 @@ const body = async (_, wf) => {
   return wf.answer('double', (n) => 2 * n);
 };
 const limited = defineWorkflow('limited', body, { limit: { concurrency: 1, rate: { count: 10, per: 1_000 } } });
+const backlogOf = async (engine, name) => (await engine.backlogs()).find(({ workflow }) => workflow === name);
 
 describe.for(['sqlite', 'postgres'] as const)('a %s store of the release', (kind) => {
   test('has no tags, progress or backlogs for a client that only reads', async () => {
@@ -38,7 +39,7 @@ describe.for(['sqlite', 'postgres'] as const)('a %s store of the release', (kind
     await holder.progress().next();
     const last = await engine.start(limited, undefined, { timeout: 1 });
     const urgent = await engine.start(limited, undefined, { priority: 1 });
-    expect(await client.backlogs()).toMatchObject([{ workflow: 'limited', running: 1, waiting: 2 }]);
+    expect(await backlogOf(client, 'limited')).toMatchObject({ running: 1, waiting: 2 });
     expect(await client.list({ tags: { customer: 'c7' } })).toMatchObject([{ id: 'holder' }]);
     for (const _ of [1, 2]) expect(await client.ask('holder', 'double', 21, { idempotencyKey: 'once' })).toBe(42);
     expect(await (await client.get('holder')).info()).toMatchObject({ tags: { customer: 'c7' }, progress: 'begun' });
@@ -54,7 +55,7 @@ describe.for(['sqlite', 'postgres'] as const)('a %s store of the release', (kind
     const engine = await openEngine(open(), { store, create: false, workflows: [flow] });
     await (await engine.get('pending')).progress().next();
     const next = await engine.start(flow);
-    expect(await engine.backlogs()).toMatchObject([{ workflow: 'echo', running: 1, waiting: 1 }]);
+    expect(await backlogOf(engine, 'echo')).toMatchObject({ running: 1, waiting: 1 });
     await engine.ask('pending', 'double', 1);
     expect(await engine.ask(next.id, 'double', 2)).toBe(4);
   });

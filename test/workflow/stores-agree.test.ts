@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { keyOf, perform } from '../../actors/durable/store/store.ts';
+import { Place } from '../../actors/durable/store/tables.ts';
 import { usePostgres } from '../support/postgres.ts';
 import { PROPERTY_TIMEOUT, runs } from '../support/runs.ts';
 import { emptyMemory, emptySqlite, usePostgresStore } from '../support/stores.ts';
@@ -143,6 +144,8 @@ class Caller {
   make([name, planned]) {
     const argument = name === 'commit' ? this.commit(planned) : name === 'sync' ? this.sync(planned) : planned;
     if (argument === undefined) return [];
+    // An engine sets aside only a run that it has parked.
+    if (name === 'block' && [Place.Waiting, Place.Ranked].includes(this.store.tables.find(argument.id)?.place)) return [];
     const answer = structuredClone(perform(this.store, [name, argument]));
     if (name === 'sync') this.claims.unshift(...answer.claims.map((claim) => ({ ...claim, serial: 0 })));
     return [{ call: [name, argument], answer }];
