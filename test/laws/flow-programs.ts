@@ -138,7 +138,8 @@ export async function perform({ limit, isChart, isScheduled, events, seed }, mou
     if (isScheduled) await Promise.all(engines.flatMap((engine) => [open({ schedules: [] }), engine.close()]));
     for (let runs = await client.list(); runs.some(isActive); runs = await client.list())
       await (await client.get(runs.find(isActive).id)).result().catch(() => {});
-    for (const { id } of await client.list({ workflow: 'limited' })) seen.runs.push(await (await client.get(id)).info());
+    for (const { id } of await client.list({ workflow: 'limited' }))
+      seen.runs.push(await (await client.get(id)).info());
     seen.backlogs = await client.backlogs();
   };
   await simulate(scenario, { seed, faults: { crashes: 2 } });

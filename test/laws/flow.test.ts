@@ -19,7 +19,11 @@ function law(title, situations, check) {
       if (performed.size < 1_000) performed.set(key, seen);
       check(seen, (situation) => met.add(situation), trial);
     });
-    await fc.assert(property, { endOnFailure: true, seed: 1, numRuns: Number(process.env.N) || runs(name === 'PostgreSQL' ? 15 : 60) });
+    await fc.assert(property, {
+      endOnFailure: true,
+      seed: 1,
+      numRuns: runs(name === 'PostgreSQL' ? 15 : 60),
+    });
     expect(situations.filter((situation) => !met.has(situation))).toEqual([]);
   });
 }
@@ -91,7 +95,9 @@ law(
       // Time has passed, so each key with a line was full all that while.
       for (const key of KEYS.filter((key) => ofKey(waiting, key).length > 0)) {
         const recent = ofKey(stays, key).filter(({ start }) => start <= at && start + rate?.per >= next.at);
-        expect(ofKey(holding, key).length === concurrency || recent.length === rate?.count, `${key} at ${at}`).toBe(true);
+        expect(ofKey(holding, key).length === concurrency || recent.length === rate?.count, `${key} at ${at}`).toBe(
+          true,
+        );
       }
     }
   },

@@ -136,5 +136,5 @@ test('nothing that an engine does by itself reads the runs that sleep', () => {
   expect(tables.prune({ age: 0, limit: 1 })).toBe(1);
   // Those indexes have only the runs that wait by priority, and those with a problem.
   const slow = [...plans].filter((plan) => /^SCAN (?!json_each)|TEMP B-TREE|AUTOMATIC/.test(plan));
-  expect(slow).toEqual(['SCAN runs USING INDEX runs_ranked', 'SCAN runs USING INDEX runs_blocked']);
+  expect(slow).toEqual(['SCAN runs USING COVERING INDEX runs_ranked', 'SCAN runs USING INDEX runs_blocked']);
 });

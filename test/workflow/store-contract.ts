@@ -119,7 +119,8 @@ export function storeContract(open: () => Subject | Promise<Subject>, { hasLease
     await call('create', newRun('a'));
     const { claims, held } = await sync();
     const fresh = { epoch: 1, takeovers: 0, snapshot: null, length: 0, mail: 0, format: 2 };
-    expect([claims, held]).toEqual([[{ ...newRun('a'), ...fresh, startedAt: expect.any(Number) }], []]);
+    const flow = { deadline: null, needsPlace: false, isFresh: true, waited: expect.any(Number) };
+    expect([claims, held]).toEqual([[{ ...newRun('a'), ...fresh, ...flow, startedAt: expect.any(Number) }], []]);
     expect(await get('a')).toMatchObject({ state: 'running', wakeAt: null });
     await call('send', post('a'));
     expect(await sync()).toMatchObject({ claims: [], held: [['a', 1, 1]], next: null });

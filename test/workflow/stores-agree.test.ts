@@ -26,7 +26,12 @@ const limit = fc.constantFrom(
 const application = { key: fc.constantFrom('', '', '', '"\\u0000'), limit };
 const tags = fc.dictionary(fc.constantFrom('t', '"\\u0000'), fc.constantFrom('', 'p'), { noNullPrototype: true });
 const identity = { id, workflow: fc.constantFrom('w', 'w', 'x'), version: fc.constantFrom(1, 1, 1, 2), input: text };
-const terms = { ...identity, priority: fc.constantFrom(0, 0, 1, 2.5, -1), timeout: maybe(fc.nat(9)), tags: maybe(tags) };
+const terms = {
+  ...identity,
+  priority: fc.constantFrom(0, 0, 1, 2.5, -1),
+  timeout: maybe(fc.nat(9)),
+  tags: maybe(tags),
+};
 const run = fc
   .oneof(
     fc.record(identity),
@@ -145,7 +150,8 @@ class Caller {
     const argument = name === 'commit' ? this.commit(planned) : name === 'sync' ? this.sync(planned) : planned;
     if (argument === undefined) return [];
     // An engine sets aside only a run that it has parked.
-    if (name === 'block' && [Place.Waiting, Place.Ranked].includes(this.store.tables.find(argument.id)?.place)) return [];
+    if (name === 'block' && [Place.Waiting, Place.Ranked].includes(this.store.tables.find(argument.id)?.place))
+      return [];
     const answer = structuredClone(perform(this.store, [name, argument]));
     if (name === 'sync') this.claims.unshift(...answer.claims.map((claim) => ({ ...claim, serial: 0 })));
     return [{ call: [name, argument], answer }];
@@ -234,7 +240,18 @@ test.for(Object.keys(OTHERS))(
     await fc.assert(fc.asyncProperty(plans, agree), { seed: 1, numRuns: runs(300) });
     const commits = ['commit', 'park', 'finish', 'renew', 'queue'].flatMap((kind) => [`${kind} true`, `${kind} false`]);
     const deliveries = ['stored', 'repeated', 'mismatch', 'refused'];
-    const others = ['retry', 'kill', 'prune', 'takeover', 'not fresh', 'deadline', 'answer', 'progress', 'tags', 'backlog'];
+    const others = [
+      'retry',
+      'kill',
+      'prune',
+      'takeover',
+      'not fresh',
+      'deadline',
+      'answer',
+      'progress',
+      'tags',
+      'backlog',
+    ];
     expect([...met].sort()).toEqual([...commits, ...deliveries, ...others].sort());
   },
 );

@@ -219,7 +219,8 @@ export class Rules implements Operations {
     const held = own.map(({ id, epoch, mail }): SyncResult['held'][number] => [id, epoch, mail]);
     const due = limit > 0 ? queues.flatMap((queue) => tables.due(queue, owner, now, limit)) : [];
     // A client asks for no queue, and may be reading a file of format 1.
-    if (limit > 0 && queues.length > 0 && tables.hasRanked()) due.push(...queues.flatMap((queue) => tables.ranked(queue, limit)));
+    if (limit > 0 && queues.length > 0 && tables.hasRanked())
+      due.push(...queues.flatMap((queue) => tables.ranked(queue, limit)));
     const claims: ClaimedRun[] = [];
     let size = 0;
     for (const row of due.sort(byTurn)) {
