@@ -1,12 +1,13 @@
 import type { AnyStateMachine, InputFrom, OutputFrom } from 'xstate';
 import { check, mustBe } from '../../core/index.js';
 import { isMachine } from '../actor/definition.js';
-import { ChartDriver } from './chart/chart-driver.js';
+import { ChartDriver, mustFitChart } from './chart/chart-driver.js';
 import { checkDurable } from './chart/durability.js';
-import { catalog, checkName, Definition, type DriverFactory, type Workflow } from './engine/definition.js';
+import { catalog, checkName, Definition, type Workflow } from './engine/definition.js';
 import { Limiter, type WorkflowLimit } from './engine/limit.js';
 import { BodyDriver } from './workflow/body-driver.js';
 import { checkPromiseHooks } from './workflow/body-promises.js';
+import { mustReplay } from './workflow/replay.js';
 import type { Body, WorkflowContext } from './workflow/workflow-context.js';
 
 /** The options of `defineWorkflow`. */
@@ -17,14 +18,17 @@ export interface WorkflowOptions<I = unknown> {
   limit?: WorkflowLimit<I> | undefined;
 }
 
-function driverOf(name: string, code: unknown): DriverFactory {
+function driverOf(name: string, code: unknown): Pick<Definition, 'createDriver' | 'mustFit'> {
   if (isMachine(code)) {
     checkDurable(name, code);
-    return (claim) => new ChartDriver(claim, code);
+    return { createDriver: (claim) => new ChartDriver(claim, code), mustFit: (trial) => mustFitChart(code, trial) };
   }
   if (typeof code !== 'function') throw new TypeError(mustBe('body', 'a function or an XState machine', code));
   checkPromiseHooks();
-  return (claim, learn) => new BodyDriver(claim, code as Body, learn);
+  return {
+    createDriver: (claim, learn) => new BodyDriver(claim, code as Body, learn),
+    mustFit: (trial) => mustReplay(code as Body, trial),
+  };
 }
 
 /** Makes an XState machine durable. Throws if it has a part that cannot be. */
@@ -43,8 +47,9 @@ export function defineWorkflow(name: string, code: unknown, options?: WorkflowOp
   checkName(name, 'name');
   check.options(options, { version: check.count(1), limit() {} });
   const limiter = options?.limit === undefined ? undefined : new Limiter(name, options.limit as WorkflowLimit);
+  const { createDriver, mustFit } = driverOf(name, code);
   const definition = Object.freeze(
-    new Definition(name, options?.version ?? 1, driverOf(name, code), limiter, String(code)),
+    new Definition(name, options?.version ?? 1, createDriver, mustFit, limiter, String(code)),
   );
   catalog.set(definition.key, definition);
   return definition;

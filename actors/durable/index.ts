@@ -2,6 +2,7 @@
 
 export { NotStorableError, StoreError } from '../encoding/errors.js';
 export { type ClassOptions, registerClass } from '../encoding/register-class.js';
+export { type CheckOptions, checkRuns, type Misfit } from './check-runs.js';
 export { type Copied, copyRuns } from './copy.js';
 export { defineWorkflow, type WorkflowOptions } from './define-workflow.js';
 export type { Workflow } from './engine/definition.js';

@@ -3,7 +3,7 @@ import type { AnyEventObject, AnyMachineSnapshot, AnyStateMachine, StateValue } 
 import { ClosedError, NondeterminismError, type TaskNode, warnOnce } from '../../../core/index.js';
 import { decode, decodeLeniently, encode, encodeThrown } from '../../encoding/values.js';
 import type { Changes, Claim, NewEntry } from '../engine/claim.js';
-import type { Driver } from '../engine/definition.js';
+import type { Driver, Trial } from '../engine/definition.js';
 import { KEPT_ADVICE } from '../engine/errors.js';
 import { judge, type StepEnd, startAttempt } from '../engine/step.js';
 import type { Message, Reply } from '../store/store.js';
@@ -45,6 +45,27 @@ function eventOf({ type, payload: text }: Message): AnyEventObject {
   const isPlain =
     typeof payload === 'object' && payload !== null && Object.getPrototypeOf(payload) === Object.prototype;
   return { ...(payload !== undefined && { payload }), ...(isPlain && payload), type };
+}
+
+function interpret(
+  machine: AnyStateMachine,
+  run: Trial['run'],
+  state: string | undefined,
+  time: number,
+  onSend: (stimulus: Stimulus) => void,
+): Interpreter {
+  const stored = decode(state ?? null) as ChartState | undefined;
+  const chart = new Interpreter(run.workflow, machine, decode(run.input), stored, time, onSend);
+  if (!chart.misfit) return chart;
+  throw new NondeterminismError(
+    `Run "${run.id}" does not fit the machine of "${run.workflow}": ${chart.misfit}. ${KEPT_ADVICE}`,
+  );
+}
+
+/** Throws unless a driver could restore the run's snapshot. */
+export function mustFitChart(machine: AnyStateMachine, { run }: Trial): void {
+  const { state, redo }: Partial<Stored> = JSON.parse(run.snapshot ?? '{}');
+  for (const stored of [state, redo?.state]) if (stored) interpret(machine, run, stored, run.startedAt, () => {});
 }
 
 /** Takes a claimed run of a statechart to its next long wait, or to its end. Each event is one commit, ahead of its effects. */
@@ -118,26 +139,15 @@ export class ChartDriver implements Driver {
 
   private interpret(state: string | undefined): Interpreter {
     const { run, host } = this.claim;
-    const chart = new Interpreter(
-      run.workflow,
-      this.machine,
-      decode(run.input),
-      decode(state ?? null) as ChartState | undefined,
-      host.now(),
-      (stimulus) => {
-        if (this.claim.isReleased) {
-          warnOnce(
-            `A run of "${run.workflow}" has lost an event "${stimulus.event.type}" that was given to a ref's send after its action or step had ended. Use engine.send, or a delayed raise.`,
-          );
-        }
-        this.chart.post(stimulus);
-        this.claim.wake();
-      },
-    );
-    if (!chart.misfit) return chart;
-    throw new NondeterminismError(
-      `Run "${run.id}" does not fit the machine of "${run.workflow}": ${chart.misfit}. ${KEPT_ADVICE}`,
-    );
+    return interpret(this.machine, run, state, host.now(), (stimulus) => {
+      if (this.claim.isReleased) {
+        warnOnce(
+          `A run of "${run.workflow}" has lost an event "${stimulus.event.type}" that was given to a ref's send after its action or step had ended. Use engine.send, or a delayed raise.`,
+        );
+      }
+      this.chart.post(stimulus);
+      this.claim.wake();
+    });
   }
 
   private async restore(): Promise<void> {

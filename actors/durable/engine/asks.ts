@@ -1,5 +1,5 @@
 import { ClosedError, type Deadline, type Runtime, TimeoutError } from '../../../core/index.js';
-import { decode } from '../../encoding/values.js';
+import { decode, decodeLeniently } from '../../encoding/values.js';
 import type { Answer, Commit, Question, Store } from '../store/store.js';
 import { Lookout } from './lookout.js';
 
@@ -11,7 +11,7 @@ export interface Ask extends Question {
 }
 
 interface Waiter extends Ask {
-  /** The number of its message, once the store has given one. */
+  /** The number of its message, once the store has given one. A repeat has none, since it may have its answer already. */
   message: number | null;
   settle(threw: boolean, value: unknown): void;
 }
@@ -54,8 +54,8 @@ export class Asks {
         probe?.timed(deadline, title, timeout);
       }
       const stored = ({ message, isRepeat }: Awaited<ReturnType<typeof deliver>>): void => {
-        waiter.message = message ?? 0;
         if (isRepeat) this.look();
+        else waiter.message = message;
       };
       deliver().then(stored, (error) => settle(true, error));
     });
@@ -70,9 +70,9 @@ export class Asks {
       const reply = byMessage.get(waiter.message as number);
       if (reply) this.answer(waiter, reply);
     }
-    // It may have ended, and another run with it; or an answer has overtaken the news that its ask is stored.
-    if (release?.kind === 'finish' || (replies?.length && [...waiters].some(({ message }) => message === null)))
-      this.look();
+    const hasStopped = release?.kind === 'finish' || (release?.kind === 'park' && release.problem !== null);
+    // An answer may be for a repeat, or have overtaken the news that its ask is stored.
+    if (hasStopped || (replies?.length && [...waiters].some(({ message }) => message === null))) this.look();
   }
 
   close(): void {
@@ -87,14 +87,13 @@ export class Asks {
   private async fetch(): Promise<void> {
     for (let isMore = true; isMore; ) {
       const asked = this.all();
+      if (asked.length === 0) return;
+      const questions = asked.map(({ id, key }) => ({ id, key }));
       // Those that are not stored yet will be by then, since calls take effect in order.
-      const answers =
-        asked.length > 0
-          ? await this.store.call(
-              'answers',
-              asked.map(({ id, key }) => ({ id, key })),
-            )
-          : [];
+      const [answers, stopped] = await Promise.all([
+        this.store.call('answers', questions),
+        this.store.call('settled', [...this.waiters.keys()]),
+      ]);
       // An ask that was refused hears of that first.
       await new Promise<void>((resolve) => this.runtime.scheduler.drained(resolve));
       const known = new Set(asked);
@@ -103,7 +102,16 @@ export class Asks {
           if (waiter.key === answer.key && known.has(waiter)) this.answer(waiter, answer);
       }
       isMore = answers.length > 0;
+      if (!isMore) for (const id of stopped) await this.tellOfProblem(id, known);
     }
+  }
+
+  /** As for `run.result()`, a run that its code cannot go on with is not waited for. The ask stays. */
+  private async tellOfProblem(id: string, known: Set<Waiter>): Promise<void> {
+    const [record] = await this.store.call('get', [id]);
+    if (!record?.problem) return;
+    for (const waiter of this.waiters.get(id) ?? [])
+      if (known.has(waiter)) waiter.settle(true, decodeLeniently(record.problem));
   }
 
   private answer({ title, settle }: Waiter, { threw, value }: Pick<Answer, 'threw' | 'value'>): void {

@@ -1,10 +1,9 @@
-import { createHash } from 'node:crypto';
 import { type Deadline, Flag, scopeNode, type TaskContext, type TaskNode } from '../../../core/index.js';
 import { decodeLeniently } from '../../encoding/values.js';
 import { type ClaimedRun, keyOf, type RunSummary, type SyncResult } from '../store/store.js';
 import { type CachedRun, RunCache } from './cache.js';
 import { Claim, type Host, LOST } from './claim.js';
-import { catalog, type Definition, limitsOf } from './definition.js';
+import { buildOf, catalog, type Definition, limitsOf } from './definition.js';
 import { Inbox } from './inbox.js';
 import { Quarantine } from './quarantine.js';
 
@@ -41,10 +40,7 @@ export class Claimer {
   ) {
     this.owner = host.token();
     this.listed = new Map(host.concurrency > 0 ? workflows.map((definition) => [definition.key, definition]) : []);
-    this.build = createHash('sha256')
-      .update(this.definitions.map(({ source }) => source).join())
-      .digest('base64')
-      .slice(0, 12);
+    this.build = buildOf(this.definitions);
     this.cache = new RunCache(host.cacheSize, host.runtime);
     this.quarantine = new Quarantine(host.runtime, host.lease);
   }

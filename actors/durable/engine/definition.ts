@@ -1,5 +1,6 @@
-import { check, mustBe } from '../../../core/index.js';
-import { keyOf, type Limit } from '../store/store.js';
+import { createHash } from 'node:crypto';
+import { check, mustBe, type Runtime } from '../../../core/index.js';
+import { type ClaimedRun, type Entry, keyOf, type Limit } from '../store/store.js';
 import type { Claim } from './claim.js';
 import type { Limiter } from './limit.js';
 
@@ -32,6 +33,18 @@ export interface Driver {
 /** `learn` hears of each workflow that the run starts as a child. */
 export type DriverFactory = (claim: Claim, learn: (child: Definition) => void) => Driver;
 
+/** A run as a claim would find it, to try code on. */
+export interface Trial {
+  readonly run: Pick<
+    ClaimedRun,
+    'id' | 'workflow' | 'input' | 'snapshot' | 'seed' | 'format' | 'startedAt' | 'isFresh'
+  >;
+  readonly runtime: Runtime;
+  readonly maxValueSize: number;
+  /** Empty for a statechart, which needs only its snapshot. */
+  readonly history: readonly Entry[];
+}
+
 /** A workflow as the engine sees it. */
 export class Definition {
   readonly key: string;
@@ -40,6 +53,8 @@ export class Definition {
     readonly name: string,
     readonly version: number,
     readonly createDriver: DriverFactory,
+    /** Throws what would keep a driver from going on with the run. It has no effect. */
+    readonly mustFit: (trial: Trial) => void | Promise<void>,
     readonly limiter: Limiter | undefined,
     /** The text of its body, by which one deploy is told from the next. */
     readonly source: string,
@@ -53,6 +68,13 @@ export class Definition {
  * restart nothing else could tell an engine of a child's workflow that it was not opened with.
  */
 export const catalog = new Map<string, Definition>();
+
+/** A digest of the code of an engine that may claim these. */
+export const buildOf = (definitions: readonly Definition[]): string =>
+  createHash('sha256')
+    .update(definitions.map(({ source }) => source).join())
+    .digest('base64')
+    .slice(0, 12);
 
 const LONGEST_NAME = 512;
 

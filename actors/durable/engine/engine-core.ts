@@ -163,7 +163,7 @@ export class EngineCore implements ClaimerHost {
     // If this fails, the run's next replay finds the problem again.
     if (!this.isClosing)
       this.call('block', block).then(
-        () => this.results.look(),
+        () => this.look(),
         () => {},
       );
   }

@@ -23,6 +23,7 @@ import {
   type Message,
   type NewRun,
   type Operations,
+  type Origin,
   type Post,
   type Question,
   type Release,
@@ -256,6 +257,12 @@ export class Rules implements Operations {
       const row = this.tables.find(id);
       return row ? { ...summaryOf(row), ...this.tables.payloads(row), problem: row.problem } : [];
     });
+  }
+
+  origin(id: string): Origin | null {
+    const row = this.tables.find(id);
+    if (!row || row.endedAt !== null) return null;
+    return { seed: row.seed, format: row.format, startedAt: row.startedAt, freshFor: row.isPassed ? null : row.build };
   }
 
   settled(ids: readonly string[]): string[] {

@@ -160,6 +160,13 @@ export interface ClaimedRun extends RunIdentity {
   readonly waited: number | null;
 }
 
+/** What a replay needs of an unfinished run, besides its record and its history. */
+export interface Origin extends Pick<ClaimedRun, 'seed' | 'format'> {
+  readonly startedAt: number | null;
+  /** The build whose claim would be fresh, once the run has started. */
+  readonly freshFor: string | null;
+}
+
 /** How an owner lets go of a run. */
 export type Release =
   /** Due at `until`, or now if there is mail beyond number `seen`. */
@@ -288,6 +295,8 @@ export interface Operations {
   /** A page of the messages with a higher number. */
   mail(request: { readonly id: string; readonly after: number }): Message[];
   get(ids: readonly string[]): RunRecord[];
+  /** Null unless the run is unfinished. */
+  origin(id: string): Origin | null;
   /** Those of the ids whose runs have ended, have a problem, or do not exist. */
   settled(ids: readonly string[]): string[];
   /** The newest first, and among equals the highest id. */
@@ -376,6 +385,7 @@ export const refusals = new WeakSet<Error>();
 const READS = new Set<Name>([
   'mail',
   'get',
+  'origin',
   'settled',
   'list',
   'history',

@@ -14,12 +14,11 @@ import { Execution, type Surroundings } from './execution.js';
 import { messagesOf, scriptOf } from './history.js';
 import type { Operation } from './operation.js';
 import type { Outputs } from './outputs.js';
+import { replay } from './replay.js';
 import { Steps } from './steps.js';
 import { Waits } from './waits.js';
 import type { Body } from './workflow-context.js';
 
-/** The event loop gets a turn after this many entries of a replay. */
-const REPLAY_SLICE = 256;
 /** A commit takes no more entries once it has this many characters. */
 const LARGEST_COMMIT = 16 * 2 ** 20;
 /** A replay holds a whole history in memory, and a copy to PostgreSQL takes it as one value, of at most 256 MiB. */
@@ -92,6 +91,7 @@ export class BodyDriver implements Driver, Surroundings {
     const { verdict } = execution;
     const fault = (): Entry =>
       claim.entry({ kind: 'fault', name: '', state: 'faulted', value: JSON.stringify(execution.rewind) });
+    if (verdict.state === 'renewed') execution.dropAsks();
     const { entries, changes } = this.takeOutputs();
     // Only a run that has faulted is ever replayed again.
     await claim.finish(
@@ -123,23 +123,8 @@ export class BodyDriver implements Driver, Surroundings {
       this.describe([...execution.calls.pending].filter(({ isDormant }) => !isDormant)),
     );
     if (script.entries.length > 0) host.narration?.tell(run.id, 'replays its history');
-    const { outputs } = execution;
-    const { entries, storedBefore } = script;
-    // Only the window of the last entry can be new.
-    const isFresh = run.isFresh || isRetried;
-    outputs.isFresh = isFresh && entries.length === 0;
-    await execution.window(() => callBody(this.body, execution, run.input, host.maxValueSize, this.learn));
-    let seq = -1;
-    for (const [index, entry] of entries.entries()) {
-      if (index % REPLAY_SLICE === REPLAY_SLICE - 1)
-        await new Promise<void>((resolve) => host.runtime.scheduler.turn(resolve));
-      if (seq < storedBefore) outputs.forgetStored();
-      outputs.isFresh = isFresh && index === entries.length - 1;
-      await execution.hear(entry);
-      ({ seq } = entry);
-    }
-    if (seq < storedBefore) outputs.forgetStored();
-    outputs.isFresh = true;
+    const begin = (): void => callBody(this.body, execution, run.input, host.maxValueSize, this.learn);
+    await replay(execution, script, run.isFresh || isRetried, begin);
     return script.entries.length;
   }
 
@@ -271,7 +256,9 @@ export class BodyDriver implements Driver, Surroundings {
     const { claim } = this;
     const outputs = this.execution.outputs.isEmpty ? undefined : this.takeOutputs();
     const notes = [...this.execution.calls.takePositions(), ...(outputs?.entries ?? [])];
-    const entries = [...notes, ...news].map((entry) => claim.entry(entry));
+    // One time for all, by which a replay knows the entries of one commit.
+    const at = claim.host.now();
+    const entries = [...notes, ...news].map((entry) => claim.entry({ at, ...entry }));
     for (const entry of entries) this.size += sizeOf(entry);
     await claim.commit(entries, outputs ? { ...changes, ...outputs.changes } : changes);
     return entries.slice(entries.length - news.length);

@@ -1,5 +1,6 @@
 import type { NewEntry } from '../engine/claim.js';
-import type { ClaimedRun, Entry } from '../store/store.js';
+import type { Trial } from '../engine/definition.js';
+import type { Entry } from '../store/store.js';
 import type { Script } from './history.js';
 import type { Identity } from './identity.js';
 import { LostMessages } from './lost-messages.js';
@@ -33,7 +34,7 @@ export class Calls {
   private readonly unrecorded = new Map<Series, Position[]>();
 
   constructor(
-    private readonly run: ClaimedRun,
+    private readonly run: Trial['run'],
     { entries, positions }: Script,
     private readonly identity: Identity,
   ) {

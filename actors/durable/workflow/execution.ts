@@ -1,6 +1,7 @@
 import {
   BaseScope,
   CancelledError,
+  ClosedError,
   cancellationFor,
   type FinalState,
   Flag,
@@ -14,9 +15,10 @@ import {
 } from '../../../core/index.js';
 import { decode, decodeLeniently, encode, encodeThrown } from '../../encoding/values.js';
 import type { Ending } from '../engine/claim.js';
+import type { Trial } from '../engine/definition.js';
 import { KEPT_ADVICE } from '../engine/errors.js';
 import { nonRetryable } from '../engine/step.js';
-import type { ClaimedRun, Entry } from '../store/store.js';
+import type { Entry } from '../store/store.js';
 import { BodyPromises } from './body-promises.js';
 import { Calls, hasOtherDraw } from './calls.js';
 import type { Rewind, Script } from './history.js';
@@ -68,6 +70,8 @@ export class Execution extends BaseScope implements Pass {
   private readonly log: Heard[] = [];
   private readonly unheeded = new Set<TaskNode>();
   private readonly answering = new Set<Operation>();
+  /** The messages that a handler is at, by number. It goes on even if its `wf.answer` is cancelled. */
+  private readonly unanswered = new Set<number>();
   private sleepsEnded = 0;
   /** How many operations the cancellation has refused in this window. */
   private refusals = 0;
@@ -80,7 +84,7 @@ export class Execution extends BaseScope implements Pass {
 
   constructor(
     runtime: Runtime,
-    run: ClaimedRun,
+    run: Trial['run'],
     script: Script,
     private readonly surroundings: Surroundings,
   ) {
@@ -252,6 +256,14 @@ export class Execution extends BaseScope implements Pass {
     return undefined;
   }
 
+  /** The run goes on as new, so its end will not tell the callers of handlers that are still at work. */
+  dropAsks(): void {
+    for (const message of this.unanswered) {
+      const error = new ClosedError(`Run "${this.id}" continued as new before its handler had answered.`);
+      this.outputs.reply({ message, threw: true, value: encodeThrown(error, Infinity) });
+    }
+  }
+
   override noteFault(task: TaskNode): void {
     this.unheeded.add(task);
   }
@@ -305,6 +317,7 @@ export class Execution extends BaseScope implements Pass {
   /** Calls the handler of a `wf.answer`, which is part of the body. If it throws, the operation goes on waiting. */
   private answer(operation: Operation, entry: Entry, payload: unknown): void {
     const { maxValueSize } = this.surroundings;
+    const message = entry.detail as number;
     const end = (threw: boolean, outcome: unknown): void => {
       this.noteForeignAwait();
       if (!this.promises.isOpen) return;
@@ -317,13 +330,15 @@ export class Execution extends BaseScope implements Pass {
         end(true, error);
         return;
       }
-      this.outputs.reply({ message: entry.detail as number, threw, value });
+      this.outputs.reply({ message, threw, value });
+      this.unanswered.delete(message);
       operation.isAnswering = false;
       this.changed.add(operation);
       if (this.answering.delete(operation) && !threw) this.settle(operation, entry, outcome);
     };
     operation.isAnswering = true;
     this.answering.add(operation);
+    this.unanswered.add(message);
     let result: unknown;
     try {
       result = (operation.purpose as { handler(payload: unknown): unknown }).handler(payload);

@@ -28,6 +28,8 @@ export interface Rewind {
   /** How many windows come before the first of them. */
   readonly windows: number;
   readonly pins: Pin[];
+  /** The first entry that came after the body had ended. Whatever follows from it has not been given out. */
+  readonly unheard?: number | undefined;
 }
 
 export interface Script {
@@ -48,7 +50,7 @@ export interface Script {
   readonly storedBefore: number;
 }
 
-export function scriptOf(history: readonly Entry[], { format }: ClaimedRun): Script {
+export function scriptOf(history: readonly Entry[], { format }: Pick<ClaimedRun, 'format'>): Script {
   let entries: Entry[] = [];
   let rewound: Entry[] = [];
   let rewind: Rewind | undefined;
@@ -60,7 +62,7 @@ export function scriptOf(history: readonly Entry[], { format }: ClaimedRun): Scr
   const patches = new Map<string, boolean>();
   let storedBefore = -1;
   for (const entry of history) {
-    if (entry.kind === 'output' || entry.kind === 'retry') storedBefore = entry.seq;
+    if (entry.kind === 'output') storedBefore = entry.seq;
     if (entry.kind === 'patch') patches.set(entry.name, entry.state === 'completed');
     else if (entry.kind === 'calls') positions.push({ name: entry.name, ...JSON.parse(entry.value as string) });
     else if (entry.kind === 'fault') {
@@ -74,6 +76,7 @@ export function scriptOf(history: readonly Entry[], { format }: ClaimedRun): Scr
       entries = [...entries.filter((other) => !gone.has(other)), entry];
       for (const calls of positions) calls.list = calls.list.filter(([, window]) => window < windows);
       retries.push(entry.seq);
+      storedBefore = rewind?.unheard ?? entry.seq;
       if (format === 1 ? rewound.some(({ kind }) => kind === 'undo') : rewind) eras.push(entry.seq);
       for (const { state, value } of rewound) if (state === 'started') spentIds.add(value);
       pins = rewind?.pins ?? pins;

@@ -63,5 +63,6 @@ export function rewindOf(fault: Fault): Rewind {
     seqs: rewound.map(({ seq }) => seq),
     windows: log[from]?.windows ?? Number.MAX_SAFE_INTEGER,
     pins: pinsOf(fault, rewound),
+    unheard: log[fault.endedAfter]?.seq,
   };
 }

@@ -6,7 +6,7 @@ import {
   type TaskNode,
   TimeoutError,
 } from '../../../core/index.js';
-import { encodeThrown } from '../../encoding/values.js';
+import { encode, encodeThrown } from '../../encoding/values.js';
 import type { Claim } from '../engine/claim.js';
 import { judge, type StepWork, startAttempt } from '../engine/step.js';
 import { transactionStep } from '../engine/transaction-step.js';
@@ -139,6 +139,13 @@ export class Steps {
       }
       if (operation.returned && task.state === 'faulted' && task.outcome instanceof TimeoutError)
         Object.assign(task.outcome, { hasReturned: true });
+      if ('transaction' in purpose && operation.returned) {
+        // Its timeout passed while it was committing, and it has committed.
+        const value = encode(operation.returned.value, Infinity, 'A result');
+        this.keep(operation, undefined);
+        this.ended(operation, host.now(), { state: 'completed', value, since });
+        return;
+      }
       const retry = operation.cancellation ? undefined : options.retry;
       const { state: judged, value, delay } = judge(task, retry, attempt, host.maxValueSize);
       const state =

@@ -2,6 +2,7 @@
 // The entry of the `callboard` command.
 
 import { messageOf } from '../../../core/index.js';
+import { check } from './check.js';
 import { Call } from './command.js';
 import { Exit, exitCodeOf, Failure } from './failure.js';
 import { inspect } from './inspect.js';
@@ -11,7 +12,7 @@ import { RUN_COMMANDS } from './runs.js';
 import { Terminal } from './terminal.js';
 import { worker } from './worker.js';
 
-const COMMANDS = [...RUN_COMMANDS, inspect, worker];
+const COMMANDS = [...RUN_COMMANDS, check, inspect, worker];
 
 async function perform(args: string[], terminal: Terminal): Promise<void> {
   const request = parse(args, COMMANDS);

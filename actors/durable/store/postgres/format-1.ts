@@ -1,5 +1,5 @@
 import type { Client } from 'pg';
-import type { Call, Entry, RunRecord } from '../store.js';
+import type { Call, Entry, Origin, RunRecord } from '../store.js';
 import { conceal, reveal } from './text.js';
 
 /** The call of format 1 that stands for a read, and how to make today's answer of its result. */
@@ -7,8 +7,24 @@ type Translation = [call: [string, unknown], adapt: (result: never) => unknown];
 
 const constant = (answer: unknown): Translation => [['get', []], () => answer];
 
-function translate([name, argument]: Call): Translation {
+/** No call of format 1 gives these. */
+async function originsOf(client: Client, schema: string, calls: readonly Call[]): Promise<Map<string, Origin>> {
+  const ids = calls.flatMap(([name, argument]) => (name === 'origin' ? argument : []));
+  if (ids.length === 0) return new Map();
+  const { rows } = await client.query(
+    `SELECT coalesce(jsonb_agg(jsonb_build_array(id,
+        jsonb_build_object('seed', seed, 'format', 1, 'startedAt', started_at, 'freshFor', NULL))), '[]')::text AS pairs
+      FROM ${client.escapeIdentifier(schema)}.runs
+      WHERE id = ANY (ARRAY(SELECT jsonb_array_elements_text($1))) AND ended_at IS NULL`,
+    [conceal(JSON.stringify(ids))],
+  );
+  return new Map(JSON.parse(reveal(rows[0].pairs)));
+}
+
+function translate([name, argument]: Call, origins: Map<string, Origin>): Translation {
   switch (name) {
+    case 'origin':
+      return constant(origins.get(argument) ?? null);
     case 'history':
       return [
         [name, argument.id],
@@ -29,7 +45,8 @@ function translate([name, argument]: Call): Translation {
 
 /** Makes reads on a store that has not been upgraded. */
 export async function readFormat1(client: Client, schema: string, calls: readonly Call[]): Promise<unknown[]> {
-  const translations = calls.map(translate);
+  const origins = await originsOf(client, schema, calls);
+  const translations = calls.map((call) => translate(call, origins));
   const text = `SELECT ${client.escapeIdentifier(schema)}.apply($1, '{}', NULL)::text AS results`;
   const { rows } = await client.query(text, [conceal(JSON.stringify(translations.map(([call]) => call)))]);
   const results: never[] = JSON.parse(reveal(rows[0].results));

@@ -401,6 +401,9 @@ BEGIN
         summary_of(r) || to_jsonb(p) - 'run' || jsonb_build_object('problem', r.problem) ORDER BY ordinality), '[]')
       FROM jsonb_array_elements_text(a) WITH ORDINALITY
       JOIN runs r ON r.id = value JOIN payloads p ON p.run = r.number);
+  WHEN 'origin' THEN
+    RETURN (SELECT jsonb_build_object('seed', seed, 'format', format, 'startedAt', started_at,
+      'freshFor', CASE WHEN NOT is_passed THEN build END) FROM runs WHERE id = word AND ended_at IS NULL);
   WHEN 'settled' THEN
     RETURN (SELECT coalesce(jsonb_agg(value), '[]') FROM jsonb_array_elements_text(a)
       WHERE (SELECT ended_at IS NULL AND problem IS NULL FROM runs WHERE id = value) IS NOT TRUE);

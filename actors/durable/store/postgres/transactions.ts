@@ -1,6 +1,7 @@
 // What shares a transaction with the application's own SQL. It runs on the engine's event loop, where that code is.
 
-import type { Pool, PoolClient } from 'pg';
+import { randomBytes } from 'node:crypto';
+import type { Pool, PoolClient, QueryResult } from 'pg';
 import { StoreError } from '../../../encoding/errors.js';
 import { importPeer } from '../../../encoding/import-peer.js';
 import { diagnose, nameOf } from '../../../encoding/server-url.js';
@@ -12,6 +13,7 @@ import { conceal, reveal } from './text.js';
 const CONNECTIONS = 10;
 /** A node that freezes inside a transaction would keep the run's next owner waiting. */
 const LONGEST_IDLE = '60s';
+const IDLE_TOO_LONG = '25P03';
 const NO_TRANSACTION = '25P01';
 /** There is no such schema, or no such function. */
 const NO_STORE = new Set(['3F000', '42883']);
@@ -23,8 +25,31 @@ export interface TransactionStep {
   readonly key: string;
 }
 
-/** A failure of ours, before or after the user's code. The step may have committed, and must look again. */
+/** A failure of the store or of the connection. The step may have committed, and must look again. */
 export class Interruption extends StoreError {}
+
+const resultOf = <T>({ rows }: QueryResult): T => JSON.parse(reveal(rows[0].result ?? 'null'));
+
+/** A query that `work` has left behind would commit by itself, or with the next step that has the connection. */
+async function lend(client: PoolClient, work: (client: SqlClient) => Promise<string>): Promise<string> {
+  let isOver = false;
+  const query = (...values: unknown[]): unknown =>
+    isOver
+      ? Promise.reject(
+          new TypeError('The client of wf.transaction was used after its body had ended. Await every query.'),
+        )
+      : Reflect.apply(client.query, client, values);
+  const release = (): never => {
+    throw new TypeError('wf.transaction releases its client by itself, so its body must not.');
+  };
+  const get = (_: unknown, key: PropertyKey): unknown =>
+    key === 'query' ? query : key === 'release' ? release : Reflect.get(client, key);
+  try {
+    return await work(new Proxy(client, { get }) as SqlClient);
+  } finally {
+    isOver = true;
+  }
+}
 
 export class Transactions {
   private readonly url: URL;
@@ -48,21 +73,25 @@ export class Transactions {
   /** Gives the step's result in stored form: the one on record, or else what `work` gives, committed with its writes. */
   async step(step: TransactionStep, work: (client: SqlClient) => Promise<string>): Promise<string> {
     const client = await this.ours(async () => (await this.open()).connect());
-    const ignore = (): void => {};
-    client.on('error', ignore);
-    let isClean = false;
+    let failure: unknown;
+    const note = (error: unknown): void => void (failure ??= error);
+    client.on('error', note);
+    let isSound = true;
     try {
-      const value = await this.attempt(client, step, work);
-      isClean = true;
-      return value;
+      return await this.attempt(client, step, work);
+    } catch (error) {
+      await client.query('ROLLBACK').catch(() => (isSound = false));
+      if (isSound) throw error;
+      if ([failure, error].some((cause) => Object(cause).code === IDLE_TOO_LONG))
+        throw new StoreError(
+          `wf.transaction made no query for ${LONGEST_IDLE}, and was rolled back. Do slow work in a step.`,
+        );
+      // Whatever the body has made of it, the connection is at fault.
+      throw this.interruption(failure ?? error);
     } finally {
-      isClean ||= await client.query('ROLLBACK').then(
-        () => true,
-        () => false,
-      );
       // One that is broken may have more errors to come.
-      if (isClean) client.off('error', ignore);
-      client.release(!isClean);
+      if (isSound) client.off('error', note);
+      client.release(!isSound);
     }
   }
 
@@ -77,6 +106,8 @@ export class Transactions {
     work: (client: SqlClient) => Promise<string>,
   ): Promise<string> {
     const { transaction, value: recorded } = await this.ours(async () => {
+      // Now, since a body that starts a run could find no connection of the pool free for it.
+      this.identity ??= await this.identify(client);
       await client.query(
         `BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '${LONGEST_IDLE}'`,
       );
@@ -85,11 +116,11 @@ export class Transactions {
     const misuse = (): TypeError =>
       new TypeError('wf.transaction commits by itself, so its body must not COMMIT or ROLLBACK.');
     if (recorded === null) throw misuse();
-    const value = recorded ?? (transaction && (await work(client as SqlClient)));
+    const value = recorded ?? (transaction && (await lend(client, work)));
     if (value === undefined) throw new Interruption('The run is gone.');
     if (recorded === undefined) {
       const verdict = await this.call(client, 'end_step', { ...step, transaction, value }).catch((cause) => {
-        if (Object(cause).code !== '25P02') throw this.interruption(cause);
+        if (Object(cause).code !== '25P02') throw cause;
         throw new TypeError(
           'A statement of wf.transaction has failed, so none of it can commit. Let the error through, or use a SAVEPOINT.',
         );
@@ -97,37 +128,38 @@ export class Transactions {
       if (verdict === 'ended') throw misuse();
       if (verdict === 'lost') throw new Interruption('The run has gone to another engine, or has been killed.');
     }
-    await client.query('COMMIT').catch((cause) => {
-      // The server has refused, as for a deferred constraint. After any other failure, nobody knows.
-      throw Object(cause).severity === 'ERROR' ? cause : this.interruption(cause);
-    });
+    await client.query('COMMIT');
     return value;
   }
 
   private async writeWithin<T>(client: SqlClient, operation: string, argument: object): Promise<T> {
-    this.identity ??= await this.ours(
-      async () => (await (await this.open()).query(`SELECT ${this.schema}.identity()`)).rows[0].identity,
-    );
-    await client.query('SAVEPOINT callboard').catch((cause) => {
-      if (Object(cause).code !== NO_TRANSACTION) throw cause;
-      throw new TypeError('"transaction" is in no transaction. Pass a client, not a pool, after BEGIN.', { cause });
-    });
+    this.identity ??= await this.ours(async () => this.identify(await this.open()));
+    // No text can have been made to hold it.
+    const tag = `$q${randomBytes(16).toString('hex')}$`;
+    const values = [this.identity, operation, conceal(JSON.stringify(argument))].map((text) => tag + text + tag);
     try {
-      const result = await this.call<T>(client, 'write_within', this.identity, operation, argument);
-      await client.query('RELEASE callboard');
-      return result;
+      // A savepoint fails outside a transaction. All is one message, so that no ROLLBACK of the caller's gets in between.
+      const results = await client.query(
+        `SAVEPOINT callboard; SELECT ${this.schema}.write_within(${values})::text AS result; RELEASE callboard`,
+      );
+      return resultOf(Object(results)[1]);
     } catch (cause) {
-      if (!NO_STORE.has(Object(cause).code)) throw cause;
+      const { code } = Object(cause);
+      if (code === NO_TRANSACTION)
+        throw new TypeError('"transaction" is in no transaction. Pass a client, not a pool, after BEGIN.', { cause });
+      if (!NO_STORE.has(code)) throw cause;
       await client.query('ROLLBACK TO callboard');
       throw new StoreError(`"transaction" is on another database than the store, which is ${nameOf(this.url)}.`);
     }
   }
 
-  private async call<T>(client: Pick<SqlClient, 'query'> | PoolClient, name: string, ...values: unknown[]): Promise<T> {
-    const texts = values.map((value) => (typeof value === 'string' ? value : conceal(JSON.stringify(value))));
-    const text = `SELECT ${this.schema}.${name}(${texts.map((_, index) => `$${index + 1}`)})::text AS result`;
-    const { rows } = await (client as SqlClient).query<{ result: string | null }>(text, texts);
-    return JSON.parse(reveal(rows[0]?.result ?? 'null'));
+  private async identify(client: Pool | PoolClient): Promise<string> {
+    return (await client.query(`SELECT ${this.schema}.identity()`)).rows[0].identity;
+  }
+
+  private async call<T>(client: PoolClient, name: string, argument: object): Promise<T> {
+    const text = `SELECT ${this.schema}.${name}($1)::text AS result`;
+    return resultOf(await client.query(text, [conceal(JSON.stringify(argument))]));
   }
 
   private open(): Promise<Pool> {
