@@ -2,6 +2,7 @@
 // The entry of the `callboard` command.
 
 import { createDispatcher, messageOf } from '../../../core/index.js';
+import { check } from './check.js';
 import { Call, Options } from './command.js';
 import { Exit, exitCodeOf, Failure } from './failure.js';
 import { inspect } from './inspect.js';
@@ -11,7 +12,7 @@ import { RUN_COMMANDS } from './runs.js';
 import { Terminal } from './terminal.js';
 import { worker } from './worker.js';
 
-const COMMANDS = [...RUN_COMMANDS, inspect, worker];
+const COMMANDS = [...RUN_COMMANDS, check, inspect, worker];
 
 let hasStuckThread = false;
 
