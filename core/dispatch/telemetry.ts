@@ -28,4 +28,6 @@ export interface Telemetry {
   tracestateOf(subject: object): string | undefined;
   /** The text for a new run to keep: the caller's trace context, or else that of a new trace. */
   traceRun(workflow: string, run: string, hasCaller: boolean): string | undefined;
+  /** A run starts, this many milliseconds after it first could have. */
+  runStarted(workflow: string, waited: number): void;
 }

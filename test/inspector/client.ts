@@ -40,8 +40,14 @@ export async function inspectRuns() {
   });
   const regions = { type: 'parallel', states: { vote: { initial: 'counting', states: { counting: {} } }, talk: {} } };
   const review = defineWorkflow('review', createMachine({ initial: 'open', states: { open: regions } }));
+  const limit = { key: (key) => key, concurrency: 1, rate: { count: 100, per: 60_000 } };
+  const report = (_, wf) => {
+    wf.progress({ done: '<b>half</b>' });
+    return wf.receive('go');
+  };
+  const sync = defineWorkflow('sync', report, { limit });
   const dispatcher = open();
-  const engine = await openEngine(dispatcher, { store: ':memory:', workflows: [payment, review] });
+  const engine = await openEngine(dispatcher, { store: ':memory:', workflows: [payment, review, sync] });
   return { ...(await inspect(dispatcher, { engine })), engine, bank };
 }
 

@@ -4,6 +4,7 @@ import { blockOn, hog } from '../support/ailments.js';
 import { failure, next, open } from '../support/dispatcher.ts';
 import { echo, spin } from '../support/jobs.js';
 import { usePipe } from '../support/named-pipe.ts';
+import { ODD_TAGS, ODD_TEXTS } from '../support/odd-text.js';
 import { useProgram } from '../support/optional.ts';
 import { idle, inspect, inspectRuns } from './client.ts';
 
@@ -135,6 +136,49 @@ describe('in Chromium', () => {
     expect(await run.status()).toBe('cancelled');
   });
 
+  test('tags, progress and keys are shown as text, and each tag filters the runs', async () => {
+    const { inspector, engine } = await inspectRuns();
+    const escaped = ODD_TEXTS.map((text) =>
+      text.replace('\0', '\\u0000').replace('\u001b', '\\u001b').replace('\u202e', '\\u202e'),
+    );
+    for (const key of ODD_TEXTS) await engine.start('sync', key, { tags: { [key]: `${key}x` } });
+    await engine.start('sync', 'own', { id: 'odd', tags: ODD_TAGS });
+    const page = await visit(inspector.url);
+    await page.link('odd').click();
+    await page.shows('<b>half</b>');
+    const rows = (count) => expect.poll(() => page.locator('tbody tr').count(), { timeout: 60_000 }).toBe(count);
+    for (const text of escaped) {
+      await page.getByLabel('Tags').getByText(`${text}=${text}`, { exact: true }).click();
+      await rows(1);
+      expect(await page.locator('main img, main b').count()).toBe(0);
+      await page.getByTitle('Remove this filter').click();
+      await rows(8);
+    }
+    await page.link('Limits').click();
+    await page.shows('1 at a time, 100 per 1 min');
+    expect((await page.locator('tbody td:first-child').allTextContents()).sort()).toEqual([...escaped, 'own'].sort());
+  });
+
+  test('runs are killed by filter once their count is confirmed, and no later one is', async () => {
+    const { inspector, engine } = await inspectRuns();
+    const start = (team, id) => engine.start('sync', 'a', { id, tags: { team } });
+    await start('other', 'other');
+    for (let i = 0; i < 60; i++) await start('a=b', `r${i}`);
+    const page = await visit(inspector.url);
+    await page.link('r59').waitFor();
+    expect(await page.button('Kill matching…').count()).toBe(0);
+    await page.getByLabel('Filter by tag').fill('team=a=b');
+    await page.keyboard.press('Enter');
+    await page.button('Kill matching…').dblclick();
+    await page.shows('Nothing is undone');
+    expect(await engine.list({ state: 'cancelled' })).toEqual([]);
+    await start('a=b', 'later');
+    await page.button('Yes, kill 60 runs').click();
+    await page.shows('Killed 60 runs.');
+    const left = (await engine.list()).filter(({ state }) => state !== 'cancelled');
+    expect(left.map(({ id }) => id)).toEqual(['later', 'other']);
+  });
+
   test('among 100,000 tasks, the last page and any one task are reached', async () => {
     const { dispatcher, inspector } = await inspect();
     dispatcher.run(function crowd(ctx) {
@@ -185,11 +229,13 @@ describe('in Chromium', () => {
     const name = 'long'.repeat(40);
     await next(dispatcher.dispatch(spin, 0, { name }), 'progress');
     await engine.start('review', undefined, { id: name });
+    await engine.start('sync', name);
     const page = await visit(inspector.url, { viewport: { width: 360, height: 700 } });
     for (const [view, part] of Object.entries({
       Tasks: '[data-kind="job"]',
       Activity: '.rail span',
       Runs: '.filters',
+      Limits: '.limit td >> nth=0',
     })) {
       await page.link(view).click();
       await page.locator(part).waitFor();

@@ -312,3 +312,16 @@ describe('runs', () => {
     expect(await post('run/send', { id: run.id, type: 'go' })).toMatchObject({ status: 409 });
   });
 });
+
+test('runs are chosen only by a filter that says something, and each that cannot be changed is reported', async () => {
+  const { engine, post } = await inspectRuns();
+  await engine.start('sync', 'a', { id: 'a' });
+  for (const filter of [undefined, {}, { workflow: '' }, { workflo: 'sync' }, { 'tag.': '' }, { state: 'faulted' }])
+    expect(await post('runs/select', { action: 'kill', filter })).toMatchObject({ status: 400 });
+  expect(await post('runs/change', { action: 'info', ids: ['a'] })).toMatchObject({ status: 400 });
+  expect(JSON.parse((await post('runs/change', { action: 'kill', ids: [7, 'gone', 'a'] })).text)).toEqual([
+    { id: 7, result: 'failed', error: expect.stringContaining("a run's id") },
+    { id: 'gone', result: 'skipped' },
+    { id: 'a', result: 'changed' },
+  ]);
+});

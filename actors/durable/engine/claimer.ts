@@ -216,6 +216,7 @@ export class Claimer {
       if (cancel) await claim.finish({ state: 'cancelled', error: decodeLeniently(cancel.payload) }, []);
       else if (run.needsPlace) await definition.limiter?.apply(claim);
       else if (await this.quarantine.admit(claim)) {
+        if (run.waited !== null) this.host.runtime.telemetry?.runStarted(run.workflow, run.waited);
         const driver = cached?.driver ?? definition.createDriver(claim, this.learn);
         await (cached ? driver.resume?.(claim) : driver.drive());
         if (claim.isWaiting && driver.isResumable) this.cache.keep({ run, driver, inbox });

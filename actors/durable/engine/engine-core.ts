@@ -21,6 +21,7 @@ import { Asks } from './asks.js';
 import { Claimer, type ClaimerHost } from './claimer.js';
 import type { Definition } from './definition.js';
 import { Narration } from './narration.js';
+import { openStoresOf } from './open-stores.js';
 import { Followers } from './progress.js';
 import { Results, unknownRun } from './results.js';
 import { RunReport } from './run-report.js';
@@ -255,6 +256,7 @@ export class EngineCore implements ClaimerHost {
       this.claimer = claimer;
       claimer.kick();
       forget = this.runtime.probe?.crashable(`engine#${this.task.id}`, () => this.crash());
+      openStoresOf(this.runtime).set(store, settings.store);
       open();
       await closing.task.wait();
       forget?.();
@@ -263,6 +265,7 @@ export class EngineCore implements ClaimerHost {
       await claimer.stop(settings.grace);
     } finally {
       this.isClosing = true;
+      openStoresOf(this.runtime).delete(store);
       closing.complete();
       this.results.close(new ClosedError('The engine closed before the run ended. The run is kept.'));
       this.asks.close();

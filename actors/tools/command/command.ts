@@ -47,6 +47,13 @@ export class Options {
     throw misuse(`--${option} must be a whole number ${range}, but is "${text}".`);
   }
 
+  number(option: string): number | undefined {
+    const text = this.text(option);
+    if (text === undefined) return undefined;
+    if (/^-?\d+(\.\d+)?$/.test(text)) return Number(text);
+    throw misuse(`--${option} must be a number, such as 10 or -1, but is "${text}".`);
+  }
+
   /** In milliseconds. The unit is required: "30", meant as days, must not prune all but the last moment. */
   time(option: string): number | undefined {
     const text = this.text(option);

@@ -13,7 +13,7 @@ const EXIT_CODES = [
   ['1', 'Any other failure'],
   ['2', 'Wrong usage, or bad JSON'],
   ['3', 'No such run, workflow, module or file'],
-  ['4', 'With --wait: the run faulted, or otherwise did not end as asked'],
+  ['4', 'The run that was waited for did not end as asked, or answered with an error'],
   ['5', 'The store or the job server is missing or failed'],
   ['6', "The run's state or id does not allow it"],
   ['7', 'The --timeout passed'],

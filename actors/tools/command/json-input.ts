@@ -1,7 +1,10 @@
 import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import { messageOf } from '../../../core/index.js';
+import type { Option } from './command.js';
 import { Exit, Failure, misuse } from './failure.js';
+
+export const FILE: Option = ['path', 'Read the JSON from this file, or with - from stdin'];
 
 /** JSON begins with an ASCII character, so with no byte-order mark its zero byte tells the order. */
 function encodingOf([first, second]: Uint8Array): string {
@@ -37,7 +40,7 @@ function checkNumbers(text: string, source: string): void {
   }
 }
 
-function parse(marked: string, source: string, advice = ''): unknown {
+export function parseJson(marked: string, source: string, advice = ''): unknown {
   const text = marked.replace(/^\uFEFF+/, '');
   if (text.trim() === '') throw misuse(`${source} is empty, but must be JSON.`);
   let value: unknown;
@@ -70,8 +73,8 @@ export async function readJson(
   names = { inline: 'The argument', file: '--file' },
 ): Promise<unknown> {
   if (inline !== undefined && file !== undefined) throw misuse(`Give the JSON inline or with ${names.file}, not both.`);
-  if ((inline ?? file) === '-') return parse(decode(await buffer(process.stdin), 'Stdin'), 'Stdin');
-  if (file !== undefined) return parse(decode(await read(file), `The file ${file}`), `The file ${file}`);
+  if ((inline ?? file) === '-') return parseJson(decode(await buffer(process.stdin), 'Stdin'), 'Stdin');
+  if (file !== undefined) return parseJson(decode(await read(file), `The file ${file}`), `The file ${file}`);
   const advice = ` A string needs quotes that the shell leaves, as in '"text"'. For a file, use ${names.file}.`;
-  return inline === undefined ? undefined : parse(inline, names.inline, advice);
+  return inline === undefined ? undefined : parseJson(inline, names.inline, advice);
 }

@@ -1,11 +1,14 @@
 // How runs look, to people and to scripts.
 
-import { inspect } from 'node:util';
+import { type InspectOptions, inspect } from 'node:util';
 import type { HistoryEntry, RunInfo, RunListing } from '../../durable/index.js';
 import { table } from './table.js';
 
 const LONGEST_CELL = 60;
+export const IN_FULL = { depth: 20, maxStringLength: null, maxArrayLength: null };
 const TIMES = ['createdAt', 'endedAt', 'wakeAt', 'startedAt'];
+
+export const runsOf = (count: number): string => `${count} ${count === 1 ? 'run' : 'runs'}`;
 
 /** A run or an entry of its history, with dates for its times. */
 export function dated(record: RunListing | HistoryEntry): object {
@@ -16,13 +19,18 @@ export function dated(record: RunListing | HistoryEntry): object {
 
 /** Any value in full, for people. */
 export function linesOf(value: unknown): string[] {
-  return inspect(value, { depth: 20, breakLength: 100, maxStringLength: null, maxArrayLength: null }).split('\n');
+  return inspect(value, { ...IN_FULL, breakLength: 100 }).split('\n');
 }
 
 /** Any value on one line. */
-export function summaryOf(value: unknown): string {
+export function summaryOf(value: unknown, options?: InspectOptions): string {
   if (value instanceof Error) return `${value.name}: ${value.message}`;
-  return inspect(value, { breakLength: Infinity, compact: true }).replace(/\n\s*/g, ' ');
+  return inspect(value, { ...options, breakLength: Infinity, compact: true }).replace(/\n\s*/g, ' ');
+}
+
+/** A tag's name or value, or a key. It is quoted unless it is plain, so that its ends are clear. */
+export function wordOf(text: string): string {
+  return /^[\p{L}\p{N}_.:/@-]+$/u.test(text) ? text : JSON.stringify(text);
 }
 
 function cellOf(value: unknown): string {
@@ -36,7 +44,7 @@ function timeOf(time: number | undefined): string {
   return new Date(time).toJSON()?.replace(/\.\d+Z/, 'Z') ?? 'never';
 }
 
-function spanOf(ms: number): string {
+export function spanOf(ms: number): string {
   const units = [
     ['d', 86_400_000],
     ['h', 3_600_000],
@@ -67,7 +75,9 @@ export function runView(run: RunInfo, history: readonly HistoryEntry[]): string[
     Created: [timeOf(run.createdAt)],
     Due: [timeOf(run.wakeAt)],
     Ended: [timeOf(run.endedAt)],
+    Tags: Object.entries(run.tags).map((pair) => pair.map(wordOf).join('=')),
     Input: optional(run.input),
+    Progress: optional(run.progress),
     Chart: optional(run.chart?.value),
     Context: optional(run.chart?.context),
     Result: optional(run.result),

@@ -1,18 +1,20 @@
 // The commands under `callboard runs`.
 
-import type { FinalState, TaskState } from '../../../core/index.js';
+import type { FinalState } from '../../../core/index.js';
 import { copyRuns, type Engine, type Run } from '../../durable/index.js';
 import { isPostgresUrl, isUrl } from '../../encoding/server-url.js';
-import type { Call, Command, Option } from './command.js';
+import { ask } from './ask.js';
+import { backlog } from './backlog.js';
+import { orByFilter } from './by-filter.js';
+import type { Call, Command } from './command.js';
 import { Exit, Failure, misuse } from './failure.js';
-import { readJson } from './json-input.js';
-import { dated, linesOf, listView, runView } from './run-views.js';
+import { FILTER_OPTIONS, readFilter, readTags, TAGS_JSON } from './filter.js';
+import { FILE, readJson } from './json-input.js';
+import { progress } from './progress.js';
+import { dated, linesOf, listView, runsOf, runView } from './run-views.js';
 import { findRun, storeOf, withClient } from './store.js';
 import { checkEnd, WAIT_OPTIONS, waitFor, waitLimitOf } from './waiting.js';
 import { chooseVersion } from './workflow-choice.js';
-
-const FILE: Option = ['path', 'Read the JSON from this file, or with - from stdin'];
-const runsOf = (count: number): string => `${count} ${count === 1 ? 'run' : 'runs'}`;
 
 /** Makes a change to a run, waits if asked to, and answers with the run. `change` gives it, and a line for people. */
 function changeRun(call: Call, hoped: FinalState, change: (engine: Engine) => Promise<[Run, string]>): Promise<void> {
@@ -33,18 +35,16 @@ const list: Command = {
   operands: [],
   summary: 'List runs, the newest first',
   options: {
-    workflow: ['name', 'Only runs of this workflow'],
-    state: ['state', 'Only pending, running, completed, faulted or cancelled runs'],
-    parent: ['id', 'Only the children of this run'],
+    ...FILTER_OPTIONS,
     limit: ['n', 'At most this many. Default: 50'],
     after: ['id', 'Go on after this run, the last of the page before'],
   },
   run(call) {
     const [limit, last] = [call.count('limit') ?? 50, call.text('after')];
-    const [workflow, state, parent] = [call.text('workflow'), call.text('state') as TaskState, call.text('parent')];
+    const filter = readFilter(call);
     return withClient(call, async (engine) => {
       const after = last === undefined ? undefined : await (await findRun(engine, last)).info();
-      const found = await engine.list({ workflow, state, parent, after, limit: limit + 1 });
+      const found = await engine.list({ ...filter, after, limit: limit + 1 });
       const runs = found.slice(0, limit);
       call.answer(runs.map(dated), () => (runs.length > 0 ? listView(runs) : ['No runs.']));
       if (found.length > limit) call.terminal.tell(`There are more. Raise --limit, or add --after ${runs.at(-1)?.id}`);
@@ -55,7 +55,7 @@ const list: Command = {
 const show: Command = {
   name: 'runs show',
   operands: ['<id>'],
-  summary: 'Show a run: its input, outcome and history',
+  summary: 'Show a run: its tags, input, progress, outcome and history',
   options: WAIT_OPTIONS,
   run(call) {
     const limit = waitLimitOf(call);
@@ -82,16 +82,23 @@ const start: Command = {
     id: ['id', 'The same id again gives the same run. Default: a random one'],
     module: ['path', 'Check the name against this module, and start its newest version'],
     version: ['n', 'Start this version of the workflow'],
+    tag: ['name=value', 'A tag to find it by. Repeat it for each'],
+    tags: TAGS_JSON,
+    delay: ['time', 'Start no sooner than this long from now'],
+    priority: ['n', 'Among runs that wait, higher goes first. Default: 0'],
+    'run-timeout': ['time', 'Undo and fault the run if it lasts longer than this from its start'],
     ...WAIT_OPTIONS,
   },
   run: (call) =>
     changeRun(call, 'completed', async (engine) => {
       const [name, inline] = call.operands as [string, string?];
       const [input, id] = [await readJson(inline, call.text('file')), call.text('id')];
+      const [delay, timeout] = [call.time('delay'), call.time('run-timeout')];
+      const options = { id, delay, timeout, priority: call.number('priority'), tags: readTags(call) };
       const existing = id === undefined ? undefined : await (await engine.get(id))?.info();
       const version = existing?.version ?? (await chooseVersion(call, engine, name));
-      const run = await engine.start({ name, version }, input, { id });
-      if (existing) call.terminal.tell(`Run "${id}" exists already, and keeps its input and version.`);
+      const run = await engine.start({ name, version }, input, options);
+      if (existing) call.terminal.tell(`Run "${id}" exists already, and keeps its input, version and options.`);
       return [run, run.id];
     }),
 };
@@ -100,11 +107,12 @@ const send: Command = {
   name: 'runs send',
   operands: ['<id>', '<type>', '[json]'],
   summary: 'Send a run a message',
-  options: { file: FILE, ...WAIT_OPTIONS },
+  options: { file: FILE, 'idempotency-key': ['key', 'Sends with the same key are delivered once'], ...WAIT_OPTIONS },
   run: (call) =>
     changeRun(call, 'completed', async (engine) => {
       const [id, type, inline] = call.operands as [string, string, string?];
-      await engine.send(id, type, await readJson(inline, call.text('file')));
+      const payload = await readJson(inline, call.text('file'));
+      await engine.send(id, type, payload, { idempotencyKey: call.text('idempotency-key') });
       return [await findRun(engine, id), `Sent "${type}" to run "${id}".`];
     }),
 };
@@ -181,4 +189,17 @@ const copy: Command = {
   },
 };
 
-export const RUN_COMMANDS = [list, show, start, send, cancel, kill, retry, prune, copy];
+export const RUN_COMMANDS = [
+  list,
+  show,
+  start,
+  send,
+  ask,
+  progress,
+  orByFilter('cancel', cancel),
+  orByFilter('kill', kill),
+  orByFilter('retry', retry),
+  backlog,
+  prune,
+  copy,
+];

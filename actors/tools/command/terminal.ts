@@ -1,5 +1,6 @@
 // All that the command writes goes through here, so that no text can steer the terminal or give a password away.
 
+import { createInterface } from 'node:readline';
 import { toJson } from './json-output.js';
 
 const CONTROLS = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
@@ -15,6 +16,8 @@ export function printable(text: string): string {
 export class Terminal {
   /** Why the output could not be written, unless its reader has merely gone. */
   error: Error | undefined;
+  /** Whether the output takes no more, for either reason. */
+  isClosed = false;
   private readonly secrets: string[];
 
   /** `words` are what the user gave. A password in them may have spaces, which no pattern would find in a message. */
@@ -40,12 +43,21 @@ export class Terminal {
     process.stderr.write(lines.map((line) => `${printable(this.redact(line))}\n`).join(''));
   }
 
+  /** Asks on stderr. Anything but a yes is a no, and so is the end of the input. */
+  async confirm(plan: string): Promise<boolean> {
+    this.tell(plan);
+    process.stderr.write('Go on? [y/N] ');
+    for await (const line of createInterface({ input: process.stdin })) return /^y(es)?$/i.test(line.trim());
+    return false;
+  }
+
   /** Resolves once all has been written, or cannot be. */
   async flush(): Promise<void> {
     await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))));
   }
 
   private failed(error: NodeJS.ErrnoException | null | undefined): void {
+    if (error) this.isClosed = true;
     if (error && error.code !== 'EPIPE' && error.code !== 'ERR_STREAM_DESTROYED') this.error ??= error;
   }
 

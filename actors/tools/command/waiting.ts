@@ -16,7 +16,8 @@ const PATIENCE = 3_000;
 /** How long to wait, if at all. It is read before the store is changed, so that a slip in it changes nothing. */
 export function waitLimitOf(call: Call): number | undefined {
   if (call.has('wait')) return call.time('timeout') ?? Infinity;
-  if (call.has('timeout')) throw misuse('--timeout needs --wait.');
+  if (call.has('timeout'))
+    throw misuse("--timeout limits the wait, and needs --wait. A new run's own limit is --run-timeout.");
   return undefined;
 }
 

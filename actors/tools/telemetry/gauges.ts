@@ -1,6 +1,7 @@
 import type { BatchObservableCallback, Meter, MeterProvider } from '@opentelemetry/api';
 import { type Dispatcher, type DispatcherStats, scopeNode } from '../../../core/index.js';
 import { processesOf, readMemory, summarize } from '../process-memory.js';
+import { observeBacklogs } from './backlog-gauges.js';
 
 const STATS: [name: string, unit: string, description: string, key: keyof DispatcherStats][] = [
   ['queue.depth', '{job}', 'Jobs that wait for a thread', 'queued'],
@@ -38,7 +39,11 @@ class Gauges {
     };
     const all = [...counts.map(({ gauge }) => gauge), processes, total, largest];
     meter.addBatchObservableCallback(observe, all);
-    this.close = () => meter.removeBatchObservableCallback(observe, all);
+    const stopBacklogs = observeBacklogs(meter, this.dispatchers);
+    this.close = () => {
+      meter.removeBatchObservableCallback(observe, all);
+      stopBacklogs();
+    };
   }
 }
 

@@ -9,6 +9,8 @@ const MOST_NAMES = 100;
 const OTHER = '(other)';
 /** In seconds: from a tiny job to a long step. */
 const BUCKETS = [0.0001, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10, 60, 600];
+/** A run may wait in line for hours. */
+const RUN_BUCKETS = [0.005, 0.025, 0.1, 0.5, 2.5, 10, 60, 300, 900, 3_600, 21_600, 86_400];
 
 class Instruments {
   private readonly count: Counter;
@@ -56,12 +58,18 @@ function countRecycling(meter: Meter, dispatcher: Dispatcher): () => void {
 /** The instruments of one dispatcher. */
 export class Metrics {
   readonly of: Record<Kind, Instruments>;
+  readonly runWait: Histogram;
   private readonly removals: (() => void)[];
 
   constructor(provider: MeterProvider, dispatcher: Dispatcher) {
     const meter = provider.getMeter('callboard');
     const instruments = (kind: Kind): Instruments => new Instruments(meter, kind);
     this.of = { task: instruments('task'), message: instruments('message'), step: instruments('step') };
+    this.runWait = meter.createHistogram('callboard.run.queue.duration', {
+      description: 'Time that a run waited to start, after its delay',
+      unit: 's',
+      advice: { explicitBucketBoundaries: RUN_BUCKETS },
+    });
     this.removals = [joinGauges(provider, dispatcher), countRecycling(meter, dispatcher)];
   }
 

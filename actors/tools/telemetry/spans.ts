@@ -144,6 +144,10 @@ export class Spans implements Telemetry {
     return writeTrace(span.spanContext());
   }
 
+  runStarted(workflow: string, waited: number): void {
+    this.metrics.runWait.record(Math.max(waited, 0) / 1_000, { 'callboard.workflow': workflow });
+  }
+
   private open(kind: Kind, name: string, parent: Context, attributes: Attributes, actor?: TaskNode): Activity {
     const span = this.tracer.startSpan(name, { attributes: { 'callboard.kind': kind, ...attributes } }, parent);
     const context = this.api.trace.setSpan(parent, span);

@@ -39,11 +39,20 @@ async function call<T>(address: string, init?: RequestInit): Promise<T> {
   }
 }
 
-/** Asks the server to do something. Every poll then asks again at once. */
-export async function act(path: string, body: object): Promise<void> {
+export function post<T>(path: string, body: object): Promise<T> {
   const headers = { 'content-type': 'application/json' };
-  await call(addressOf(`api/${path}`), { method: 'POST', headers, body: JSON.stringify(body) });
+  return call(addressOf(`api/${path}`), { method: 'POST', headers, body: JSON.stringify(body) });
+}
+
+/** Makes every poll ask again at once. */
+export function announceChange(): void {
   dispatchEvent(new Event('acted'));
+}
+
+/** Asks the server to do something, and then shows what came of it. */
+export async function act(path: string, body: object): Promise<void> {
+  await post(path, body);
+  announceChange();
 }
 
 export interface Polled<T> {

@@ -32,3 +32,7 @@ export const clockTime = (time: number): string => new Date(time).toLocaleTimeSt
 export const dateTime = (time: number): string => new Date(time).toLocaleString();
 
 export const percent = (share: number): string => `${(Math.min(Math.max(share, 0), 1) * 100).toFixed(3)}%`;
+
+/** Writes as escapes the characters that would not be seen, or would reorder the text around them. */
+export const printable = (text: string): string =>
+  text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, '0')}`);

@@ -5,11 +5,12 @@ import { ActivityView } from './activity.js';
 import { addressOf, usePoll } from './api.js';
 import { Empty, Loaded } from './controls.js';
 import { count } from './format.js';
+import { LimitsView } from './limits.js';
 import { linkTo, usePlace } from './place.js';
 import { RunsView } from './runs.js';
 import { TasksView } from './tasks.js';
 
-const VIEWS = { tasks: 'Tasks', activity: 'Activity', runs: 'Runs' };
+const VIEWS = { tasks: 'Tasks', activity: 'Activity', runs: 'Runs', limits: 'Limits' };
 
 function Stats({ stats }: Pick<Overview, 'stats'>): VNode {
   const figures = {
@@ -50,6 +51,7 @@ function App(): VNode {
   const home = useRef<string | undefined>(undefined);
   if (data) home.current ??= data.hasEngine && !data.hasTasks ? 'runs' : 'tasks';
   const view = place.view && Object.hasOwn(VIEWS, place.view) ? place.view : home.current;
+  const needsEngine = view === 'runs' || view === 'limits';
   return (
     <>
       <header class="bar">
@@ -80,11 +82,12 @@ function App(): VNode {
         <Loaded from={overview}>
           {({ stats, hasEngine }) => (
             <>
-              {view !== 'runs' && <Stats stats={stats} />}
+              {!needsEngine && <Stats stats={stats} />}
               {view === 'tasks' && <TasksView place={place} />}
               {view === 'activity' && <ActivityView />}
               {view === 'runs' && hasEngine && <RunsView place={place} />}
-              {view === 'runs' && !hasEngine && (
+              {view === 'limits' && hasEngine && <LimitsView />}
+              {needsEngine && !hasEngine && (
                 <div class="card">
                   <Empty title="No workflow engine">
                     To see runs here, pass one: <code>{'openInspector(dispatcher, { engine })'}</code>

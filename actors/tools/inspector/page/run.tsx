@@ -5,6 +5,7 @@ import { act, usePoll } from './api.js';
 import { Action, Badge, Facts, Loaded, Pager, Panel, Problem, Value } from './controls.js';
 import { dateTime, duration, percent, relative } from './format.js';
 import { go, linkTo, type Place } from './place.js';
+import { Tags } from './tags.js';
 
 const KILL_WARNING = 'The run and its children end now. Nothing is undone.';
 
@@ -102,6 +103,7 @@ export function RunPanel({ id, place }: { id: string; place: Place }): VNode {
                   ) : undefined,
                 }}
               />
+              <Tags tags={run.tags} place={place} />
               {isActive && (
                 <div class="actions">
                   <Action label="Cancel run" path="run/cancel" id={id} isHarsh />
@@ -122,6 +124,7 @@ export function RunPanel({ id, place }: { id: string; place: Place }): VNode {
                   </div>
                 </section>
               )}
+              <Value title="Progress" text={run.progress} />
               <Steps run={run} onMove={setOffset} />
               <Value title="Context" text={run.chart?.context} />
               <Value title="Input" text={run.input} />

@@ -2,12 +2,17 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { RunPage, RunRow } from '../server/protocol.js';
 import { encode, usePoll } from './api.js';
+import { Bulk } from './bulk.js';
 import { Badge, Empty, Loaded, walkRows } from './controls.js';
 import { dateTime, duration, relative } from './format.js';
 import { go, linkTo, type Place } from './place.js';
 import { RunPanel } from './run.js';
+import { ChosenTags, TagInput, tagFields } from './tags.js';
 
 const STATES = ['pending', 'running', 'completed', 'faulted', 'cancelled'];
+
+const isSet = ({ workflow, state, parent, ...tags }: Place): boolean =>
+  !!(workflow || state || parent) || Object.keys(tags).length > 0;
 
 function Filters({ place }: { place: Place }): VNode {
   const open = (event: SubmitEvent): void => {
@@ -22,6 +27,7 @@ function Filters({ place }: { place: Place }): VNode {
           Children of {place.parent} ×
         </a>
       )}
+      <ChosenTags place={place} />
       <div class="filters">
         <select
           aria-label="State"
@@ -34,6 +40,7 @@ function Filters({ place }: { place: Place }): VNode {
           ))}
         </select>
         <Workflow key={place.workflow} place={place} />
+        <TagInput place={place} />
         <form onSubmit={open}>
           <input name="id" aria-label="Run id" placeholder="Run id" required />
           <button type="submit">Open</button>
@@ -62,7 +69,7 @@ function List({ place, filter }: { place: Place; filter: Place }): VNode {
   const [trail, setTrail] = useState<readonly RunRow[]>([]);
   const after = trail.at(-1);
   const page = usePoll<RunPage>('runs', { ...filter, afterId: after?.id, afterTime: after?.createdAt }, 2_000);
-  const isFiltered = !!after || Object.values(filter).some(Boolean);
+  const isFiltered = !!after || isSet(filter);
   return (
     <Loaded from={page}>
       {({ runs, now, hasMore }) => (
@@ -111,7 +118,7 @@ function List({ place, filter }: { place: Place; filter: Place }): VNode {
               </tbody>
             </table>
           ) : isFiltered ? (
-            <Empty title="No run matches">A workflow's name must be given in full.</Empty>
+            <Empty title="No run matches">A workflow's name and a tag must be given in full.</Empty>
           ) : (
             <Empty title="No runs yet">They appear here as they start, the newest first.</Empty>
           )}
@@ -138,11 +145,17 @@ function List({ place, filter }: { place: Place; filter: Place }): VNode {
 
 export function RunsView(props: { place: Place }): VNode {
   const place: Place = { ...props.place, view: 'runs' };
-  const filter = { workflow: place.workflow, state: place.state, parent: place.parent };
+  const filter = {
+    workflow: place.workflow,
+    state: place.state,
+    parent: place.parent,
+    ...Object.fromEntries(tagFields(place)),
+  };
   return (
     <div class="split roomy">
       <section class="card">
         <Filters place={place} />
+        {isSet(filter) && <Bulk key={`bulk ${encode(filter)}`} filter={filter} />}
         <List key={encode(filter)} place={place} filter={filter} />
       </section>
       {place.run && <RunPanel key={place.run} id={place.run} place={place} />}

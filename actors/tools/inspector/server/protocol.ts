@@ -120,6 +120,9 @@ export interface RunRow {
   readonly wakeAt: number | undefined;
 }
 
+/** A filter has a field for each tag, named with this and the tag's name. So no name can clash with another field. */
+export const TAG_PREFIX = 'tag.';
+
 export interface RunPage {
   readonly now: number;
   readonly runs: readonly RunRow[];
@@ -137,6 +140,8 @@ export interface Step {
 
 export interface RunDetail extends RunRow {
   readonly now: number;
+  readonly tags: readonly (readonly [name: string, value: string])[];
+  readonly progress: string | undefined;
   readonly input: string | undefined;
   readonly result: string | undefined;
   readonly error: string | undefined;
@@ -144,4 +149,23 @@ export interface RunDetail extends RunRow {
   readonly chart: { readonly states: readonly string[]; readonly context: string } | undefined;
   readonly steps: readonly Step[];
   readonly slice: Slice;
+}
+
+export interface Backlog {
+  readonly workflow: string;
+  readonly concurrency: number | undefined;
+  readonly rate: { readonly count: number; readonly per: number } | undefined;
+  readonly running: number;
+  readonly waiting: number;
+  readonly keys: readonly {
+    readonly key: string;
+    readonly running: number;
+    readonly waiting: number;
+    readonly since: number | undefined;
+  }[];
+}
+
+export interface Backlogs {
+  readonly now: number;
+  readonly backlogs: readonly Backlog[];
 }

@@ -1,7 +1,9 @@
 import { type Dispatcher, scopeNode, type TaskNode, type TaskState } from '../../../../core/index.js';
 import type { Engine } from '../../../durable/open-engine.js';
+import type { RunFilter } from '../../bulk-change.js';
+import { type Action, STATES_FOR } from '../../run-actions.js';
 import { Refusal } from './guard.js';
-import type { Overview } from './protocol.js';
+import { type Overview, TAG_PREFIX } from './protocol.js';
 import type { Recorder } from './recorder.js';
 import { Runs } from './runs.js';
 import { Tree } from './tree.js';
@@ -26,6 +28,22 @@ function pairs(query: URLSearchParams, name: string): [number, number][] {
 }
 
 const items = (query: URLSearchParams, name: string): string[] => (query.get(name) ?? '').split(',').filter(Boolean);
+
+/** The engine checks the values. */
+function filterOf(fields: Record<string, string | undefined>): RunFilter {
+  const tags = Object.entries(fields).filter(([field]) => field.startsWith(TAG_PREFIX));
+  return {
+    workflow: fields.workflow || undefined,
+    state: (fields.state || undefined) as TaskState | undefined,
+    parent: fields.parent || undefined,
+    tags: Object.fromEntries(tags.map(([field, value]) => [field.slice(TAG_PREFIX.length), value as string])),
+  };
+}
+
+function actionOf(value: unknown): Action {
+  if (typeof value === 'string' && Object.hasOwn(STATES_FOR, value)) return value as Action;
+  throw new Refusal(400, '"action" must be cancel, kill or retry.');
+}
 
 export function createRoutes(
   dispatcher: Dispatcher,
@@ -67,18 +85,22 @@ export function createRoutes(
       '/api/runs': (query) => {
         const after = query.get('afterId');
         return runs().page({
-          workflow: query.get('workflow') || undefined,
-          state: (query.get('state') || undefined) as TaskState | undefined,
-          parent: query.get('parent') || undefined,
+          ...filterOf(Object.fromEntries(query)),
           after: after ? { id: after, createdAt: Number(query.get('afterTime') ?? Number.NaN) } : undefined,
         });
       },
+      '/api/backlogs': () => runs().backlogs(),
       '/api/run': (query) =>
         runs().detail(query.get('id') ?? '', query.has('offset') ? whole(query.get('offset'), 'offset') : undefined),
     },
     // The engine checks the ids and types that it is given.
     actions: {
       '/api/task/cancel': ({ id }) => tree.cancel(whole(id, 'id')),
+      '/api/runs/select': ({ action, filter }) => runs().select(actionOf(action), filterOf(Object(filter))),
+      '/api/runs/change': ({ action, ids, state }) => {
+        if (!Array.isArray(ids)) throw new Refusal(400, '"ids" must be an array.');
+        return runs().change(actionOf(action), ids, state as TaskState | undefined);
+      },
       '/api/run/cancel': ({ id }) => runs().cancel(id as string),
       '/api/run/kill': ({ id }) => runs().kill(id as string),
       '/api/run/retry': ({ id }) => runs().retry(id as string),

@@ -3,12 +3,19 @@ import { wallTime } from '../../../../core/index.js';
 import type { Engine } from '../../../durable/open-engine.js';
 import type { ListOptions } from '../../../durable/requests.js';
 import type { Run } from '../../../durable/run.js';
+import { changeRuns, isEmpty, type RunFilter, selectRuns } from '../../bulk-change.js';
+import type { Action, Outcome } from '../../run-actions.js';
 import { Refusal } from './guard.js';
-import type { RunDetail, RunPage } from './protocol.js';
+import type { Backlogs, RunDetail, RunPage } from './protocol.js';
 import { clip, textOf } from './text.js';
 
 const PAGE = 50;
 const MOST_STATES = 50;
+const REASONS = {
+  cancel: 'it was cancelled from the inspector.',
+  kill: 'it was killed from the inspector.',
+  retry: undefined,
+};
 
 function pathsOf(value: StateValue | undefined): string[] {
   if (typeof value === 'string') return [value];
@@ -30,11 +37,16 @@ export class Runs {
   /** With no `wanted` offset, the latest page of its history. */
   async detail(id: string, wanted = Infinity): Promise<RunDetail> {
     const run = await this.find(id);
-    const [{ input, result, error, chart, ...listing }, history] = await Promise.all([run.info(), run.history()]);
+    const [{ input, result, error, chart, tags, progress, ...listing }, history] = await Promise.all([
+      run.info(),
+      run.history(),
+    ]);
     const offset = Math.max(Math.min(wanted, Math.floor((history.length - 1) / PAGE) * PAGE), 0);
     return {
       ...listing,
       now: wallTime(),
+      tags: Object.entries(tags),
+      progress: progress === undefined ? undefined : textOf(progress),
       input: input === undefined ? undefined : textOf(input),
       result: listing.state === 'completed' ? textOf(result) : undefined,
       error: error === undefined && listing.state !== 'faulted' ? undefined : textOf(error),
@@ -52,17 +64,30 @@ export class Runs {
   }
 
   async cancel(id: string): Promise<void> {
-    const wasActive = await (await this.find(id)).cancel('it was cancelled from the inspector.');
+    const wasActive = await (await this.find(id)).cancel(REASONS.cancel);
     if (!wasActive) throw new Refusal(409, 'The run has already ended.');
   }
 
   async kill(id: string): Promise<void> {
-    const wasActive = await (await this.find(id)).kill('it was killed from the inspector.');
+    const wasActive = await (await this.find(id)).kill(REASONS.kill);
     if (!wasActive) throw new Refusal(409, 'The run has already ended.');
   }
 
   async retry(id: string): Promise<void> {
     await (await this.find(id)).retry();
+  }
+
+  select(action: Action, filter: RunFilter): Promise<string[]> {
+    if (isEmpty(filter)) throw new Refusal(400, `Set a filter to say which runs to ${action}.`);
+    return selectRuns(this.engine, action, filter);
+  }
+
+  change(action: Action, ids: readonly string[], state: RunFilter['state']): Promise<Outcome[]> {
+    return changeRuns(this.engine, ids, { action, state, reason: REASONS[action] });
+  }
+
+  async backlogs(): Promise<Backlogs> {
+    return { backlogs: await this.engine.backlogs(), now: wallTime() };
   }
 
   send(id: string, type: string, payload: unknown): Promise<void> {
