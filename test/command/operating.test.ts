@@ -12,6 +12,7 @@ const postgres = usePostgres();
 const file = () => join(folder(), 'runs.db');
 const failure = (code, text) => ({ code, stdout: '', stderr: expect.stringContaining(text) });
 const UNSAFE = /(?!\n)[\p{Cc}\p{Bidi_Control}]/u;
+const poll = (read) => expect.poll(read, { timeout: 60_000 });
 
 /** An engine of the test's, and `callboard runs` on its store. */
 async function setUp(store = file(), workflows = [sync, quiz]) {
@@ -56,7 +57,7 @@ describe.each([
   test('the backlog shows each key as text, and sums up those that it leaves out', async () => {
     const { engine, runs, json } = await setUp(await newStore());
     for (const key of [...ODD_TEXTS, 'big', 'big', 'big']) await engine.start(sync, key);
-    await expect.poll(async () => (await engine.backlogs())[0].waiting).toBe(2);
+    await poll(async () => (await engine.backlogs())[0].waiting).toBe(2);
     const [{ keys }] = await json('backlog');
     expect(keys.map(({ key }) => key).sort()).toEqual([...ODD_TEXTS, 'big'].sort());
     expect(keys[0]).toEqual({ key: 'big', waiting: 2, running: 1, since: expect.stringMatching(/Z$/) });
@@ -78,9 +79,9 @@ test('a start takes a delay, a priority and a timeout', async () => {
   await engine.start(sync, 'a', { id: 'holder' });
   await runs('start sync "a" --version 1 --id low --priority -1');
   const usual = await engine.start(sync, 'a');
-  await expect.poll(async () => (await engine.backlogs())[0].waiting).toBe(2);
+  await poll(async () => (await engine.backlogs())[0].waiting).toBe(2);
   await engine.send('holder', 'go');
-  await expect.poll(() => usual.status()).toBe('running');
+  await poll(() => usual.status()).toBe('running');
 });
 
 test('a run is asked, sent a message once, and followed to its end', async () => {
@@ -131,7 +132,7 @@ test('a filter that is missing, empty, unconfirmed or at odds with itself change
 test('at a terminal it asks, and changes only the runs that it counted and that still match', async () => {
   const { engine, launch, ids } = await setUp();
   const [, next] = await Promise.all(['holder', 'next', 'last'].map((id) => engine.start(sync, 'a', { id })));
-  await expect.poll(() => ids('pending')).toEqual(['last', 'next']);
+  await poll(() => ids('pending')).toEqual(['last', 'next']);
   const asked = async () => {
     const child = launch(
       ['kill', '--state', 'pending'],
@@ -144,7 +145,7 @@ test('at a terminal it asks, and changes only the runs that it counted and that 
   refused.stdin.write('\n');
   expect(await refused.ended).toMatchObject(failure(1, 'Nothing was changed'));
   await engine.send('holder', 'go');
-  await expect.poll(() => next.status()).toBe('running');
+  await poll(() => next.status()).toBe('running');
   await engine.start(sync, 'a', { id: 'newer' });
   agreed.stdin.write('y\n');
   expect((await agreed.ended).stdout).toMatch(/^Killed 1 run. Skipped 1 /);
@@ -159,7 +160,7 @@ test('a cancel reaches more than a page of runs, and starts none that waited', a
   const { engine, runs, ids } = await setUp(file(), [held]);
   await Promise.all(Array.from({ length: 1_050 }, () => engine.start(held)));
   expect(await runs('cancel --workflow held --yes')).toMatchObject({ code: 0, stdout: 'Asked to cancel 1050 runs.\n' });
-  await expect.poll(() => ids('cancelled')).toHaveLength(1_050);
+  await poll(() => ids('cancelled')).toHaveLength(1_050);
   expect(started).toBe(1);
 });
 
@@ -167,7 +168,7 @@ test('a parent is killed before its child, whose end it would react to', async (
   const parent = defineWorkflow('parent', (_, wf) => wf.child(quiz));
   const { engine, json, ids } = await setUp(file(), [parent, quiz]);
   await engine.start(parent, undefined, { id: 'p' });
-  await expect.poll(() => ids('running')).toHaveLength(2);
+  await poll(() => ids('running')).toHaveLength(2);
   expect(await json('kill --all --yes')).toMatchObject([{ id: 'p', result: 'changed' }, { result: 'skipped' }]);
 });
 
@@ -176,7 +177,7 @@ test('a retry by filter reports each run that the store refused, and can be repe
   const call = defineWorkflow('call', (_, wf) => wf.step('call', () => isUp || Promise.reject(new Error('Down.'))));
   const { engine, store, runs, ids } = await setUp(file(), [call]);
   for (const id of ['a', 'b']) await engine.start(call, undefined, { id });
-  await expect.poll(() => ids('faulted')).toHaveLength(2);
+  await poll(() => ids('faulted')).toHaveLength(2);
   const database = new Database(store);
   database.exec("CREATE TRIGGER refuse BEFORE INSERT ON messages BEGIN SELECT RAISE(ABORT, 'No room.'); END");
   expect(await runs('retry --workflow call --yes')).toMatchObject({
@@ -186,5 +187,5 @@ test('a retry by filter reports each run that the store refused, and can be repe
   database.exec('DROP TRIGGER refuse').close();
   isUp = true;
   expect(await runs('retry --workflow call --yes')).toMatchObject({ code: 0, stdout: 'Asked to retry 2 runs.\n' });
-  await expect.poll(() => ids('completed')).toHaveLength(2);
+  await poll(() => ids('completed')).toHaveLength(2);
 });

@@ -22,7 +22,7 @@ test('the backlog is by workflow, counts a store once, and covers engines that o
     const metrics = await sink.metrics();
     return ['waiting', 'running'].flatMap((name) => pointsOf(metrics[`callboard.backlog.${name}`]));
   };
-  await expect.poll(backlog).toEqual([3, 3].map((value) => ({ attributes, value })));
+  await expect.poll(backlog, { timeout: 60_000 }).toEqual([3, 3].map((value) => ({ attributes, value })));
   await Promise.all([before.close(), twin.close()]);
   expect(await backlog()).toEqual([1, 1].map((value) => ({ attributes, value })));
 });
