@@ -51,7 +51,7 @@ export function Bulk({ filter }: { filter: Place }): VNode {
       while (outcomes.length < ids.length) {
         setStage({
           name: 'busy',
-          note: `${count(outcomes.length)} of ${runsOf(ids.length)} done. Keep this page open.`,
+          note: `${count(outcomes.length)} of ${runsOf(ids.length)} done. Stay here to see the outcome.`,
         });
         const batch = ids.slice(outcomes.length, outcomes.length + BATCH);
         outcomes.push(...(await post<Outcome[]>('runs/change', { action, ids: batch, state: filter.state })));

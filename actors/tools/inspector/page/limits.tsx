@@ -30,7 +30,7 @@ function Limit({ backlog, now }: { backlog: Backlog; now: number }): VNode {
               <th>Key</th>
               <th class="small number">Waiting</th>
               <th class="small number">Running</th>
-              <th class="wide state number">Next has waited</th>
+              <th class="wide since number">Next has waited</th>
             </tr>
           </thead>
           <tbody>
