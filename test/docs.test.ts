@@ -10,8 +10,16 @@ import { usePostgres } from './support/postgres.ts';
 import { application, ROOT, run } from './support/process.ts';
 
 const docs = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
-const PACKAGES = ['xstate', 'fast-check', 'tsx', '@types/node', '@opentelemetry/sdk-trace-base'];
+const PACKAGES = ['xstate', 'fast-check', 'pg', 'tsx', '@types/node', '@opentelemetry/sdk-trace-base'];
 const postgres = usePostgres();
+
+const anchorsOf = (path) =>
+  [...readFileSync(path, 'utf8').matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
 
 describe.each(['README.md', 'ARCHITECTURE.md', ...docs.map((name) => `docs/${name}`)])('%s', (page) => {
   const text = readFileSync(join(ROOT, page), 'utf8');
@@ -34,6 +42,8 @@ describe.each(['README.md', 'ARCHITECTURE.md', ...docs.map((name) => `docs/${nam
   test('has no dead link, and no code that is not run', () => {
     const links = [...text.matchAll(/\]\((?!https?:)([^)#]+)/g)].map(([, path]) => path);
     expect(links.filter((path) => !existsSync(join(ROOT, dirname(page), path)))).toEqual([]);
+    for (const [, path, anchor] of text.matchAll(/\]\((?!https?:)([^)#]*)#([^)]+)/g))
+      expect(anchorsOf(path ? join(ROOT, dirname(page), path) : join(ROOT, page)), path).toContain(anchor);
     expect(text).not.toMatch(/^```(typescript|javascript)/m);
   });
 
