@@ -5,7 +5,7 @@ import { ActorDriver } from './actor/actor-driver.js';
 import { Behaviour, type Factory } from './actor/behaviour.js';
 import { checkState } from './actor/snapshot.js';
 import { checkActorName, DEFAULT_MAILBOX, type DurableActor } from './engine/address.js';
-import { Definition } from './engine/definition.js';
+import { Definition, type DriverFactory } from './engine/definition.js';
 import { workflowOf } from './store/actor-store.js';
 
 /** The options of `defineDurableActor`. */
@@ -48,5 +48,7 @@ export function defineDurableActor<State extends object, Methods extends object>
 /** The actor as the engine sees it. */
 export function readActor(actor: unknown, name: string): Definition {
   if (!(actor instanceof Behaviour)) throw new TypeError(mustBe(name, 'made by defineDurableActor', actor));
-  return new Definition(workflowOf(actor.name), 1, (claim) => new ActorDriver(claim, actor), undefined, '', actor);
+  const createDriver: DriverFactory = (claim) => new ActorDriver(claim, actor);
+  // It has no history that new code could fail to fit.
+  return new Definition(workflowOf(actor.name), 1, createDriver, () => {}, undefined, '', actor);
 }

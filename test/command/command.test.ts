@@ -229,14 +229,14 @@ test('a worker runs the schedules of a TypeScript module', async () => {
 test.for(['--store', '--jobs'])('a worker serves jobs on the PostgreSQL of %s', async (option) => {
   const url = await postgres.database();
   const worker = await on().worker('jobs.js', option, url);
-  expect(await node(app, 'client.js', url)).toMatchObject({ stdout: '49\n' });
+  expect(await node(app, 'client.js', url)).toMatchObject({ stdout: '49 8 6\n' });
   worker.kill();
   expect(await worker.ended).toMatchObject({ code: 0 });
 });
 
-test('a job that outlasts the grace does not hold its worker up', async () => {
+test.for(['thread', 'process'])('a job that outlasts the grace on a %s does not hold its worker up', async (kind) => {
   const url = await postgres.database();
-  const worker = await on(url).worker('jobs.js', '--grace', '10ms');
+  const worker = await on(url).worker('jobs.js', '--grace', '10ms', '--isolation', kind);
   await start(process.execPath, ['endless.js', url], { cwd: app }).printed(/begun/);
   worker.kill();
   expect(await worker.ended).toMatchObject({ code: 0 });

@@ -3,7 +3,7 @@ import type { AnyEventObject, AnyMachineSnapshot, AnyStateMachine, StateValue } 
 import { ClosedError, NondeterminismError, type TaskNode, warnOnce } from '../../../core/index.js';
 import { decode, decodeLeniently, encode, encodeThrown } from '../../encoding/values.js';
 import type { Changes, Claim, NewEntry } from '../engine/claim.js';
-import type { Driver } from '../engine/definition.js';
+import type { Driver, Trial } from '../engine/definition.js';
 import { KEPT_ADVICE } from '../engine/errors.js';
 import { judge, type StepEnd, startAttempt } from '../engine/step.js';
 import type { Message, Reply } from '../store/store.js';
@@ -47,6 +47,27 @@ function eventOf({ type, payload: text }: Message): AnyEventObject {
   return { ...(payload !== undefined && { payload }), ...(isPlain && payload), type };
 }
 
+function interpret(
+  machine: AnyStateMachine,
+  run: Trial['run'],
+  state: string | undefined,
+  time: number,
+  onSend: (stimulus: Stimulus) => void,
+): Interpreter {
+  const stored = decode(state ?? null) as ChartState | undefined;
+  const chart = new Interpreter(run.workflow, machine, decode(run.input), stored, time, onSend);
+  if (!chart.misfit) return chart;
+  throw new NondeterminismError(
+    `Run "${run.id}" does not fit the machine of "${run.workflow}": ${chart.misfit}. ${KEPT_ADVICE}`,
+  );
+}
+
+/** Throws unless a driver could restore the run's snapshot. */
+export function mustFitChart(machine: AnyStateMachine, { run }: Trial): void {
+  const { state, redo }: Partial<Stored> = JSON.parse(run.snapshot ?? '{}');
+  for (const stored of [state, redo?.state]) if (stored) interpret(machine, run, stored, run.startedAt, () => {});
+}
+
 /** Takes a claimed run of a statechart to its next long wait, or to its end. Each event is one commit, ahead of its effects. */
 export class ChartDriver implements Driver {
   private chart!: Interpreter;
@@ -76,6 +97,7 @@ export class ChartDriver implements Driver {
       claim.host.narration?.tellOnce(this.chart.snapshot, claim.run.id, this.describe());
       const isHeld = !this.launch() && !claim.isLeaving;
       const news = this.nextNews();
+      this.noteTimer(news);
       const until = Math.min(this.chart.nextTimer?.at ?? Infinity, claim.deadline);
       if (news) await this.take(news);
       else if (!(await claim.idle(until, isHeld || this.attempts.size > 0))) return;
@@ -101,6 +123,15 @@ export class ChartDriver implements Driver {
     return `is in state ${JSON.stringify(snapshot.value)}${waits.length > 0 ? `, and waits for ${waits.join(' or ')}` : ''}`;
   }
 
+  /** Tells a search of the next timer, and whether it is the news. */
+  private noteTimer(news: News | undefined): void {
+    const { host, run } = this.claim;
+    const timer = host.runtime.probe && this.chart.nextTimer;
+    if (!timer || timer.at === AT_ONCE) return;
+    const pass = host.runtime.probe?.timeout(`The timer "${timer.event.type}" of "${run.workflow}"`);
+    if (news?.entry.kind === 'sleep') pass?.();
+  }
+
   /** Takes transitions, which after a crash may be taken again. */
   private purely<T>(step: () => T): T {
     const { run, host } = this.claim;
@@ -118,26 +149,15 @@ export class ChartDriver implements Driver {
 
   private interpret(state: string | undefined): Interpreter {
     const { run, host } = this.claim;
-    const chart = new Interpreter(
-      run.workflow,
-      this.machine,
-      decode(run.input),
-      decode(state ?? null) as ChartState | undefined,
-      host.now(),
-      (stimulus) => {
-        if (this.claim.isReleased) {
-          warnOnce(
-            `A run of "${run.workflow}" has lost an event "${stimulus.event.type}" that was given to a ref's send after its action or step had ended. Use engine.send, or a delayed raise.`,
-          );
-        }
-        this.chart.post(stimulus);
-        this.claim.wake();
-      },
-    );
-    if (!chart.misfit) return chart;
-    throw new NondeterminismError(
-      `Run "${run.id}" does not fit the machine of "${run.workflow}": ${chart.misfit}. ${KEPT_ADVICE}`,
-    );
+    return interpret(this.machine, run, state, host.now(), (stimulus) => {
+      if (this.claim.isReleased) {
+        warnOnce(
+          `A run of "${run.workflow}" has lost an event "${stimulus.event.type}" that was given to a ref's send after its action or step had ended. Use engine.send, or a delayed raise.`,
+        );
+      }
+      this.chart.post(stimulus);
+      this.claim.wake();
+    });
   }
 
   private async restore(): Promise<void> {

@@ -1,11 +1,10 @@
-import { createHash } from 'node:crypto';
 import { type Deadline, Flag, scopeNode, type TaskContext, type TaskNode } from '../../../core/index.js';
 import { decodeLeniently } from '../../encoding/values.js';
 import { isActor, titleOf } from '../store/actor-store.js';
 import { type ClaimedRun, keyOf, type Message, type RunSummary, type SyncResult } from '../store/store.js';
 import { type CachedRun, RunCache } from './cache.js';
 import { Claim, type Host, LOST } from './claim.js';
-import { catalog, type Definition, limitsOf } from './definition.js';
+import { buildOf, catalog, type Definition, limitsOf } from './definition.js';
 import { Inbox } from './inbox.js';
 import { Quarantine } from './quarantine.js';
 
@@ -45,10 +44,7 @@ export class Claimer {
   ) {
     this.owner = host.token();
     this.listed = new Map(host.concurrency > 0 ? workflows.map((definition) => [definition.key, definition]) : []);
-    this.build = createHash('sha256')
-      .update(this.definitions.map(({ source }) => source).join())
-      .digest('base64')
-      .slice(0, 12);
+    this.build = buildOf(this.definitions);
     const actors = [...this.listed.values()].flatMap(({ name, actor }) =>
       actor ? [[name, actor.version] as const] : [],
     );
@@ -255,6 +251,7 @@ export class Claimer {
       if (cancel) await claim.finish({ state: 'cancelled', error: decodeLeniently(cancel.payload) }, []);
       else if (run.needsPlace) await definition.limiter?.apply(claim);
       else if (await this.quarantine.admit(claim)) {
+        if (run.waited !== null) this.host.runtime.telemetry?.runStarted(run.workflow, run.waited);
         const driver = cached?.driver ?? definition.createDriver(claim, this.learn);
         await (cached ? driver.resume?.(claim) : driver.drive());
         if (claim.isWaiting && driver.isResumable) this.cache.keep({ run, driver, inbox });

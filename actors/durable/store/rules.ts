@@ -25,6 +25,7 @@ import {
   type Message,
   type NewRun,
   type Operations,
+  type Origin,
   type Post,
   type Question,
   type Release,
@@ -256,7 +257,9 @@ export class Rules implements Operations {
     const own = queues.length > 0 ? tables.heldBy(owner) : [];
     const held = own.map(({ id, epoch, mail }): SyncResult['held'][number] => [id, epoch, mail]);
     const due = limit > 0 ? queues.flatMap((queue) => tables.due(queue, owner, now, limit)) : [];
-    if (limit > 0 && tables.hasRanked()) due.push(...queues.flatMap((queue) => tables.ranked(queue, limit)));
+    // A client asks for no queue, and may be reading a file of format 1.
+    if (limit > 0 && queues.length > 0 && tables.hasRanked())
+      due.push(...queues.flatMap((queue) => tables.ranked(queue, limit)));
     const claims: ClaimedRun[] = [];
     let size = 0;
     for (const row of due.sort(byTurn)) {
@@ -295,6 +298,12 @@ export class Rules implements Operations {
       const row = this.tables.find(id);
       return row ? { ...summaryOf(row), ...this.tables.payloads(row), problem: row.problem } : [];
     });
+  }
+
+  origin(id: string): Origin | null {
+    const row = this.tables.find(id);
+    if (!row || row.endedAt !== null) return null;
+    return { seed: row.seed, format: row.format, startedAt: row.startedAt, freshFor: row.isPassed ? null : row.build };
   }
 
   settled(ids: readonly string[]): string[] {

@@ -423,6 +423,9 @@ BEGIN
         summary_of(r) || to_jsonb(p) - 'run' || jsonb_build_object('problem', r.problem) ORDER BY ordinality), '[]')
       FROM jsonb_array_elements_text(a) WITH ORDINALITY
       JOIN runs r ON r.id = value JOIN payloads p ON p.run = r.number);
+  WHEN 'origin' THEN
+    RETURN (SELECT jsonb_build_object('seed', seed, 'format', format, 'startedAt', started_at,
+      'freshFor', CASE WHEN NOT is_passed THEN build END) FROM runs WHERE id = word AND ended_at IS NULL);
   WHEN 'settled' THEN
     RETURN (SELECT coalesce(jsonb_agg(value), '[]') FROM jsonb_array_elements_text(a)
       WHERE (SELECT ended_at IS NULL AND problem IS NULL FROM runs WHERE id = value) IS NOT TRUE);
@@ -452,7 +455,12 @@ BEGIN
   -- Each statement must see what was committed before its locks were granted.
   IF current_setting('transaction_isolation') <> 'read committed' THEN RAISE SQLSTATE '${WRONG_ISOLATION}'; END IF;
   IF current_setting('synchronous_commit') = 'off' THEN PERFORM set_config('synchronous_commit', 'on', true); END IF;
-  IF prelude & ${Prelude.LocksGates} > 0 THEN PERFORM lock_gates(); END IF;
+  -- Before any run, or it could deadlock with a batch that moves a line. Gates outlive a limit that is removed.
+  IF prelude & ${Prelude.LocksGates} > 0 AND (EXISTS (SELECT FROM limits) OR EXISTS (SELECT FROM runs WHERE gate IS NOT NULL)) THEN
+    PERFORM lock_gates();
+    -- The store itself may end a run that has not started, and then tells its parent.
+    locks := locks || ARRAY(SELECT parent FROM runs WHERE id = ANY (locks) AND state = 'pending' AND parent IS NOT NULL);
+  END IF;
   IF prelude & ${Prelude.EmptiesOutbox} > 0 AND EXISTS (SELECT FROM outbox) THEN
     -- So that only one batch does this at a time.
     PERFORM lock_gates();
