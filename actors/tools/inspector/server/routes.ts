@@ -30,12 +30,12 @@ function pairs(query: URLSearchParams, name: string): [number, number][] {
 const items = (query: URLSearchParams, name: string): string[] => (query.get(name) ?? '').split(',').filter(Boolean);
 
 /** The engine checks the values. */
-function filterOf(fields: Record<string, string | undefined>): RunFilter {
-  const tags = Object.entries(fields).filter(([field]) => field.startsWith(TAG_PREFIX));
+function filterOf(fields: URLSearchParams | Map<string, string>): RunFilter {
+  const tags = [...fields].filter(([field]) => field.startsWith(TAG_PREFIX));
   return {
-    workflow: fields.workflow || undefined,
-    state: (fields.state || undefined) as TaskState | undefined,
-    parent: fields.parent || undefined,
+    workflow: fields.get('workflow') || undefined,
+    state: (fields.get('state') || undefined) as TaskState | undefined,
+    parent: fields.get('parent') || undefined,
     tags: Object.fromEntries(tags.map(([field, value]) => [field.slice(TAG_PREFIX.length), value as string])),
   };
 }
@@ -85,7 +85,7 @@ export function createRoutes(
       '/api/runs': (query) => {
         const after = query.get('afterId');
         return runs().page({
-          ...filterOf(Object.fromEntries(query)),
+          ...filterOf(query),
           after: after ? { id: after, createdAt: Number(query.get('afterTime') ?? Number.NaN) } : undefined,
         });
       },
@@ -96,7 +96,8 @@ export function createRoutes(
     // The engine checks the ids and types that it is given.
     actions: {
       '/api/task/cancel': ({ id }) => tree.cancel(whole(id, 'id')),
-      '/api/runs/select': ({ action, filter }) => runs().select(actionOf(action), filterOf(Object(filter))),
+      '/api/runs/select': ({ action, filter }) =>
+        runs().select(actionOf(action), filterOf(new Map(Object.entries(Object(filter))))),
       '/api/runs/change': ({ action, ids, state }) => {
         if (!Array.isArray(ids)) throw new Refusal(400, '"ids" must be an array.');
         return runs().change(actionOf(action), ids, state as TaskState | undefined);
