@@ -1,9 +1,9 @@
 import { check, MailboxFullError, warnOnce } from '../../core/index.js';
-import { decode, decodeLeniently } from '../encoding/values.js';
+import { decode, decodeLeniently, digestOf } from '../encoding/values.js';
 import { Behaviour } from './actor/behaviour.js';
 import { OPEN } from './actor/handler.js';
 import { expiryOf, readSnapshot, type Snapshot, stateOf } from './actor/snapshot.js';
-import { Address, type AnyMethods, callerOf, DAY, digestOf, type Envelope, type Tells } from './engine/address.js';
+import { Address, type AnyMethods, callerOf, DAY, type Envelope, type Tells } from './engine/address.js';
 import { checkName } from './engine/definition.js';
 import type { EngineCore } from './engine/engine-core.js';
 import { RunConflictError } from './engine/errors.js';
@@ -177,7 +177,7 @@ export class ActorHandle<State, Methods> implements DurableRef<State, Methods> {
     const keep = isKeyed ? DAY : BRIEFLY;
     const post = address.post(kind, { method, key, keep: kind === 'ask' ? keep : undefined }, payload);
     const receipt = isKeyed
-      ? { key: `key ${key}`, digest: digestOf(kind, method, payload), keep }
+      ? { key: `key ${key}`, digest: digestOf(kind, method, args), keep }
       : kind === 'ask'
         ? { key, keep }
         : undefined;

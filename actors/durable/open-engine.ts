@@ -8,7 +8,7 @@ import {
   type TaskNode,
   warnOnce,
 } from '../../core/index.js';
-import { encode } from '../encoding/values.js';
+import { digestOf, encode } from '../encoding/values.js';
 import {
   type DeadLetterOptions,
   type DurableDeadLetter,
@@ -19,7 +19,7 @@ import {
   settleDeadLetter,
 } from './actor-lists.js';
 import { ActorHandle, type DurableRef } from './actor-ref.js';
-import { type AnyMethods, type DurableActor, digestOf } from './engine/address.js';
+import type { AnyMethods, DurableActor } from './engine/address.js';
 import { checkId, checkRunName, checkType, Definition, type Workflow, type WorkflowName } from './engine/definition.js';
 import { EngineCore } from './engine/engine-core.js';
 import { RunConflictError, UnknownWorkflowError } from './engine/errors.js';
@@ -101,13 +101,8 @@ const checkVersion = check.count(1);
 /** Pruning goes in transactions of this many runs, so that the commits of others get in between. */
 const PRUNE_BATCH = 500;
 
-function deliveryOf(post: Post, key: string): Delivery {
-  const { kind, type, payload } = post;
-  return {
-    ...post,
-    key,
-    digest: digestOf(kind, type, payload),
-  };
+function deliveryOf(post: Post, payload: unknown, key: string): Delivery {
+  return { ...post, key, digest: digestOf(post.kind, post.type, payload) };
 }
 
 function mustHaveTaken({ status, state }: Omit<Delivered, 'message'>, id: string, key: string | undefined): void {
@@ -152,7 +147,7 @@ class EngineHandle implements Engine {
     const post = this.postOf(id, 'message', type, payload);
     check.options(options, SEND_CHECKS);
     const { idempotencyKey, transaction } = options ?? {};
-    const keyed = idempotencyKey === undefined ? undefined : deliveryOf(post, `key ${idempotencyKey}`);
+    const keyed = idempotencyKey === undefined ? undefined : deliveryOf(post, payload, `key ${idempotencyKey}`);
     if (transaction)
       mustHaveTaken(await this.transactions().deliver(transaction as SqlClient, keyed ?? post), id, idempotencyKey);
     else if (keyed) mustHaveTaken(await core.call('deliver', keyed), id, idempotencyKey);
@@ -169,8 +164,9 @@ class EngineHandle implements Engine {
     core.mustBeOpen();
     const { idempotencyKey, timeout = Infinity } = options ?? {};
     const key = idempotencyKey === undefined ? `ask ${core.token()}` : `key ${idempotencyKey}`;
+    const delivery = deliveryOf(post, payload, key);
     const deliver = async (): Promise<{ message: number | null; isRepeat: boolean }> => {
-      const delivered = await core.call('deliver', deliveryOf(post, key));
+      const delivered = await core.call('deliver', delivery);
       mustHaveTaken(delivered, id, idempotencyKey);
       return { message: delivered.message, isRepeat: delivered.status === 'repeated' };
     };

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { codec, type ErrorRecord, messageOf, warnOnce } from '../../core/index.js';
 import { lostClassWarning } from './error-record.js';
 import { NotStorableError, StoreError } from './errors.js';
@@ -35,6 +36,10 @@ export function encode(value: unknown, most: number, what: string): string {
   for (const warning of writer.warnings) warnOnce(warning);
   return text;
 }
+
+/** Tells storable values apart, whatever the order of their objects' fields. */
+export const digestOf = (...values: unknown[]): string =>
+  createHash('sha256').update(new Writer(false, true).write(values)).digest('base64');
 
 function excerptOf(error: Error): Error {
   const { lineage, name, message, stack } = codec.outlineError(error);

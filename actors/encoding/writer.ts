@@ -78,7 +78,10 @@ export class Writer implements Visitor<unknown, number> {
   /** The first unfinished node that the node in hand leads to. */
   private earliest = NOWHERE;
 
-  constructor(private readonly isRecord = false) {}
+  constructor(
+    private readonly isRecord = false,
+    private readonly sortsKeys = false,
+  ) {}
 
   write(value: unknown): string {
     const place = descend(value, this);
@@ -113,6 +116,7 @@ export class Writer implements Visitor<unknown, number> {
     if (kind === 'Object') {
       if (typeof value.then === 'function') throw new Refusal('it is a thenable');
       const keys = Object.keys(value);
+      if (this.sortsKeys) keys.sort();
       if (hasOnly(value, keys)) {
         node = prototype ? '{' : '["null"';
         for (let n = 0; n < keys.length; n++) {

@@ -118,6 +118,14 @@ describe('an ask', () => {
       expect([(await failure(ask(HOUR))).code, await ask()]).toEqual(['ERR_TIMEOUT', 8]);
     }));
 
+  test('is a repeat even if the fields of its payload come in another order', () =>
+    simulate(async (scope) => {
+      const { engine } = await begin(scope, (_, wf) => wf.answer('a', JSON.stringify).then(() => wf.sleep(DAY)));
+      const key = { idempotencyKey: 'k' };
+      const first = await engine.ask('run', 'a', { x: 1, y: [{ p: 2, q: 3 }] }, key);
+      expect(await engine.ask('run', 'a', { y: [{ q: 3, p: 2 }], x: 1 }, key)).toBe(first);
+    }));
+
   test('is refused if its key was used for another payload, another type or a send', () =>
     simulate(async (scope) => {
       const { engine } = await begin(scope, (_, wf) => wf.answer('a', String).then(() => wf.sleep(DAY)));

@@ -1,6 +1,5 @@
 // How a durable actor is named and written to. The engine's handle, workflows and other actors all do that.
 
-import { createHash } from 'node:crypto';
 import { check, mustBe } from '../../../core/index.js';
 import { encode } from '../../encoding/values.js';
 import { type ActorPost, actorIdOf, workflowOf } from '../store/actor-store.js';
@@ -86,9 +85,6 @@ export class Address {
     return { to: this.id, workflow: workflowOf(name), kind, type: JSON.stringify({ ...envelope, version }), payload };
   }
 }
-
-export const digestOf = (...parts: unknown[]): string =>
-  createHash('sha256').update(JSON.stringify(parts)).digest('base64');
 
 /** An object on which any name is a method that `call` takes. It is no thenable, so that it can be returned or awaited. */
 export function callerOf<T>(call: (method: string, args: unknown[]) => unknown): T {
