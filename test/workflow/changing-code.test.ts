@@ -247,6 +247,7 @@ describe.for([
         ? readFileSync(store, 'base64')
         : query(store, 'SELECT * FROM callboard.runs, callboard.callboard_format');
     const was = await contents();
+    calls.length = 0;
     const kept = { 'kept-unmended': 'ERR_NONDETERMINISM' };
     expect(codesOf(await checkRuns(open(), { store, workflows: WORKFLOWS }))).toEqual(kept);
     const workflows = [...WORKFLOWS.filter(({ name }) => name !== 'clock'), defineWorkflow('clock', () => {})];
