@@ -16,7 +16,7 @@ const EXPORTS = {
     taskMachine toBeginEnd toCallback whenAll whenAny`,
   'callboard/testing': 'ExplorationError StepLimitError checkLinearizable explore schedules simulate withLatency',
   'callboard/workflow': `NotStorableError RunConflictError StoreError TakeoverLimitError UnknownRunError
-    UnknownWorkflowError copyRuns defineWorkflow openEngine registerClass`,
+    UnknownWorkflowError checkRuns copyRuns defineWorkflow openEngine registerClass`,
   'callboard/cluster': 'ClusterError JobLostError NotStorableError connectCluster registerClass serveJobs',
   'callboard/plugin': 'default esbuild rolldown rollup vite webpack',
   'callboard/inspector': 'TelemetryError enableTelemetry openInspector',
