@@ -19,11 +19,7 @@ function law(title, situations, check) {
       if (performed.size < 1_000) performed.set(key, seen);
       check(seen, (situation) => met.add(situation), trial);
     });
-    await fc.assert(property, {
-      endOnFailure: true,
-      seed: 1,
-      numRuns: runs(name === 'PostgreSQL' ? 15 : 60),
-    });
+    await fc.assert(property, { seed: 1, numRuns: runs(name === 'PostgreSQL' ? 15 : 60) });
     expect(situations.filter((situation) => !met.has(situation))).toEqual([]);
   });
 }
