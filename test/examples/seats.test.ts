@@ -95,16 +95,17 @@ test('through crashes, an order has all of its seats and one payment, or none of
   explore(
     async (scope) => {
       const { engine, order, charged, refunded } = await openOffice(scope);
-      const wanted = { ada: ['7A', '7B'], bob: ['7B', '7C'], absent: ['8A'] };
+      const wanted = { ada: ['7A', '7C'], bob: ['7B', '7C'], absent: ['8A'] };
       const sales = await Promise.all(
         Object.entries(wanted).map(async ([id, seats]) => {
           const run = await order(id, seats);
           if (id !== 'absent')
             await engine.send(id, 'card', 'visa').catch((error) => expect(error.code).toBe('ERR_CLOSED'));
-          return run.result().then(
-            () => seats,
-            () => [],
-          );
+          await run.result().catch(() => {});
+          const states = await Promise.all(seats.map((key) => engine.actor(seat, key).read()));
+          const owned = seats.filter((_, index) => states[index].order === id);
+          expect(owned).toEqual((await run.status()) === 'completed' ? seats : []);
+          return owned;
         }),
       );
       expect(sales.flat()).toHaveLength(2);
