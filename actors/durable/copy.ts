@@ -2,6 +2,7 @@ import { check, type Scope, scopeNode, type Task } from '../../core/index.js';
 import { StoreError } from '../encoding/errors.js';
 import { isPostgresUrl } from '../encoding/server-url.js';
 import { RunConflictError } from './engine/errors.js';
+import { isActor, titleOf } from './store/actor-store.js';
 import { isServer, readLocation } from './store/location.js';
 import type { Dump } from './store/store.js';
 import { ThreadStore } from './store/thread-store.js';
@@ -27,8 +28,9 @@ async function copyAll(source: ThreadStore, target: ThreadStore, checkCancel: ()
       );
     const verdicts = await Promise.all(page.runs.map((run) => target.call('load', run)));
     for (const [index, verdict] of verdicts.entries()) {
+      const id = page.runs[index]?.run.id as string;
       if (++counts[verdict] <= MOST_IDS_NAMED && verdict === 'conflict')
-        conflicts.push(`"${page.runs[index]?.run.id}"`);
+        conflicts.push(isActor(id) ? titleOf(id) : `"${id}"`);
     }
     await Promise.all(page.cursors.map((cursor) => target.call('loadCursor', cursor)));
     await Promise.all(page.delayed.map((delayed) => target.call('loadDelayed', delayed)));

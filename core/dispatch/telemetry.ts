@@ -8,6 +8,8 @@ export interface Origin {
   readonly tracestate?: string | undefined;
   /** Set if the work is an attempt of a workflow's step. */
   readonly step?: { readonly workflow: string; readonly run: string; readonly attempt: number };
+  /** Set if the work is the handler of a durable actor's message. */
+  readonly receiver?: { readonly actor: string; readonly key: string };
 }
 
 /** Hears of the work of one dispatcher. A subject is a task or a message; one that it was not told of is ignored. */

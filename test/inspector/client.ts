@@ -1,6 +1,7 @@
+import { EventEmitter, once } from 'node:events';
 import { request } from 'node:http';
 import { openInspector } from 'callboard/inspector';
-import { defineWorkflow, openEngine } from 'callboard/workflow';
+import { defineDurableActor, defineWorkflow, openEngine } from 'callboard/workflow';
 import { createMachine } from 'xstate';
 import { open } from '../support/dispatcher.ts';
 
@@ -49,6 +50,27 @@ export async function inspectRuns() {
   const dispatcher = open();
   const engine = await openEngine(dispatcher, { store: ':memory:', workflows: [payment, review, sync] });
   return { ...(await inspect(dispatcher, { engine })), engine, bank };
+}
+
+/** The same, on an engine with accounts. Their method `queue` waits at the `door`. */
+export async function inspectActors() {
+  const door = Object.assign(new EventEmitter(), { isOpen: false });
+  const account = defineDurableActor('account', { balance: 0 }, (state, ctx) => ({
+    deposit: (amount) => (state.balance += amount),
+    withdraw(amount) {
+      if (amount > state.balance) throw new Error('<b>Not</b> enough.');
+      state.balance -= amount;
+    },
+    remind: () => ctx.setTimer('interest', 3_600_000).deposit(1),
+    async queue() {
+      door.emit('reached');
+      if (!door.isOpen) await once(door, 'opened');
+      return ++state.balance;
+    },
+  }));
+  const dispatcher = open();
+  const engine = await openEngine(dispatcher, { store: ':memory:', actors: [account] });
+  return { ...(await inspect(dispatcher, { engine })), engine, door };
 }
 
 /** A task that runs until it is cancelled. */

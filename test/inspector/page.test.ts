@@ -6,7 +6,7 @@ import { echo, spin } from '../support/jobs.js';
 import { usePipe } from '../support/named-pipe.ts';
 import { ODD_TAGS, ODD_TEXTS } from '../support/odd-text.js';
 import { useProgram } from '../support/optional.ts';
-import { idle, inspect, inspectRuns } from './client.ts';
+import { idle, inspect, inspectActors, inspectRuns } from './client.ts';
 
 const FLAGS = ['gpu', 'quic', 'background-networking', 'component-update', 'sync'].map((name) => `--disable-${name}`);
 
@@ -224,18 +224,44 @@ describe('in Chromium', () => {
     await page.getByRole('status').waitFor({ state: 'detached' });
   });
 
+  test('a durable actor is shown, told and asked, and its dead letter is sent again', async () => {
+    const { inspector, engine } = await inspectActors();
+    await engine.actor('account', 'a').ask.remind();
+    const page = await visit(inspector.url);
+    await page.link('Actors').click();
+    await page.link('a').click();
+    await page.shows('interest: deposit');
+    const send = async (how, method, args) => {
+      await page.getByLabel('Method').fill(method);
+      await page.getByLabel('Arguments').fill(args);
+      await page.button(how).click();
+    };
+    await send('Tell', 'withdraw', '[3]');
+    await page.getByText('account.withdraw').click();
+    await send('Ask', 'deposit', '[10]');
+    await page.locator('form').getByText('10', { exact: true }).waitFor();
+    await send('Ask', 'withdraw', '[11]');
+    await page.locator('form').getByText('<b>Not</b> enough.').waitFor();
+    await page.button('Resend').click();
+    await page.button('Yes, resend').click();
+    await page.shows('{ balance: 7 }');
+    await page.shows('No dead letters');
+  });
+
   test('every view fits the width of a phone', async () => {
     const { dispatcher, inspector, engine } = await inspectRuns();
     const name = 'long'.repeat(40);
     await next(dispatcher.dispatch(spin, 0, { name }), 'progress');
     await engine.start('review', undefined, { id: name });
     await engine.start('sync', name);
+    await engine.actor(name.slice(0, 128), name).tell.greet();
     const page = await visit(inspector.url, { viewport: { width: 360, height: 700 } });
     for (const [view, part] of Object.entries({
       Tasks: '[data-kind="job"]',
       Activity: '.rail span',
       Runs: '.filters',
       Limits: '.limit td >> nth=0',
+      Actors: '.stack td',
     })) {
       await page.link(view).click();
       await page.locator(part).waitFor();

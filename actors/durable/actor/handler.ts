@@ -54,9 +54,13 @@ export class Handler {
     const { timers } = effects;
     try {
       if (claim.takeoverError) throw this.poison(envelope);
-      const task = claim.ctx.run((scope) => this.run(envelope, delivery, effects, scope), {
-        name: `${this.behaviour.name}.${envelope.method}`,
-      }) as TaskNode;
+      const start = (): TaskNode =>
+        claim.ctx.run((scope) => this.run(envelope, delivery, effects, scope), {
+          name: `${this.behaviour.name}.${envelope.method}`,
+        }) as TaskNode;
+      // Or its span would join the trace of whichever caller woke the actor.
+      const origin = { traceparent: null, receiver: { actor: this.behaviour.name, key: this.self.key } };
+      const task = claim.host.runtime.telemetry?.from(origin, start) ?? start();
       task.mark(Flag.Observed);
       claim.track(task);
       await task.wait();

@@ -22,6 +22,7 @@ const BY_CODE = new Map<unknown, number>([
   ['ERR_CLUSTER', Exit.store],
   ['ERR_RUN_CONFLICT', Exit.conflict],
   ['ERR_CLOSED', Exit.conflict],
+  ['ERR_MAILBOX_FULL', Exit.conflict],
 ]);
 
 export function exitCodeOf(error: unknown): number {

@@ -7,7 +7,7 @@ export const inspect: Command = {
   name: 'inspect',
   operands: [],
   summary: "Serve the inspector's page for the store",
-  notes: ['The address that it prints holds a token. Whoever has that can see and change every run.'],
+  notes: ['The address that it prints holds a token. Whoever has that can see and change every run and actor.'],
   options: {
     port: ['n', 'Default: a free one'],
     host: ['address', 'What to listen on. Default: loopback'],

@@ -2,6 +2,7 @@
 // The entry of the `callboard` command.
 
 import { createDispatcher, messageOf } from '../../../core/index.js';
+import { ACTOR_COMMANDS } from './actors.js';
 import { check } from './check.js';
 import { Call, Options } from './command.js';
 import { Exit, exitCodeOf, Failure } from './failure.js';
@@ -12,7 +13,7 @@ import { RUN_COMMANDS } from './runs.js';
 import { Terminal } from './terminal.js';
 import { worker } from './worker.js';
 
-const COMMANDS = [...RUN_COMMANDS, check, inspect, worker];
+const COMMANDS = [...RUN_COMMANDS, check, ...ACTOR_COMMANDS, inspect, worker];
 
 let hasStuckThread = false;
 

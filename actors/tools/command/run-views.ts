@@ -6,12 +6,12 @@ import { table } from './table.js';
 
 const LONGEST_CELL = 60;
 export const IN_FULL = { depth: 20, maxStringLength: null, maxArrayLength: null };
-const TIMES = ['createdAt', 'endedAt', 'wakeAt', 'startedAt'];
+const TIMES = ['createdAt', 'endedAt', 'wakeAt', 'startedAt', 'at'];
 
 export const runsOf = (count: number): string => `${count} ${count === 1 ? 'run' : 'runs'}`;
 
-/** A run or an entry of its history, with dates for its times. */
-export function dated(record: RunListing | HistoryEntry): object {
+/** A run, an entry of its history or a message, with dates for its times. */
+export function dated(record: object): object {
   const date = (key: string, value: unknown): unknown =>
     TIMES.includes(key) && typeof value === 'number' ? new Date(value) : value;
   return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, date(key, value)]));
@@ -33,12 +33,12 @@ export function wordOf(text: string): string {
   return /^[\p{L}\p{N}_.:/@-]+$/u.test(text) ? text : JSON.stringify(text);
 }
 
-function cellOf(value: unknown): string {
+export function cellOf(value: unknown): string {
   const text = value === undefined ? '' : summaryOf(value);
   return text.length > LONGEST_CELL ? `${text.slice(0, LONGEST_CELL - 1).toWellFormed()}…` : text;
 }
 
-function timeOf(time: number | undefined): string {
+export function timeOf(time: number | undefined): string {
   if (time === undefined) return '';
   // A sleep can end later than any date.
   return new Date(time).toJSON()?.replace(/\.\d+Z/, 'Z') ?? 'never';
@@ -53,6 +53,13 @@ export function spanOf(ms: number): string {
   ] as const;
   const unit = units.find(([, size]) => ms >= size);
   return unit ? `${(ms / unit[1]).toFixed(1)}${unit[0]}` : `${Math.round(ms)}ms`;
+}
+
+/** Each field's lines beside its label. One with no text is left out. */
+export function labelled(fields: Record<string, string[]>): string[] {
+  return Object.entries(fields).flatMap(([label, lines]) =>
+    lines[0] ? lines.map((line, index) => (index === 0 ? label : '').padEnd(10) + line) : [],
+  );
 }
 
 export function listView(runs: readonly RunListing[]): string[] {
@@ -83,9 +90,7 @@ export function runView(run: RunInfo, history: readonly HistoryEntry[]): string[
     Result: optional(run.result),
     Error: optional(run.error),
   };
-  const head = Object.entries(fields).flatMap(([label, lines]) =>
-    lines[0] ? lines.map((line, index) => (index === 0 ? label : '').padEnd(10) + line) : [],
-  );
+  const head = labelled(fields);
   if (history.length === 0) return head;
   const entries = history.map(({ startedAt, endedAt, kind, name, state, value }) => [
     timeOf(startedAt),

@@ -2,20 +2,25 @@ import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { importExports, isJob, type JobDefinition, messageOf } from '../../../core/index.js';
+import { Behaviour } from '../../durable/actor/behaviour.js';
 import { Definition } from '../../durable/engine/definition.js';
-import type { CronSchedule, Workflow } from '../../durable/index.js';
+import type { CronSchedule, DurableActor, Workflow } from '../../durable/index.js';
 import { Exit, Failure, misuse } from './failure.js';
 
 /** What a user's module offers. `workflows` includes those of its schedules. */
 export interface Offer {
   readonly workflows: Workflow[];
+  readonly actors: DurableActor[];
   readonly schedules: CronSchedule[];
   readonly jobs: JobDefinition[];
 }
 
 const isWorkflow = (value: unknown): value is Workflow => value instanceof Definition;
-const isForeignWorkflow = (value: unknown): boolean =>
-  !isWorkflow(value) && ['key', 'version', 'body', 'machine'].every((key) => key in Object(value));
+const isActor = (value: unknown): value is DurableActor => value instanceof Behaviour;
+const hasAll = (value: unknown, keys: string[]): boolean => keys.every((key) => key in Object(value));
+const isForeign = (value: unknown): boolean =>
+  (!isWorkflow(value) && hasAll(value, ['key', 'version', 'body', 'machine'])) ||
+  (!isActor(value) && hasAll(value, ['version', 'initial', 'factory', 'expireAfter']));
 
 /** Imports the module at a path, and gives its exports. */
 export async function loadModule(given: string): Promise<[string, unknown][]> {
@@ -43,9 +48,14 @@ export async function readModule(given: string): Promise<Offer> {
   if (!Array.isArray(schedules)) throw misuse(`The export "schedules" of ${path} must be an array.`);
   const scheduled = schedules.map((schedule) => Object(schedule).workflow);
   const values = [...new Set([...exported.flatMap(([, value]) => value), ...scheduled])];
-  if (values.some(isForeignWorkflow)) {
+  if (values.some(isForeign)) {
     const fixes = 'Run the one in its project (npx callboard), and make a TypeScript module an ES module (.mts).';
     throw new Failure(Exit.failed, `${path} has loaded another copy of callboard than this command's. ${fixes}`);
   }
-  return { workflows: values.filter(isWorkflow), schedules, jobs: values.filter(isJob) };
+  return {
+    workflows: values.filter(isWorkflow),
+    actors: values.filter(isActor),
+    schedules,
+    jobs: values.filter(isJob),
+  };
 }

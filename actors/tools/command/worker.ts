@@ -29,8 +29,8 @@ async function serve(call: Call): Promise<void> {
   const path = call.operands[0] as string;
   const [grace, lease] = [call.time('grace') ?? 5_000, call.time('lease')];
   const [concurrency, url] = [call.count('concurrency'), queuesOf(call)];
-  const { workflows, schedules, jobs: exported } = await readModule(path);
-  const store = workflows.length + schedules.length > 0 ? storeOf(call) : undefined;
+  const { workflows, actors, schedules, jobs: exported } = await readModule(path);
+  const store = workflows.length + actors.length + schedules.length > 0 ? storeOf(call) : undefined;
   // A stream cannot cross machines.
   const jobs = url === undefined ? [] : exported.filter(({ isGenerator }) => !isGenerator);
   if (store === undefined && exported.length > 0 && url === undefined)
@@ -38,7 +38,7 @@ async function serve(call: Call): Promise<void> {
   if (store === undefined && jobs.length === 0)
     throw new Failure(
       Exit.notFound,
-      `${path} exports nothing to serve. Export what defineWorkflow or defineJob returns.`,
+      `${path} exports nothing to serve. Export what defineWorkflow, defineDurableActor or defineJob returns.`,
     );
   if (call.has('jobs') && jobs.length === 0) call.terminal.tell(`${path} exports no job to serve at --jobs.`);
 
@@ -50,15 +50,25 @@ async function serve(call: Call): Promise<void> {
       parts.push({ task: server.task, drain: () => drainJobs(call, server, grace) });
     }
     if (store !== undefined) {
-      const engine = await openEngine(call.dispatcher, { store, workflows, schedules, lease, concurrency, grace });
+      const engine = await openEngine(call.dispatcher, {
+        store,
+        workflows,
+        actors,
+        schedules,
+        lease,
+        concurrency,
+        grace,
+      });
       parts.push({ task: engine.task, drain: () => engine.close() });
     }
     const served = {
       workflows: workflows.map(({ name, version }) => ({ name, version })),
+      actors: actors.map(({ name, version }) => ({ name, version })),
       schedules: schedules.map(({ name }) => name),
       jobs: jobs.map(({ name }) => name),
     };
-    const names = { ...served, workflows: workflows.map(({ name, version }) => `${name} (version ${version})`) };
+    const label = ({ name, version }: { name: string; version: number }): string => `${name} (version ${version})`;
+    const names = { ...served, workflows: workflows.map(label), actors: actors.map(label) };
     call.answer(served, () =>
       Object.entries(names).flatMap(([kind, all]) => (all.length > 0 ? `Serving ${kind}: ${all.join(', ')}` : [])),
     );
@@ -85,15 +95,15 @@ async function run(call: Call): Promise<void> {
 export const worker: Command = {
   name: 'worker',
   operands: ['<module>'],
-  summary: "Serve a module's workflows, schedules and jobs",
+  summary: "Serve a module's workflows, durable actors, schedules and jobs",
   notes: [
-    'It serves the workflows and jobs that the module exports, and its export "schedules". It makes',
-    'the store if there is none. On SIGTERM or SIGINT it takes no more work, and drains.',
+    'It serves the workflows, actors and jobs that the module exports, and its export "schedules".',
+    'It makes the store if there is none. On SIGTERM or SIGINT it takes no more work, and drains.',
   ],
   options: {
     jobs: ['url', 'Take jobs from this PostgreSQL or Redis. Default: CALLBOARD_JOBS, or a PostgreSQL store'],
     'no-jobs': ['', 'Take no jobs from other machines'],
-    concurrency: ['n', 'The most runs in progress. Default: 1000'],
+    concurrency: ['n', 'The most runs and actors in progress. Default: 1000'],
     grace: ['time', 'How long a drain lets steps and jobs go on. Default: 5s'],
     lease: ['time', "How long a dead worker's work waits for another. Default: 15s"],
     ...THREAD_OPTIONS,

@@ -47,10 +47,14 @@ export class Spans implements Telemetry {
 
   submitted(task: TaskNode & { readonly attempt: number }): void {
     if (task.flags & Flag.Daemon) return;
-    const step = this.origin?.step;
-    const attributes = step ? { 'callboard.workflow': step.workflow, 'callboard.run.id': step.run } : {};
+    const { step, receiver } = this.origin ?? {};
+    const attributes = {
+      ...(step && { 'callboard.workflow': step.workflow, 'callboard.run.id': step.run }),
+      ...(receiver && { 'callboard.actor': receiver.actor, 'callboard.actor.key': receiver.key }),
+    };
+    const kind = step ? 'step' : receiver ? 'message' : 'task';
     const name = step ? `${step.workflow}.${task.name}` : task.name;
-    const activity = this.open(step ? 'step' : 'task', name, this.parentFor(task.owner.task), attributes);
+    const activity = this.open(kind, name, this.parentFor(task.owner.task), attributes);
     this.activities.set(task, activity);
     task.on('state', (state) => {
       if (state === 'running') activity.startedAt = this.runtime.clock.now();

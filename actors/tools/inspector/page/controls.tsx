@@ -56,6 +56,31 @@ export function Pager({ slice, onMove }: { slice: Slice; onMove: (offset: number
   );
 }
 
+/** Moves through a list of unknown length. `trail` has the last item of each page before this one. */
+export function TrailPager<T>(props: {
+  trail: readonly T[];
+  last: T | undefined;
+  onMove: (trail: T[]) => void;
+}): VNode | null {
+  const { trail, last, onMove } = props;
+  if (trail.length === 0 && last === undefined) return null;
+  return (
+    <footer class="pager">
+      <button type="button" disabled={trail.length === 0} onClick={() => onMove(trail.slice(0, -1))}>
+        Previous
+      </button>
+      <span>Page {trail.length + 1}</span>
+      <button
+        type="button"
+        disabled={last === undefined}
+        onClick={() => last === trail.at(-1) || onMove([...trail, last as T])}
+      >
+        Next
+      </button>
+    </footer>
+  );
+}
+
 /** A button that asks once more before it acts, and then says what went wrong, if anything did. */
 export function Action(props: {
   label: string;

@@ -2,6 +2,7 @@ import { render, type VNode } from 'preact';
 import { useRef } from 'preact/hooks';
 import type { Overview } from '../server/protocol.js';
 import { ActivityView } from './activity.js';
+import { ActorsView } from './actors.js';
 import { addressOf, usePoll } from './api.js';
 import { Empty, Loaded } from './controls.js';
 import { count } from './format.js';
@@ -10,7 +11,7 @@ import { linkTo, usePlace } from './place.js';
 import { RunsView } from './runs.js';
 import { TasksView } from './tasks.js';
 
-const VIEWS = { tasks: 'Tasks', activity: 'Activity', runs: 'Runs', limits: 'Limits' };
+const VIEWS = { tasks: 'Tasks', activity: 'Activity', runs: 'Runs', limits: 'Limits', actors: 'Actors' };
 
 function Stats({ stats }: Pick<Overview, 'stats'>): VNode {
   const figures = {
@@ -51,7 +52,7 @@ function App(): VNode {
   const home = useRef<string | undefined>(undefined);
   if (data) home.current ??= data.hasEngine && !data.hasTasks ? 'runs' : 'tasks';
   const view = place.view && Object.hasOwn(VIEWS, place.view) ? place.view : home.current;
-  const needsEngine = view === 'runs' || view === 'limits';
+  const needsEngine = view === 'runs' || view === 'limits' || view === 'actors';
   return (
     <>
       <header class="bar">
@@ -87,10 +88,12 @@ function App(): VNode {
               {view === 'activity' && <ActivityView />}
               {view === 'runs' && hasEngine && <RunsView place={place} />}
               {view === 'limits' && hasEngine && <LimitsView />}
+              {view === 'actors' && hasEngine && <ActorsView place={place} />}
               {needsEngine && !hasEngine && (
                 <div class="card">
                   <Empty title="No workflow engine">
-                    To see runs here, pass one: <code>{'openInspector(dispatcher, { engine })'}</code>
+                    To see runs and durable actors here, pass one:{' '}
+                    <code>{'openInspector(dispatcher, { engine })'}</code>
                   </Empty>
                 </div>
               )}

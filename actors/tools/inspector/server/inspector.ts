@@ -19,7 +19,7 @@ import { loadPage, Site } from './site.js';
 
 /** The options of `openInspector`. */
 export interface InspectorOptions {
-  /** The engine whose runs it shows. Default: none. */
+  /** The engine whose runs and durable actors it shows. Default: none. */
   engine?: Engine | undefined;
   /** Default: 0, which takes a free port. */
   port?: number | undefined;
@@ -77,7 +77,7 @@ async function serve(
   }
 }
 
-/** Serves a live page of the dispatcher's tasks and threads, and of an engine's runs. */
+/** Serves a live page of the dispatcher's tasks and threads, and of an engine's runs and actors. */
 export function openInspector(dispatcher: Dispatcher, options?: InspectorOptions): Promise<Inspector> {
   checkDispatcher(dispatcher, 'dispatcher');
   check.options(options, CHECKS);

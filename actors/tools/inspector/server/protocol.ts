@@ -169,3 +169,50 @@ export interface Backlogs {
   readonly now: number;
   readonly backlogs: readonly Backlog[];
 }
+
+export interface KeyPage {
+  /** The names of all the durable actors in the store. */
+  readonly actors: readonly string[];
+  /** The one that the keys are of. */
+  readonly actor: string | undefined;
+  readonly keys: readonly string[];
+  readonly hasMore: boolean;
+}
+
+/** A message that waits, or has failed. `at` is when it was sent, is due, or failed. */
+export interface CallRow {
+  readonly method: string;
+  readonly args: string;
+  readonly at: number;
+}
+
+export interface ActorDetail {
+  readonly now: number;
+  /** Both are undefined if it has no state. */
+  readonly state: string | undefined;
+  readonly version: number | undefined;
+  /** How many there are. The lists have the first of them. */
+  readonly timerCount: number;
+  readonly waiting: number;
+  readonly timers: readonly (CallRow & { readonly name: string })[];
+  readonly mail: readonly CallRow[];
+}
+
+/** What came of an ask: one of the two. */
+export interface Reply {
+  readonly answer?: string;
+  readonly error?: string;
+}
+
+export interface LetterRow extends CallRow {
+  readonly id: number;
+  readonly actor: string;
+  readonly key: string;
+  readonly error: string;
+}
+
+export interface LetterPage {
+  readonly now: number;
+  readonly letters: readonly LetterRow[];
+  readonly hasMore: boolean;
+}

@@ -2,6 +2,7 @@ import { type Dispatcher, scopeNode, type TaskNode, type TaskState } from '../..
 import type { Engine } from '../../../durable/open-engine.js';
 import type { RunFilter } from '../../bulk-change.js';
 import { type Action, STATES_FOR } from '../../run-actions.js';
+import { Actors } from './actors.js';
 import { Refusal } from './guard.js';
 import { type Overview, TAG_PREFIX } from './protocol.js';
 import type { Recorder } from './recorder.js';
@@ -53,10 +54,12 @@ export function createRoutes(
 ): Routes {
   const root = scopeNode(dispatcher);
   const tree = new Tree(root, own);
-  const runs = (): Runs => {
-    if (engine) return new Runs(engine);
+  const needEngine = (): Engine => {
+    if (engine) return engine;
     throw new Refusal(404, 'The inspector has no engine. Pass one to openInspector.');
   };
+  const runs = (): Runs => new Runs(needEngine());
+  const actors = (): Actors => new Actors(needEngine());
   return {
     reads: {
       '/api/overview': (): Overview => {
@@ -92,6 +95,9 @@ export function createRoutes(
       '/api/backlogs': () => runs().backlogs(),
       '/api/run': (query) =>
         runs().detail(query.get('id') ?? '', query.has('offset') ? whole(query.get('offset'), 'offset') : undefined),
+      '/api/actors': (query) => actors().page(query.get('actor') || undefined, query.get('after') || undefined),
+      '/api/actor': (query) => actors().detail(query.get('actor') ?? '', query.get('key') ?? ''),
+      '/api/letters': (query) => actors().letters(whole(query.get('after') ?? 0, 'after')),
     },
     // The engine checks the ids and types that it is given.
     actions: {
@@ -105,6 +111,10 @@ export function createRoutes(
       '/api/run/kill': ({ id }) => runs().kill(id as string),
       '/api/run/retry': ({ id }) => runs().retry(id as string),
       '/api/run/send': ({ id, type, payload }) => runs().send(id as string, type as string, payload),
+      '/api/actor/tell': (message) => actors().tell(message),
+      '/api/actor/ask': (message) => actors().ask(message),
+      '/api/letter/resend': ({ id }) => actors().resend(whole(id, 'id')),
+      '/api/letter/drop': ({ id }) => actors().drop(whole(id, 'id')),
     },
   };
 }

@@ -32,6 +32,7 @@ const STATUSES: Record<string, number> = {
   ERR_UNKNOWN_RUN: 404,
   ERR_RUN_CONFLICT: 409,
   ERR_CLOSED: 409,
+  ERR_MAILBOX_FULL: 409,
   ERR_NOT_STORABLE: 400,
 };
 
