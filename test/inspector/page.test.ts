@@ -267,5 +267,7 @@ describe('in Chromium', () => {
       await page.locator(part).waitFor();
       expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
     }
+    const { x, width } = await page.button('Open').boundingBox();
+    expect(x + width).toBeLessThan(360);
   });
 });

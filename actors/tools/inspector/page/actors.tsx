@@ -35,9 +35,11 @@ function Chooser({ actors, actor }: { actors: readonly string[]; actor: string }
 }
 
 function Keys({ place }: { place: Place }): VNode {
-  const [trail, setTrail] = useState<string[]>([]);
+  const [paged, setPaged] = useState<{ actor?: string | undefined; trail: string[] }>({ trail: [] });
+  const wanted = place.actor ?? paged.actor;
+  const trail = wanted === paged.actor ? paged.trail : [];
   return (
-    <Loaded from={usePoll<KeyPage>('actors', { actor: place.actor, after: trail.at(-1) }, 2_000)}>
+    <Loaded from={usePoll<KeyPage>('actors', { actor: wanted, after: trail.at(-1) }, 2_000)}>
       {({ actors, actor, keys, hasMore }) => (
         <>
           <header>
@@ -61,7 +63,11 @@ function Keys({ place }: { place: Place }): VNode {
           ) : (
             <Empty title="No keys">A key appears here while it has a state or mail.</Empty>
           )}
-          <TrailPager trail={trail} last={hasMore ? keys.at(-1) : undefined} onMove={setTrail} />
+          <TrailPager
+            trail={trail}
+            last={hasMore ? keys.at(-1) : undefined}
+            onMove={(moved) => setPaged({ actor, trail: moved })}
+          />
         </>
       )}
     </Loaded>
@@ -74,7 +80,7 @@ export function ActorsView({ place }: { place: Place }): VNode {
     <div class="split roomy">
       <section class="stack">
         <section class="card">
-          <Keys key={actor} place={place} />
+          <Keys place={place} />
         </section>
         <DeadLetters />
       </section>
