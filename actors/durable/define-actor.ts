@@ -9,11 +9,11 @@ import { Definition } from './engine/definition.js';
 import { workflowOf } from './store/actor-store.js';
 
 /** The options of `defineDurableActor`. */
-export interface DurableActorOptions<State> {
+export interface DurableActorOptions<State, Old = State> {
   /** Raise it when the shape of the state changes. No node opens a state that is newer than its code. Default: 1. */
   version?: number | undefined;
-  /** Gives today's state for one of version `from`. It runs once for each key, on first use. */
-  migrate?(old: unknown, from: number): State | PromiseLike<State>;
+  /** Gives today's state for one of version `from`. It runs once for each key, on first use. Give `old` its type. */
+  migrate?(old: Old, from: number): State | PromiseLike<State>;
   /** A key that has handled no message for this long, and has no timer, is deleted. Default: never. */
   expireAfter?: number | undefined;
   /** A caller gets `ERR_MAILBOX_FULL` if this many messages wait for one key. Default: 131,072. */
@@ -28,11 +28,11 @@ const CHECKS = {
 };
 
 /** Describes an actor for each key. `factory` makes the methods for a key's state, which they change in place. */
-export function defineDurableActor<State extends object, Methods extends object>(
+export function defineDurableActor<State extends object, Methods extends object, Old = State>(
   name: string,
   initial: State,
   factory: (state: State, ctx: DurableActorContext) => Methods,
-  options?: DurableActorOptions<NoInfer<State>>,
+  options?: DurableActorOptions<NoInfer<State>, Old>,
 ): DurableActor<State, Awaited<Methods>> {
   checkActorName(name, 'name');
   checkState(initial, 'initial');

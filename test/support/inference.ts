@@ -13,6 +13,7 @@ import {
   whenAny,
 } from 'callboard';
 import { simulate, withLatency } from 'callboard/testing';
+import { defineDurableActor, defineWorkflow, openEngine } from 'callboard/workflow';
 import { setup, toPromise, waitFor } from 'xstate';
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
@@ -109,3 +110,39 @@ await simulate((scope) => {
   typeOf(set.has('a')).is<Promise<boolean>>(true);
   typeOf(set.size).is<number>(true);
 });
+
+export const account = defineDurableActor(
+  'account',
+  { balance: 0 },
+  (state, ctx) => ({
+    deposit: (amount: number) => (state.balance += amount),
+    pay(to: string, amount: number) {
+      if (amount > state.balance) throw new Error('Not enough.');
+      state.balance -= amount;
+      ctx.actor(account, to).tell.deposit(amount);
+      // @ts-expect-error: an amount is a number
+      ctx.actor(account, to).tell.deposit('1');
+    },
+    forward: (to: string) => ctx.actor(account, to).tell.deposit(1),
+    async describe() {
+      ctx.setTimer('interest', 1_000).deposit(1);
+      return `${ctx.key}: ${state.balance}`;
+    },
+  }),
+  { version: 1, migrate: (old, _from) => old, expireAfter: Infinity },
+);
+const engine = await openEngine(dispatcher, { store: ':memory:', actors: [account] });
+const saver = engine.actor(account, 'a-1');
+typeOf(saver.tell.deposit(5)).is<Promise<void>>(true);
+typeOf(saver.ask.describe()).is<Promise<string>>(true);
+typeOf(saver.askWith({ idempotencyKey: 'order-17', timeout: 5_000 }).pay('a-2', 2)).is<Promise<void>>(true);
+typeOf(await saver.read()).is<{ balance: number }>(true);
+defineWorkflow('save', (_, wf) => typeOf(wf.actor(account, 'a-1').ask.deposit(5)).is<Task<number>>(true));
+typeOf(engine.actor('account', 'a-1').ask.deposit(5)).is<Promise<unknown>>(true);
+defineDurableActor('wallet', { cents: 0 }, () => ({}), {
+  migrate: (old: { euros: number }) => ({ cents: 100 * old.euros }),
+});
+// @ts-expect-error: a migration gives today's state
+defineDurableActor('wallet', { cents: 0 }, () => ({}), { migrate: (old: { euros: number }) => old });
+// @ts-expect-error: the actor has no such method
+saver.ask.withdraw(1);

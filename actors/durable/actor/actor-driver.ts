@@ -72,7 +72,10 @@ export class ActorDriver implements Driver {
       else {
         host.setIdle(claim, true);
         await claim.idle(Math.min(dueAt, this.activeAt + LINGER), true);
+        // It has had no slot while idle. If there is none now, it waits its turn in the store.
+        const { hasRoom } = host;
         host.setIdle(claim, false);
+        if (!hasRoom) return true;
       }
     }
   }

@@ -11,8 +11,8 @@ import { Effects } from './effects.js';
 import { Life } from './life.js';
 import { expiryOf, stateOf } from './snapshot.js';
 
-/** The method of an ask that only has the state opened, and so migrated. No method can have this name. */
-export const OPEN = '';
+/** The method of an ask that only has the state opened, and so migrated. No caller can name it: see `callerOf`. */
+export const OPEN = 'then';
 
 /** A message of the mailbox, or a timer that is due. */
 export interface Delivery extends Pick<Message, 'kind' | 'type' | 'payload' | 'at'> {
@@ -54,9 +54,13 @@ export class Handler {
     const { timers } = effects;
     try {
       if (claim.takeoverError) throw this.poison(envelope);
-      const task = claim.ctx.run((scope) => this.run(envelope, delivery, effects, scope), {
-        name: `${this.behaviour.name}.${envelope.method}`,
-      }) as TaskNode;
+      const body = (scope: TaskContext): Promise<unknown> =>
+        this.run(envelope, delivery, effects, scope).catch((error) => {
+          // The next owner runs it again, so what it throws here is nobody's concern.
+          if (claim.ctx.cancelRequested) scope.throwIfCancelled();
+          throw error;
+        });
+      const task = claim.ctx.run(body, { name: `${this.behaviour.name}.${envelope.method}` }) as TaskNode;
       task.mark(Flag.Observed);
       claim.track(task);
       await task.wait();
@@ -66,6 +70,8 @@ export class Handler {
       this.succeed(envelope, delivery, effects, task.result);
     } catch (error) {
       this.life = undefined;
+      // It may have called the engine itself, which takes no calls during its grace.
+      if (claim.host.isClosing && error instanceof ClosedError) return false;
       if (error === TOO_NEW) {
         committer.batch.actorVersion = envelope.version;
         committer.changed();
@@ -113,6 +119,11 @@ export class Handler {
     const { batch, snapshot: before } = committer;
     const { timers, isDeleted } = effects;
     const { name, version, expireAfter } = behaviour;
+    const [unfinished] = effects.unfinishedTimers;
+    if (unfinished !== undefined)
+      throw new TypeError(
+        `The timer "${unfinished}" of "${name}" was given no method. Write ctx.setTimer(name, ms).method(...args).`,
+      );
     const state = isDeleted ? behaviour.initial : this.encode((this.life as Life).state);
     if (delivery.kind === 'ask')
       this.reply(
@@ -121,6 +132,7 @@ export class Handler {
         false,
         encode(result, host.maxValueSize, `The result of "${name}.${envelope.method}"`),
       );
+    if (envelope.method === OPEN) return;
     if (isDeleted) this.life = undefined;
     const expiresAt = expireAfter < Infinity ? host.now() + expireAfter : null;
     const isSame =

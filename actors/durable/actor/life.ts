@@ -16,8 +16,6 @@ export interface Turn {
   readonly scope: TaskContext;
 }
 
-/** They are written with each commit, as the state is. */
-const MOST_TIMERS = 10_000;
 const checkDelay = check.number('a finite time in milliseconds, 0 or more', (ms) => ms >= 0 && ms < Infinity);
 
 /** An actor's state in memory, with the methods that the factory has made for it. A handler that fails spoils it. */
@@ -102,17 +100,15 @@ export class Life {
           payload: encode(payload, host.maxValueSize, `The message "${type}"`),
         });
       },
-      setTimer(name, ms) {
+      setTimer: (name, ms) => {
         checkName(name, 'name');
         checkDelay(ms, 'ms');
+        this.turn?.effects.unfinishedTimers.add(name);
         return callerOf((method, args) => {
           const { effects } = turnFor('setTimer');
+          if (!this.has(method)) throw unknownMethod(self.actor.name, this.methods as object, method);
           const { type, payload } = postOf(self, method, args);
-          effects.setTimer({ name, at: host.now() + ms, type, payload });
-          if (effects.timers.length > MOST_TIMERS)
-            throw new RangeError(
-              `An actor may have ${MOST_TIMERS} timers. Keep a list in its state, and one timer for the earliest.`,
-            );
+          effects.setTimer({ name, at: host.now() + ms, type, payload }, self.actor.name, host.maxValueSize);
         });
       },
       clearTimer(name) {

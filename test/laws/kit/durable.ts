@@ -1,4 +1,4 @@
-// The D laws run in simulation on every store. No public option can put a database there, so these tests
+// The D and K laws run in simulation on every store. No public option can put a database there, so these tests
 // take the package from its source.
 
 import { test } from 'vitest';
@@ -8,7 +8,7 @@ import { usePostgres } from '../../support/postgres.ts';
 import { PROPERTY_TIMEOUT } from '../../support/runs.ts';
 import { emptyMemory, emptySqlite, usePostgresStore } from '../../support/stores.ts';
 
-export { defineWorkflow } from '../../../actors/durable/index.ts';
+export { defineDurableActor, defineWorkflow } from '../../../actors/durable/index.ts';
 export { explore, simulate } from '../../../core/simulation/index.ts';
 export { all, race } from '../../../index.ts';
 
