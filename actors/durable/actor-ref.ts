@@ -1,4 +1,4 @@
-import { check, MailboxFullError, warnOnce } from '../../core/index.js';
+import { check, MailboxFullError } from '../../core/index.js';
 import { decode, decodeLeniently } from '../encoding/values.js';
 import { Behaviour } from './actor/behaviour.js';
 import { OPEN } from './actor/handler.js';
@@ -84,10 +84,7 @@ export class ActorHandle<State, Methods> implements DurableRef<State, Methods> {
     this.#core = core;
     this.#address = version === 0 && listed ? new Address(listed.actor, key) : address;
     this.#isListed = listed?.actor?.version === this.#address.actor.version;
-    if (listed || version === 0) return;
-    warnOnce(
-      `The engine was not opened with the actor "${name}", so only another can handle its messages. Add it to "actors"; for a client, with concurrency: 0.`,
-    );
+    core.warnIfUnlisted('actors', address.actor);
   }
 
   get tell(): Tells<Methods, Promise<void>> {

@@ -1,9 +1,9 @@
 import { defineJob, race } from 'callboard';
 import { simulate } from 'callboard/testing';
-import { defineWorkflow } from 'callboard/workflow';
+import { defineDurableActor, defineWorkflow } from 'callboard/workflow';
 import { expect, test } from 'vitest';
 import { defineLog, engineWith, errorOf, logOf, withActor } from '../support/durable-actors.ts';
-import '../support/warnings.ts';
+import { takeWarnings } from '../support/warnings.ts';
 import { despiteCrashes, fail, HOUR } from '../support/workflows.ts';
 
 test('a handler starts runs, sends to them and dispatches jobs, each run and send once despite crashes', () => {
@@ -113,4 +113,23 @@ test('an ask that loses a race, or whose run is cancelled, still takes effect on
     await scope.sleep(HOUR);
     expect([[1], [1, 2]]).toContainEqual(await logOf(host.actor(actor, 'a')));
   });
+});
+
+test('a handler or a body that needs what its engine was not opened with gives a warning', async () => {
+  const [told, asked] = ['told', 'asked'].map((name) => defineDurableActor(name, {}, () => ({})));
+  const started = defineWorkflow('started', () => {});
+  const flow = defineWorkflow('flow', (_, wf) => wf.actor(asked, 'a').tell.add());
+  const actor = defineLog((_, ctx) => ({
+    go() {
+      ctx.actor(told, 'a').tell.add();
+      ctx.actor('named', 'a').tell.add();
+      ctx.start(started, undefined);
+    },
+  }));
+  const body = async ({ engine, ref }) => {
+    await ref.ask.go();
+    await (await engine.start(flow)).result();
+  };
+  await withActor(actor, body, { workflows: [flow] });
+  expect(await takeWarnings()).toEqual(['"told"', '"started"', '"asked"'].map((name) => expect.stringContaining(name)));
 });

@@ -73,6 +73,7 @@ export class Life {
         turnFor('dispatch').scope.dispatch(job, input, options),
       actor(actor: unknown, key: string) {
         const to = new Address(actor, key);
+        host.warnIfUnlisted('actors', to.actor);
         return {
           tell: callerOf<never>((method, args) => void turnFor('actor').effects.posts.push(postOf(to, method, args))),
           get ask(): never {
@@ -85,7 +86,9 @@ export class Life {
       start<I>(workflow: Workflow<I>, input: I, options?: RunOptions): string {
         const { effects } = turnFor('start');
         check.options(options, RUN_OPTION_CHECKS);
-        const run = newRun(host, readWorkflow(workflow), input, options);
+        const definition = readWorkflow(workflow);
+        host.warnIfUnlisted('workflows', definition);
+        const run = newRun(host, definition, input, options);
         effects.creates.push(run);
         return run.id;
       },

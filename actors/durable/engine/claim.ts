@@ -41,6 +41,8 @@ export interface Host {
   setIdle(claim: Claim, isIdle: boolean): void;
   /** Asks the store which runs are still this engine's. */
   recheck(): void;
+  /** Warns if the engine was not opened with that definition, since what is stored for it may then wait for ever. */
+  warnIfUnlisted(option: 'actors' | 'workflows', definition: { readonly name: string; readonly version: number }): void;
   /** Sets aside a run that has been parked. */
   block(block: Block): void;
 }

@@ -11,8 +11,9 @@ import {
   type TaskContext,
   type TaskNode,
   type TaskState,
+  warnOnce,
 } from '../../../core/index.js';
-import type { ActorPost, Posted } from '../store/actor-store.js';
+import { type ActorPost, type Posted, workflowOf } from '../store/actor-store.js';
 import { isServer, readLocation } from '../store/location.js';
 import { isMemory, MemoryStore } from '../store/memory/memory-store.js';
 import { Transactions } from '../store/postgres/transactions.js';
@@ -164,6 +165,17 @@ export class EngineCore implements ClaimerHost {
 
   recheck(): void {
     this.claimer?.kick();
+  }
+
+  warnIfUnlisted(option: 'actors' | 'workflows', { name, version }: { name: string; version: number }): void {
+    const stored = option === 'actors' ? workflowOf(name) : name;
+    // Version 0 is an actor that was given by name, as one that is meant to be elsewhere.
+    if (version === 0 || this.settings[option].some((listed) => listed.name === stored)) return;
+    warnOnce(
+      option === 'actors'
+        ? `The engine was not opened with the actor "${name}", so only another can handle its messages. Add it to "actors"; for a client, with concurrency: 0.`
+        : `An actor has started the workflow "${name}", which its engine was not opened with, so only another can run it. Add it to "workflows".`,
+    );
   }
 
   block(block: Block): void {

@@ -63,12 +63,15 @@ export class Children {
     }
   }
 
-  private start({ run }: Claim, operation: Operation): Outcome {
+  private start({ host, run }: Claim, operation: Operation): Outcome {
     if (operation.cancellation) return { state: 'cancelled', value: encodeThrown(operation.cancellation, Infinity) };
     const purpose = operation.purpose as Child;
     const { identity } = this;
     const seed = identity.childSeedOf(operation);
-    if ('call' in purpose) return this.call(run.id, operation, purpose.call, purpose.input, seed);
+    if ('call' in purpose) {
+      host.warnIfUnlisted('actors', purpose.call.to.actor);
+      return this.call(run.id, operation, purpose.call, purpose.input, seed);
+    }
     const { definition, input, id: wanted } = purpose;
     const isSpent = wanted !== undefined && identity.spentIds.has(storedId(wanted));
     const id = isSpent ? `${wanted}~${identity.retryCount}` : (wanted ?? identity.childIdOf(operation));
