@@ -1,4 +1,4 @@
-import { check, mustBe } from '../../core/index.js';
+import { check, mustBe, warnOnce } from '../../core/index.js';
 import { encode } from '../encoding/values.js';
 import type { DurableActorContext } from './actor/actor-context.js';
 import { ActorDriver } from './actor/actor-driver.js';
@@ -27,6 +27,14 @@ const CHECKS = {
   mailbox: check.limit,
 };
 
+/** Only the text can show it. A name of one or two letters may be a minifier's, which uses it for other things too. */
+function assignsToState(factory: object): boolean {
+  const text = String(factory);
+  const name = /^[^(=]*\(?\s*\b([a-z]\w{2,})\s*(?:[,)]|=>)/i.exec(text)?.[1];
+  const isShadowed = new RegExp(`\\b(?:const|let|var)\\s+${name}\\b`).test(text);
+  return !!name && !isShadowed && new RegExp(`(?:[{;(]|=>)\\s*${name}\\s*=(?![=>])`).test(text);
+}
+
 /** Describes an actor for each key. `factory` makes the methods for a key's state, which they change in place. */
 export function defineDurableActor<State extends object, Methods extends object, Old = State>(
   name: string,
@@ -38,6 +46,10 @@ export function defineDurableActor<State extends object, Methods extends object,
   checkState(initial, 'initial');
   check.callable(factory, 'factory');
   check.options(options, CHECKS);
+  if (assignsToState(factory))
+    warnOnce(
+      `The actor "${name}" seems to assign to its state as a whole, which stores nothing. Change its fields, as with Object.assign.`,
+    );
   const { version = 1, migrate, expireAfter = Infinity, mailbox = DEFAULT_MAILBOX } = options ?? {};
   const stored = encode(initial, Infinity, `The initial state of "${name}"`);
   const most = Math.min(mailbox, Number.MAX_SAFE_INTEGER);

@@ -1,7 +1,7 @@
 import { defineDurableActor } from 'callboard/workflow';
 import { expect, test } from 'vitest';
 import { defineLog, engineWith, errorOf, logOf, withActor } from '../support/durable-actors.ts';
-import '../support/warnings.ts';
+import { takeWarnings } from '../support/warnings.ts';
 import { fail, HOUR } from '../support/workflows.ts';
 
 test('a handler that changes its state, tells another actor and throws leaves no change and no tell', () => {
@@ -192,3 +192,22 @@ test('a factory that gives no methods fails each ask with the cause', () =>
     defineDurableActor('empty', {}, () => {}),
     ({ ref }) => expect(ref.ask.add()).rejects.toThrow('an object of methods'),
   ));
+
+test('a factory that assigns to its state as a whole gives a warning, and one that shadows the name does not', async () => {
+  defineDurableActor('replaces', { n: 0 }, (state) => ({
+    reset() {
+      state = { n: 0 };
+      return state;
+    },
+  }));
+  defineDurableActor('compares', { n: 0 }, (state, ctx) => ({ is: (other) => state === other || ctx.key }));
+  defineDurableActor('shadows', { n: 0 }, (state) => ({
+    read: () => state,
+    label() {
+      let state = 'a';
+      state = state.repeat(2);
+      return state;
+    },
+  }));
+  expect(await takeWarnings()).toEqual([expect.stringContaining('"replaces" seems to assign')]);
+});

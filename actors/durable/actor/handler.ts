@@ -60,7 +60,8 @@ export class Handler {
           if (claim.ctx.cancelRequested) scope.throwIfCancelled();
           throw error;
         });
-      const start = (): TaskNode => claim.ctx.run(body, { name: `${this.behaviour.name}.${envelope.method}` }) as TaskNode;
+      const start = (): TaskNode =>
+        claim.ctx.run(body, { name: `${this.behaviour.name}.${envelope.method}` }) as TaskNode;
       // Or its span would join the trace of whichever caller woke the actor.
       const origin = { traceparent: null, receiver: { actor: this.behaviour.name, key: this.self.key } };
       const task = claim.host.runtime.telemetry?.from(origin, start) ?? start();

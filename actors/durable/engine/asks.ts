@@ -16,6 +16,9 @@ export interface Ask extends Question {
 interface Waiter extends Ask {
   /** The number of its message, once the store has given one. A repeat has none, since it may have its answer already. */
   message: number | null;
+  isRepeat: boolean;
+  /** The highest message that was answered before it knew its own. */
+  overtakenBy: number;
   settle(threw: boolean, value: unknown): void;
 }
 
@@ -47,7 +50,7 @@ export class Asks {
         endWait?.();
         (threw ? reject : resolve)(value);
       };
-      const waiter: Waiter = { ...ask, message: null, settle };
+      const waiter: Waiter = { ...ask, message: null, isRepeat: false, overtakenBy: 0, settle };
       this.waiters.set(id, (this.waiters.get(id) ?? new Set()).add(waiter));
       if (timeout < Infinity) {
         const advice = 'It may yet be handled: ask again with the same idempotencyKey to hear.';
@@ -57,8 +60,9 @@ export class Asks {
         probe?.timed(deadline, title, timeout);
       }
       const stored = ({ message, isRepeat }: Awaited<ReturnType<typeof deliver>>): void => {
-        if (isRepeat) this.look();
-        else waiter.message = message;
+        waiter.isRepeat = isRepeat;
+        if (!isRepeat) waiter.message = message;
+        if (isRepeat || (message as number) <= waiter.overtakenBy) this.look();
       };
       deliver().then(stored, (error) => settle(true, error));
     });
@@ -69,13 +73,15 @@ export class Asks {
     const waiters = this.waiters.get(id);
     if (!waiters) return;
     const byMessage = new Map(replies?.toReversed().map((reply) => [reply.message, reply]));
+    const highest = replies?.reduce((most, { message }) => Math.max(most, message), 0) ?? 0;
+    let mustLook = release?.kind === 'finish' || (release?.kind === 'park' && release.problem !== null);
     for (const waiter of waiters) {
       const reply = byMessage.get(waiter.message as number);
       if (reply) this.answer(waiter, reply);
+      else if (waiter.isRepeat) mustLook ||= highest > 0;
+      else waiter.overtakenBy = Math.max(waiter.overtakenBy, highest);
     }
-    const hasStopped = release?.kind === 'finish' || (release?.kind === 'park' && release.problem !== null);
-    // An answer may be for a repeat, or have overtaken the news that its ask is stored.
-    if (hasStopped || (replies?.length && [...waiters].some(({ message }) => message === null))) this.look();
+    if (mustLook) this.look();
   }
 
   close(): void {

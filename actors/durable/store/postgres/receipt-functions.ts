@@ -36,7 +36,8 @@ DECLARE a record; found_so_far jsonb[] := '{}'; size bigint := 0;
 BEGIN
   FOR a IN SELECT q.value->>'id' AS id, q.value->>'key' AS key, coalesce(p.threw = 1, false) AS threw, p.value
     FROM jsonb_array_elements(questions) q LEFT JOIN runs r ON r.id = q.value->>'id'
-    LEFT JOIN receipts p ON p.run = r.number AND p.key = q.value->>'key'
+    -- A plan made for an empty table would otherwise go through all the receipts of a run.
+    LEFT JOIN LATERAL (SELECT * FROM receipts WHERE run = r.number AND key = q.value->>'key' OFFSET 0) p ON true
     WHERE p.value IS NOT NULL OR p.run IS NULL OR r.ended_at IS NOT NULL
   LOOP
     found_so_far := array_append(found_so_far, to_jsonb(a));
