@@ -2,6 +2,7 @@ import { check, type Scope, scopeNode, type Task } from '../../core/index.js';
 import { StoreError } from '../encoding/errors.js';
 import { isPostgresUrl } from '../encoding/server-url.js';
 import { RunConflictError } from './engine/errors.js';
+import { isActor, titleOf } from './store/actor-store.js';
 import { isServer, readLocation } from './store/location.js';
 import type { Dump } from './store/store.js';
 import { ThreadStore } from './store/thread-store.js';
@@ -11,13 +12,30 @@ export interface Copied {
   readonly copied: number;
   /** Runs that an earlier copy had brought over, and that were left as they are. */
   readonly present: number;
+  /** The same two counts for the keys of durable actors, if the file has any. */
+  readonly actors?: { readonly copied: number; readonly present: number };
 }
 
 const MOST_IDS_NAMED = 5;
 
+function conflictOf(ids: readonly string[]): RunConflictError {
+  const [actors, runs] = [ids.filter(isActor), ids.filter((id) => !isActor(id))];
+  const named = (list: string[], nameOf: (id: string) => string): string =>
+    list.slice(0, MOST_IDS_NAMED).map(nameOf).join(', ');
+  const problems = [
+    runs.length > 0 &&
+      `${runs.length} runs were not copied, because other runs have their ids there (${named(runs, (id) => `"${id}"`)}).`,
+    actors.length > 0 &&
+      `${actors.length} actors were not copied, because their keys are in use there (${named(actors, titleOf)}).`,
+  ];
+  const advice = actors.length > 0 ? 'Copy to another schema.' : 'Prune those, or copy to another schema.';
+  return new RunConflictError(`${problems.filter(Boolean).join(' ')} The rest were. ${advice}`);
+}
+
 async function copyAll(source: ThreadStore, target: ThreadStore, checkCancel: () => void): Promise<Copied> {
-  const counts = { copied: 0, present: 0, conflict: 0 };
-  const conflicts: string[] = [];
+  const runs = { copied: 0, present: 0 };
+  const actors = { copied: 0, present: 0 };
+  const conflicts = new Set<string>();
   for (let after: number | null = 0; after !== null; ) {
     checkCancel();
     const page: Dump = await source.call('dump', after);
@@ -25,23 +43,27 @@ async function copyAll(source: ThreadStore, target: ThreadStore, checkCancel: ()
       throw new StoreError(
         'An engine is running on the file, so its runs would be run twice. Close it, or let its lease lapse.',
       );
-    const verdicts = await Promise.all(page.runs.map((run) => target.call('load', run)));
-    for (const [index, verdict] of verdicts.entries()) {
-      if (++counts[verdict] <= MOST_IDS_NAMED && verdict === 'conflict')
-        conflicts.push(`"${page.runs[index]?.run.id}"`);
-    }
+    await Promise.all(
+      page.runs.map(async (dump) => {
+        const { id } = dump.run;
+        const verdict = await target.call('load', dump);
+        if (verdict === 'conflict') conflicts.add(id);
+        else (isActor(id) ? actors : runs)[verdict]++;
+      }),
+    );
     await Promise.all(page.cursors.map((cursor) => target.call('loadCursor', cursor)));
-    await Promise.all(page.delayed.map((delayed) => target.call('loadDelayed', delayed)));
-    await Promise.all(page.deadLetters.map((letter) => target.call('loadDeadLetter', letter)));
+    // What was meant for an actor that is left out must not reach the other one with its key.
+    const delayed = page.delayed.filter(({ post }) => !conflicts.has(post.to));
+    const letters = page.deadLetters.filter(({ to }) => !conflicts.has(to));
+    await Promise.all(delayed.map((post) => target.call('loadDelayed', post)));
+    await Promise.all(letters.map((letter) => target.call('loadDeadLetter', letter)));
     after = page.next;
   }
-  const { conflict, ...done } = counts;
-  if (conflict === 0) return done;
-  const problem = `${conflict} runs were not copied, because other runs have their ids there (${conflicts.join(', ')}).`;
-  throw new RunConflictError(`${problem} The rest were. Prune those, or copy to another schema.`);
+  if (conflicts.size > 0) throw conflictOf([...conflicts]);
+  return actors.copied + actors.present > 0 ? { ...runs, actors } : runs;
 }
 
-/** Copies every run and schedule of a SQLite file to PostgreSQL. The file is not changed, and a copy can be repeated. */
+/** Copies every run, durable actor and schedule of a SQLite file to PostgreSQL. The file is not changed, and a copy can be repeated. */
 export function copyRuns(scope: Scope, options: { from: string; to: string }): Task<Copied> {
   // Checked below, by messages that quote no password.
   check.options(options, { from() {}, to() {} });

@@ -3,12 +3,12 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 
-export function openFleet({ size, journals, ...options }) {
+export function openFleet({ size, journals, program = new URL('node.js', import.meta.url), ...options }) {
   /** What no node should have done. */
   const problems = [];
 
   function launch(place) {
-    const child = fork(new URL('node.js', import.meta.url), [JSON.stringify(options)], {
+    const child = fork(program, [JSON.stringify(options)], {
       env: { ...process.env, SOAK_JOURNALS: journals },
     });
     const answers = new Map();
@@ -52,7 +52,10 @@ export function openFleet({ size, journals, ...options }) {
   return {
     nodes,
     problems,
-    close,
+    close() {
+      process.off('exit', close);
+      return close();
+    },
     async replace(node) {
       await node.kill();
       const place = nodes.indexOf(node);

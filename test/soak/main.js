@@ -4,7 +4,6 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { parseArgs } from 'node:util';
 import { createDispatcher } from 'callboard';
 import { openEngine } from 'callboard/workflow';
 import { openPostgresServer } from '../support/postgres-server.js';
@@ -12,27 +11,11 @@ import { audit } from './audit.js';
 import { strike } from './faults.js';
 import { openFleet } from './fleet.js';
 import { now, readJournals } from './journal.js';
+import { randomFrom, readOptions } from './options.js';
 import { openTraffic } from './traffic.js';
 
-const STORES = ['sqlite', 'postgres'];
 /** The runs that are left at the end are given up once none has ended for this long. */
 const PATIENCE = 60_000;
-
-function readOptions() {
-  const defaults = { store: STORES.join(), faults: '1000', lease: '500', seed: String(Date.now() % 2 ** 31) };
-  const options = Object.fromEntries(Object.keys(defaults).map((name) => [name, { type: 'string' }]));
-  const { store, ...rest } = { ...defaults, ...parseArgs({ options }).values };
-  const stores = store.split(',');
-  if (!stores.every((name) => STORES.includes(name))) throw new TypeError(`--store must be ${STORES.join(' or ')}.`);
-  for (const [name, text] of Object.entries(rest)) {
-    if (!/^\d+$/.test(text)) throw new TypeError(`--${name} must be a whole number.`);
-    rest[name] = Number(text);
-  }
-  return { stores, ...rest };
-}
-
-/** The 32-bit linear congruential generator of Numerical Recipes. */
-const randomFrom = (seed) => () => (seed = (Math.imul(seed, 1_664_525) + 1_013_904_223) >>> 0) / 2 ** 32;
 
 /** Waits for the runs to end, and gives the info and the history of each. The schedule's later ticks are left out. */
 async function readEnds(store) {
@@ -103,5 +86,5 @@ async function soak(kind, { faults, lease, seed }) {
 
 // So that the handlers of 'exit' end the nodes.
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
-const { stores, ...options } = readOptions();
+const { stores, ...options } = readOptions({ faults: 1_000, lease: 500 });
 for (const kind of stores) if (!(await soak(kind, options))) process.exitCode = 1;

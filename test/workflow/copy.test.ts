@@ -1,11 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
-import { copyRuns, defineWorkflow, openEngine } from 'callboard/workflow';
+import { copyRuns, defineDurableActor, defineWorkflow, openEngine } from 'callboard/workflow';
 import pg from 'pg';
 import { expect, test } from 'vitest';
 import { failure, gate, open } from '../support/dispatcher.js';
-import { usePostgres } from '../support/postgres.js';
+import { query, usePostgres } from '../support/postgres.js';
 import { folder } from '../support/process.js';
 import { workflows } from './fixtures/workflows.js';
 import { AWKWARD } from './store-contract.js';
@@ -140,5 +140,108 @@ test('places, lines, delays, tags, progress and receipts are copied', async () =
     expect(values).toEqual(['begun']);
     expect(await ask(engine, 'urgent', 1)).toBe(2);
     expect((await engine.list({ state: 'pending' })).map(({ id }) => id).sort()).toEqual(['delayed', 'last']);
+  });
+});
+
+const HOUR = 3_600_000;
+const list = defineDurableActor('list', { items: [] }, (state, ctx) => ({
+  add: (item) => state.items.push(item),
+  addIn: (ms, item) => ctx.setTimer(item, ms).add(item),
+  handOver(key) {
+    ctx.actor(list, key).tell.add(ctx.key);
+    ctx.delete();
+  },
+  fail() {
+    throw new Error('Refused.');
+  },
+}));
+const hosting = (store, use) => using({ store, actors: [list] }, use);
+const itemsOf = async (engine, key) => (await engine.actor(list, key).read()).items;
+/** Moves the delayed mail to the past. */
+const hurry = (to) => query(to, `UPDATE callboard.delayed SET at = at - ${HOUR}`);
+
+test('actors are copied with their state, mail, timers, delayed mail, dead letters and keys, and only once', async () => {
+  const { from, to } = await places();
+  const once = { idempotencyKey: 'once' };
+  const later = { idempotencyKey: 'later', delay: HOUR };
+  await hosting(from, async (engine) => {
+    for (const key of AWKWARD) await engine.actor(list, key).ask.add(key);
+    const ref = engine.actor(list, 'a');
+    await ref.askWith(once).add('state');
+    await ref.tell.fail();
+    await ref.ask.addIn(HOUR, 'far timer');
+    await ref.tellWith(later).add('delayed');
+    for (const _ of [1, 2]) await engine.actor(list, 'new').tellWith({ delay: HOUR }).add('twin');
+    await engine.actor(list, 'timed').ask.addIn(HOUR, 'timer');
+  });
+  await using({ store: from }, (engine) => engine.actor('list', 'a').tell.add('mail'));
+  const file = new Database(from);
+  const { number, at } = file.prepare("SELECT number, available_at AS at FROM runs WHERE id LIKE '%timed'").get();
+  file.prepare('UPDATE runs SET available_at = 1 WHERE number = ?').run(number);
+  file.prepare(`UPDATE run_payloads SET snapshot = replace(snapshot, '${at}', '1') WHERE run = ?`).run(number);
+  file.close();
+  const actorsOf = (store) =>
+    using({ store }, async (engine) => {
+      const keys = await engine.listActors({ actor: 'list' });
+      const infos = await Promise.all(keys.map((key) => engine.actor('list', key).info()));
+      return [keys, infos, await engine.deadLetters()];
+    });
+
+  const count = AWKWARD.length + 2;
+  expect(await copyRuns(open(), { from, to })).toEqual({
+    copied: 0,
+    present: 0,
+    actors: { copied: count, present: 0 },
+  });
+  expect(await actorsOf(to)).toEqual(await actorsOf(from));
+  await hurry(to);
+  await hosting(to, async (engine) => {
+    const ref = engine.actor(list, 'a');
+    expect(await ref.askWith(once).add('state')).toBe(1);
+    await ref.tellWith(later).add('delayed');
+    await ref.ask.add('last');
+    expect(await itemsOf(engine, 'a')).toEqual(['state', 'mail', 'delayed', 'last']);
+    expect(await engine.actor(list, 'new').ask.add('last')).toBe(3);
+    while ((await itemsOf(engine, 'timed')).length === 0);
+    const letters = await engine.deadLetters();
+    expect(letters).toMatchObject([{ key: 'a', method: 'fail', error: { message: 'Refused.' } }]);
+    await engine.dropDeadLetter(letters[0].id);
+  });
+
+  const before = await actorsOf(to);
+  expect((await copyRuns(open(), { from, to })).actors).toEqual({ copied: 0, present: count });
+  expect(await actorsOf(to)).toEqual(before);
+  expect(await query(to, 'SELECT FROM callboard.delayed')).toEqual([]);
+});
+
+test('a repeated copy does not bring back an actor that has deleted itself, nor its mail', async () => {
+  const { from, to } = await places();
+  await using({ store: from }, (engine) => engine.actor('list', 'a').tell.handOver('b'));
+  await copyRuns(open(), { from, to });
+  await hosting(to, async (engine) => {
+    while ((await itemsOf(engine, 'b')).length === 0);
+  });
+  expect((await copyRuns(open(), { from, to })).actors).toEqual({ copied: 0, present: 1 });
+  expect(await using({ store: to }, (engine) => engine.listActors({ actor: 'list' }))).toEqual(['b']);
+});
+
+test('an actor whose key is in use is named, and nothing of it is copied', async () => {
+  const { from, to } = await places();
+  await hosting(to, (engine) => engine.actor(list, 'taken').ask.add('theirs'));
+  await hosting(from, async (engine) => {
+    const ref = engine.actor(list, 'taken');
+    await ref.tellWith({ delay: HOUR }).add('ours');
+    await ref.tell.fail();
+    await Promise.all([ref.ask.add('ours'), engine.actor(list, 'free').ask.add('ours')]);
+  });
+  // A repeat must not take it for one that was copied.
+  for (const _ of [1, 2]) {
+    const error = await failure(copyRuns(open(), { from, to }));
+    expect(error).toMatchObject({ code: 'ERR_RUN_CONFLICT', message: expect.stringContaining('(actor list "taken")') });
+  }
+  await hurry(to);
+  await hosting(to, async (engine) => {
+    expect(await engine.actor(list, 'taken').ask.add('last')).toBe(2);
+    expect([await itemsOf(engine, 'free'), await engine.deadLetters()]).toEqual([['ours'], []]);
   });
 });

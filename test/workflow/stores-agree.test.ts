@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { ACTOR_MARK, actorIdOf, isActor, rangeOf, workflowOf } from '../../actors/durable/store/actor-store.ts';
 import { keyOf, perform } from '../../actors/durable/store/store.ts';
 import { Place } from '../../actors/durable/store/tables.ts';
 import { usePostgres } from '../support/postgres.ts';
@@ -122,19 +123,94 @@ const call = fc.oneof(
   of('cursor', text),
   of('tick', fc.record({ name: text, at: fc.nat(60), run })),
 );
-const plans = fc.array(fc.record({ pause: fc.nat(3), calls: fc.array(call, { minLength: 1, maxLength: 4 }) }), {
-  minLength: 5,
-  maxLength: 30,
-  size: 'max',
+
+const [CART, SEAT] = ['cart', 'cart 2'].map(workflowOf);
+const ACTORS = [
+  { workflow: CART, to: actorIdOf('cart', '\uffff') },
+  { workflow: CART, to: actorIdOf('cart', '👩"\\u0000') },
+  { workflow: SEAT, to: actorIdOf('cart 2', 'a') },
+];
+const ACTOR_IDS = ACTORS.map(({ to }) => to);
+const actorId = fc.constantFrom(...ACTOR_IDS);
+const keep = fc.constantFrom(3, 10, 1_000);
+const receipt = fc.record({ key: question.key, digest: fc.constantFrom('d', 'd', 'e', undefined), keep });
+const letter = { type: text, payload: text, most: maybe(fc.constantFrom(1, 3)) };
+const actorPost = fc
+  .tuple(
+    fc.constantFrom(...ACTORS),
+    fc.oneof(
+      fc.record({ ...letter, kind: fc.constant('message'), receipt: maybe(receipt), delay: maybe(fc.nat(6)) }),
+      fc.record({ ...letter, kind: fc.constant('ask'), receipt, caller: maybe(fc.record({ to: id, type: text })) }),
+    ),
+  )
+  .map(([address, rest]) => ({ ...address, ...rest }));
+const actorCommit = fc.record({
+  ...plainCommit,
+  /** How many messages it has handled. */
+  handles: fc.constantFrom(0, 1, 100, 100),
+  keep,
+  snapshot: fc.constantFrom(undefined, null, null, 'p'),
+  actorVersion: fc.constantFrom(undefined, undefined, undefined, 2),
+  failures: maybe(fc.array(fc.record({ type: text, payload: text, error: text }), { maxLength: 2 })),
+  posts: maybe(fc.array(actorPost, { maxLength: 2 })),
+  creates: maybe(fc.array(run, { maxLength: 1 })),
+  sends: maybe(fc.array(post, { maxLength: 1 })),
+  release: maybe(fc.record({ kind: fc.constant('park'), until: fc.option(fc.nat(40)), seen: fc.constantFrom(0, 100) })),
 });
+const version = fc.constantFrom(1, 2, 2);
+const actorSync = fc.record({
+  owner,
+  lease,
+  workflows: fc.constantFrom([keyOf(CART, 1)], [keyOf(CART, 1), keyOf(SEAT, 1)]),
+  children: fc.constant([]),
+  actors: fc.record({ [CART]: version, [SEAT]: version }, { noNullPrototype: true }),
+  limit: fc.constantFrom(0, 100, 100),
+});
+const EVERY_ACTOR = { after: ACTOR_MARK, before: '\u0003', limit: 100 };
+const range = fc.record({
+  after: fc.constantFrom(rangeOf('cart')[0], ...ACTOR_IDS),
+  before: fc.constantFrom(rangeOf('cart')[1], EVERY_ACTOR.before),
+  limit: fc.constantFrom(1, 100),
+});
+const letters = fc.record({
+  workflow: maybe(fc.constantFrom(CART, SEAT)),
+  to: maybe(actorId),
+  after: fc.nat(2),
+  limit: fc.constantFrom(1, 100),
+});
+const actorCall = fc.oneof(
+  of('post', actorPost, 8),
+  of('sync', actorSync, 6),
+  of('commit', actorCommit, 12),
+  of('settleLetter', fc.record({ number: fc.nat(4), posts: fc.boolean() }), 2),
+  of('actors', range),
+  of('waiting', actorId),
+  of('deadLetters', letters),
+  of('answers', fc.array(fc.record({ ...question, id: actorId }), { maxLength: 3 })),
+  of('get', fc.constant(ACTOR_IDS)),
+  of('renew', fc.record({ owner, lease })),
+  of('create', run),
+  of('list', filter),
+  of('prune', fc.constant({ age: 0, limit: 100 })),
+);
+
+const plansOf = (call) =>
+  fc.array(fc.record({ pause: fc.nat(3), calls: fc.array(call, { minLength: 1, maxLength: 4 }) }), {
+    minLength: 5,
+    maxLength: 30,
+    size: 'max',
+  });
 const LAST_LOOK = [
-  ['get', IDS],
+  ['get', [...IDS, ...ACTOR_IDS]],
+  ['list', { limit: 100 }],
+  ['actors', EVERY_ACTOR],
+  ['deadLetters', { after: 0, limit: 100 }],
   ['backlogs', 100],
-  ['answers', IDS.map((id) => ({ id, key: 'k' }))],
+  ['answers', [...IDS, ...ACTOR_IDS].map((id) => ({ id, key: 'k' }))],
   ...IDS.map((id) => ['details', id]),
   ...IDS.map((id) => ['progress', { id, from: 0 }]),
-  ...IDS.map((id) => ['history', { id, from: 0 }]),
-  ...IDS.map((id) => ['mail', { id, after: 0 }]),
+  ...[...IDS, ...ACTOR_IDS].map((id) => ['history', { id, from: 0 }]),
+  ...[...IDS, ...ACTOR_IDS].map((id) => ['mail', { id, after: 0 }]),
 ];
 
 /** Turns a plan into calls that a store could get, from owners that may be stale or repeat themselves. */
@@ -142,12 +218,14 @@ class Caller {
   claims = [];
   /** Numbers the messages that commits put back, apart from any that was sent. */
   restored = 0;
+  /** Numbers the keys that have no digest, which must be new. */
+  keys = 0;
 
   constructor(readonly store) {}
 
   /** Makes the call on the first store. Gives nothing if it has no meaning now. */
   make([name, planned]) {
-    const argument = name === 'commit' ? this.commit(planned) : name === 'sync' ? this.sync(planned) : planned;
+    const argument = ['commit', 'sync', 'post'].includes(name) ? this[name](planned) : planned;
     if (argument === undefined) return [];
     // An engine sets aside only a run that it has parked.
     if (name === 'block' && [Place.Waiting, Place.Ranked].includes(this.store.tables.find(argument.id)?.place))
@@ -163,7 +241,25 @@ class Caller {
     return new Set(times).size < times.length && request.limit === 1 ? { ...request, limit: 100 } : request;
   }
 
-  commit({ claim: index, serial: which, entries: count, restores, release, creates, ...rest }) {
+  post(post) {
+    const isNew = post.receipt && post.receipt.digest === undefined;
+    return isNew ? { ...post, receipt: { ...post.receipt, key: `new ${this.keys++}` } } : post;
+  }
+
+  /** An actor takes its mail in order, and answers each ask. */
+  handle(id, count, keep) {
+    const mail = this.store.mail({ id, after: 0 }).slice(0, count);
+    const asks = mail.filter(({ kind }) => kind === 'ask');
+    const replies = asks.map(({ number, payload }) => ({
+      message: number,
+      threw: payload === 'p',
+      value: payload,
+      keep,
+    }));
+    return { through: mail.at(-1)?.number, replies };
+  }
+
+  commit({ claim: index, serial: which, entries: count, restores, release, creates, posts, handles, keep, ...rest }) {
     const claim = this.claims[index];
     // An engine applies for a place only when it is asked to.
     if (!claim || (release?.kind === 'queue' && !claim.needsPlace)) return undefined;
@@ -187,7 +283,9 @@ class Caller {
         restored: restores
           ? [{ number: 100 + this.restored++, at: 1, kind: 'message', type: 't', payload: null }]
           : undefined,
-        creates: creates?.map((child) => ({ ...child, parent: id })),
+        creates: creates?.map((child) => ({ ...child, parent: isActor(id) ? null : id })),
+        posts: posts?.map((post) => this.post(post)),
+        ...(handles && this.handle(id, handles, keep)),
         release: release?.kind === 'park' ? { ...release, problem: release.problem ?? null } : release,
       }),
     );
@@ -206,38 +304,43 @@ const OTHERS = {
   PostgreSQL: postgresStore,
 };
 
+/** Compares the store with memory on plans of such calls, and shows `see` each call with its answer. */
+async function compare(name, call, numRuns, see) {
+  const empty = await OTHERS[name]();
+  const agree = async (plan) => {
+    let time = 0;
+    const caller = new Caller(emptyMemory(() => time));
+    const other = empty(() => time);
+    for (const { pause, calls } of [...plan, { pause: 0, calls: LAST_LOOK }]) {
+      time += pause;
+      const made = calls.flatMap((call) => caller.make(call));
+      const answers = await other.apply(made.map(({ call }) => call));
+      expect(answers.map(comparable)).toEqual(made.map(({ answer }) => comparable(answer)));
+      for (const { call, answer } of made) see(call, answer);
+    }
+  };
+  await fc.assert(fc.asyncProperty(plansOf(call), agree), { seed: 1, numRuns });
+}
+
 test.for(Object.keys(OTHERS))(
   '%s gives the same answer as memory to every call, in any sequence',
   { timeout: PROPERTY_TIMEOUT },
   async (name) => {
-    const empty = await OTHERS[name]();
     const met = new Set();
-    const agree = async (plan) => {
-      let time = 0;
-      const caller = new Caller(emptyMemory(() => time));
-      const other = empty(() => time);
-      for (const { pause, calls } of [...plan, { pause: 0, calls: LAST_LOOK }]) {
-        time += pause;
-        const made = calls.flatMap((call) => caller.make(call));
-        const answers = await other.apply(made.map(({ call }) => call));
-        expect(answers.map(comparable)).toEqual(made.map(({ answer }) => comparable(answer)));
-        for (const { call, answer } of made) {
-          if (call[0] === 'commit') met.add(`${call[1].release?.kind ?? 'commit'} ${answer}`);
-          if (call[0] === 'send' && call[1].kind === 'retry' && answer === 'faulted') met.add('retry');
-          if (call[0] === 'kill' && answer === 'running') met.add('kill');
-          if (call[0] === 'prune' && answer > 0) met.add('prune');
-          if (answer?.claims?.some(({ takeovers }) => takeovers > 0)) met.add('takeover');
-          if (answer?.claims?.some(({ isFresh }) => !isFresh)) met.add('not fresh');
-          if (answer?.claims?.some(({ deadline }) => deadline !== null)) met.add('deadline');
-          if (call[0] === 'deliver') met.add(answer.status);
-          if (call[0] === 'answers' && answer.some(({ value }) => value !== null)) met.add('answer');
-          if (call[0] === 'details' && answer.progress !== null) met.add('progress');
-          if (call[0] === 'list' && Object.keys(call[1].tags ?? {}).length > 0 && answer.length > 0) met.add('tags');
-          if (call[0] === 'backlogs' && answer.some(({ running, waiting }) => running && waiting)) met.add('backlog');
-        }
-      }
-    };
-    await fc.assert(fc.asyncProperty(plans, agree), { seed: 1, numRuns: runs(300) });
+    await compare(name, call, runs(300), (call, answer) => {
+      if (call[0] === 'commit') met.add(`${call[1].release?.kind ?? 'commit'} ${answer}`);
+      if (call[0] === 'send' && call[1].kind === 'retry' && answer === 'faulted') met.add('retry');
+      if (call[0] === 'kill' && answer === 'running') met.add('kill');
+      if (call[0] === 'prune' && answer > 0) met.add('prune');
+      if (answer?.claims?.some(({ takeovers }) => takeovers > 0)) met.add('takeover');
+      if (answer?.claims?.some(({ isFresh }) => !isFresh)) met.add('not fresh');
+      if (answer?.claims?.some(({ deadline }) => deadline !== null)) met.add('deadline');
+      if (call[0] === 'deliver') met.add(answer.status);
+      if (call[0] === 'answers' && answer.some(({ value }) => value !== null)) met.add('answer');
+      if (call[0] === 'details' && answer.progress !== null) met.add('progress');
+      if (call[0] === 'list' && Object.keys(call[1].tags ?? {}).length > 0 && answer.length > 0) met.add('tags');
+      if (call[0] === 'backlogs' && answer.some(({ running, waiting }) => running && waiting)) met.add('backlog');
+    });
     const commits = ['commit', 'park', 'finish', 'renew', 'queue'].flatMap((kind) => [`${kind} true`, `${kind} false`]);
     const deliveries = ['stored', 'repeated', 'mismatch', 'refused'];
     const others = [
@@ -253,5 +356,28 @@ test.for(Object.keys(OTHERS))(
       'backlog',
     ];
     expect([...met].sort()).toEqual([...commits, ...deliveries, ...others].sort());
+  },
+);
+
+test.for(Object.keys(OTHERS))(
+  '%s gives the same answer as memory to every call for actors, and neither takes an actor for a run',
+  { timeout: PROPERTY_TIMEOUT },
+  async (name) => {
+    const met = new Set();
+    await compare(name, actorCall, runs(100), ([name, argument], answer) => {
+      if (name === 'list') expect(answer.filter(({ id }) => isActor(id))).toEqual([]);
+      if (name === 'backlogs') expect(answer.filter(({ workflow }) => isActor(workflow))).toEqual([]);
+      if (name === 'post') met.add(answer.status);
+      if (name === 'post' && answer.status === 'stored' && answer.message === null) met.add('delayed');
+      if (name === 'commit' || name === 'settleLetter') met.add(`${name} ${answer}`);
+      if ((name === 'actors' || name === 'deadLetters') && answer.length > 1) met.add(name);
+      if (name === 'answers' && answer.some(({ value }) => value !== null)) met.add('answer');
+      if (name === 'mail' && !isActor(argument.id) && answer.some(({ kind }) => kind === 'faulted')) met.add('caller');
+      if (answer?.claims?.some(({ takeovers }) => takeovers > 0)) met.add('takeover');
+    });
+    const verdicts = ['commit', 'settleLetter'].flatMap((name) => [`${name} true`, `${name} false`]);
+    const posts = ['stored', 'repeated', 'mismatch', 'full', 'delayed'];
+    const others = ['actors', 'deadLetters', 'answer', 'caller', 'takeover'];
+    expect([...met].sort()).toEqual([...verdicts, ...posts, ...others].sort());
   },
 );

@@ -175,9 +175,11 @@ const copy: Command = {
     const [from, to] = [storeOf(call), call.operands[0] as string];
     if (isUrl(from) || !isPostgresUrl(to))
       throw misuse('A copy goes from a file to PostgreSQL: callboard runs copy postgres://… --store runs.db');
-    const { copied, present } = await copyRuns(call.dispatcher, { from, to });
+    const counts = await copyRuns(call.dispatcher, { from, to });
+    const { copied, present, actors } = counts;
     const rest = present > 0 ? ` Left ${runsOf(present)} that an earlier copy had brought.` : '';
-    call.answer({ copied, present }, () => [`Copied ${runsOf(copied)}.${rest}`]);
+    const keys = actors ? [`Durable actors: ${actors.copied} copied, ${actors.present} there already.`] : [];
+    call.answer(counts, () => [`Copied ${runsOf(copied)}.${rest}`, ...keys]);
   },
 };
 

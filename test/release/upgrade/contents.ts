@@ -31,5 +31,7 @@ export async function readPostgres(url, server) {
     (table) => `(SELECT coalesce(json_agg(t ORDER BY t), '[]') FROM callboard.${table} t) AS ${table}`,
   );
   const [{ callboard_format: format, ...rows }] = await query(url, `SELECT ${tables}`);
+  // Each store has its own identity.
+  for (const row of format) delete row.identity;
   return { schema: [format, dump.replace(/^(--|\\).*\n/gm, '')], rows };
 }

@@ -14,10 +14,15 @@ import { FIXTURES, isAnswered, startNode } from '../../support/workflow-node.ts'
 import { restorePostgres, restoreSqlite } from '../format-1.ts';
 import { readPostgres, readSqlite } from './contents.ts';
 
+const NEW_COLUMNS = {
+  ...{ format: 1, ripe_at: null, priority: 0, place: 0, gate: null, timeout: null, deadline: null, build: null },
+  ...{ is_passed: false, actor_version: 0 },
+};
+
 /** The rows of format 1 as format 2 must have them. */
 const upgraded = (rows, changeRun = (run) => run) => ({
   ...rows,
-  runs: rows.runs.map((run) => ({ ...changeRun(run), format: 1 })),
+  runs: rows.runs.map((run) => changeRun({ ...run, ...NEW_COLUMNS })),
   entries: rows.entries.map((entry) => ({ ...entry, fingerprint: null })),
 });
 
@@ -29,6 +34,7 @@ describe('a file', () => {
     ...(run.owner && { owner: null, epoch: run.epoch + 1, takeovers: run.takeovers + 1 }),
     commits: run.serial,
     serial: null,
+    is_passed: 0,
   });
 
   async function stages() {
