@@ -1,4 +1,5 @@
 import type { Scope, Task } from './task/task.js';
+import type { JobDefinition, LoadedJob } from './threads/job.js';
 import type { ThreadPort } from './threads/thread.js';
 import type { Clock, Deadline } from './time/clock.js';
 
@@ -43,12 +44,16 @@ export interface Probe {
   readonly narrator: Narrator | undefined;
   /** The time since 1970 at which the clock reads 0. */
   readonly epoch: number;
+  /** Loads the jobs of `fromModule`. One that is needed is there by the time that a thread claims its next job. */
+  readonly imports: { need(job: JobDefinition): void; get(job: JobDefinition): LoadedJob | Error };
   /** Like the scheduler's `turn`, for what stands for I/O that began at `since`, and may take as long as `latency`. */
   afterLatency(callback: () => void, since: number): void;
   /** This deadline ends a timeout, so a search in which it never passes has not tried something. */
   timed(deadline: Deadline, name: string, ms: number): void;
-  /** The same for a timeout that has no deadline of its own. The caller sets `hasPassed`. */
-  timeout(title: string, ms: number): { hasPassed: boolean } | undefined;
+  /** The same for a sleep, which may stand for a timeout. */
+  slept(deadline: Deadline, owner: Scope, ms: number): void;
+  /** The same for any other timeout, whose title opens a sentence. Returns a function to call if it passes. */
+  timeout(title: string, ms?: number): (() => void) | undefined;
   /** The code that runs from here on, and all that it goes on to await, is this task's. */
   entered(task: Task, doing?: string): void;
   /** Offers something for the simulation to crash. Returns a function that withdraws it. */

@@ -5,6 +5,7 @@ export { type ClassOptions, registerClass } from '../encoding/register-class.js'
 export type { DurableActorContext } from './actor/actor-context.js';
 export type { DurableDeadLetter } from './actor-lists.js';
 export type { DurableActorInfo, DurableRef, TellOptions } from './actor-ref.js';
+export { type CheckOptions, checkRuns, type Misfit } from './check-runs.js';
 export { type Copied, copyRuns } from './copy.js';
 export { type DurableActorOptions, defineDurableActor } from './define-actor.js';
 export { defineWorkflow, type WorkflowOptions } from './define-workflow.js';

@@ -20,6 +20,8 @@ export interface ThreadListing {
   readonly dedicated: boolean;
   /** The job that it is on or about to start. */
   readonly job: PooledJob | undefined;
+  /** The id of the recycled thread whose place it is getting ready to take. */
+  readonly replaces: number | undefined;
 }
 
 /** Decides which job goes to which thread, and when threads start and stop. */
@@ -27,6 +29,7 @@ export class Pool implements WorkerOwner {
   readonly departures: Departures;
   /** How many threads have been replaced for `recycle`. */
   recycled = 0;
+  onOpened: (() => void) | undefined = undefined;
   private readonly queue = new OrderedQueue<PooledJob>(precedes);
   private workers: PoolWorker[] = [];
   private readonly dedicated = new Set<PoolWorker>();
@@ -58,11 +61,12 @@ export class Pool implements WorkerOwner {
 
   list(): ThreadListing[] {
     const workers = [...this.workers, ...this.dedicated];
-    return workers.map(({ thread, isolation, dedicated, jobs }) => ({
+    return workers.map(({ thread, isolation, dedicated, jobs, predecessor }) => ({
       id: thread.id,
       isolation,
       dedicated,
       job: jobs.peek(),
+      replaces: predecessor?.thread.id,
     }));
   }
 
@@ -96,7 +100,8 @@ export class Pool implements WorkerOwner {
     else if (worker.recall(job)) this.changed(worker);
     else return false;
     for (const other of this.workers) {
-      if (other.loading === job || (other === worker && other.booted && !other.ready)) this.limitLoad(other, job.grace);
+      const isLoading = !other.ready && (other.booted || !!other.predecessor);
+      if (other.loading === job || (other === worker && isLoading)) this.limitLoad(other, job.grace);
     }
     return true;
   }
@@ -253,12 +258,16 @@ export class Pool implements WorkerOwner {
     const isolation = (dedicated && job?.isolation) || options.isolation;
     const loaded = [...(predecessor?.modules.values() ?? [])];
     const preload = loaded.map(({ url, name }) => ({ url, name }));
-    const setup = { ...options, isolation, preload, recycle: dedicated ? undefined : options.recycle };
+    const taken = new Set([...this.workers, ...this.dedicated].map((worker) => worker.workerId));
+    let workerId = dedicated ? options.threads + 1 : 1;
+    while (taken.has(workerId)) workerId++;
+    const setup = { ...options, isolation, preload, workerId, recycle: dedicated ? undefined : options.recycle };
     try {
       const worker = new PoolWorker(this, dedicated, isolation, clock.now(), (listener) =>
         threads.spawn(listener, setup),
       );
       worker.predecessor = predecessor;
+      worker.workerId = workerId;
       for (const known of loaded) worker.modules.set(known.url, known);
       if (dedicated) this.dedicated.add(worker);
       else this.workers = [...this.workers, worker];

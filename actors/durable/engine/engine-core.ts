@@ -23,6 +23,7 @@ import type { Claim } from './claim.js';
 import { Claimer, type ClaimerHost } from './claimer.js';
 import type { Definition } from './definition.js';
 import { Narration } from './narration.js';
+import { openStoresOf } from './open-stores.js';
 import { Followers } from './progress.js';
 import { Results, unknownRun } from './results.js';
 import { RunReport } from './run-report.js';
@@ -170,7 +171,7 @@ export class EngineCore implements ClaimerHost {
     // If this fails, the run's next replay finds the problem again.
     if (!this.isClosing)
       this.call('block', block).then(
-        () => this.results.look(),
+        () => this.look(),
         () => {},
       );
   }
@@ -278,6 +279,7 @@ export class EngineCore implements ClaimerHost {
       this.claimer = claimer;
       claimer.kick();
       forget = this.runtime.probe?.crashable(`engine#${this.task.id}`, () => this.crash());
+      openStoresOf(this.runtime).set(store, settings.store);
       open();
       await closing.task.wait();
       forget?.();
@@ -286,6 +288,7 @@ export class EngineCore implements ClaimerHost {
       await claimer.stop(settings.grace);
     } finally {
       this.isClosing = true;
+      openStoresOf(this.runtime).delete(store);
       closing.complete();
       this.results.close(new ClosedError('The engine closed before the run ended. The run is kept.'));
       this.asks.close();

@@ -11,6 +11,10 @@ export const count = (n: number): string => n.toLocaleString('en');
 
 export const short = (n: number): string => SHORT.format(Math.round(n * 10) / 10);
 
+export const MB = 2 ** 20;
+
+export const megabytes = (mb: number): string => `${count(Math.round(mb))} MB`;
+
 export function duration(ms: number): string {
   if (ms <= 0) return '0 ms';
   const [size, unit] = UNITS.find(([least]) => ms >= least) ?? [0.001, 'µs'];
@@ -28,3 +32,7 @@ export const clockTime = (time: number): string => new Date(time).toLocaleTimeSt
 export const dateTime = (time: number): string => new Date(time).toLocaleString();
 
 export const percent = (share: number): string => `${(Math.min(Math.max(share, 0), 1) * 100).toFixed(3)}%`;
+
+/** Writes as escapes the characters that would not be seen, or would reorder the text around them. */
+export const printable = (text: string): string =>
+  text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, '0')}`);

@@ -5,11 +5,12 @@ import { ActivityView } from './activity.js';
 import { addressOf, usePoll } from './api.js';
 import { Empty, Loaded } from './controls.js';
 import { count } from './format.js';
+import { LimitsView } from './limits.js';
 import { linkTo, usePlace } from './place.js';
 import { RunsView } from './runs.js';
 import { TasksView } from './tasks.js';
 
-const VIEWS = { tasks: 'Tasks', activity: 'Activity', runs: 'Runs' };
+const VIEWS = { tasks: 'Tasks', activity: 'Activity', runs: 'Runs', limits: 'Limits' };
 
 function Stats({ stats }: Pick<Overview, 'stats'>): VNode {
   const figures = {
@@ -32,6 +33,16 @@ function Stats({ stats }: Pick<Overview, 'stats'>): VNode {
   );
 }
 
+function StuckWarning({ stuck }: { stuck: number }): VNode {
+  return (
+    <p class="banner" role="status">
+      <strong>{stuck === 1 ? '1 thread is' : `${count(stuck)} threads are`} stuck.</strong> A thread in native code
+      cannot be stopped, and keeps the program from exiting. Use <code>isolation: 'process'</code> for such work.{' '}
+      <a href={linkTo({ view: 'activity' })}>See which</a>
+    </p>
+  );
+}
+
 function App(): VNode {
   const place = usePlace();
   const overview = usePoll<Overview>('overview', {});
@@ -40,6 +51,7 @@ function App(): VNode {
   const home = useRef<string | undefined>(undefined);
   if (data) home.current ??= data.hasEngine && !data.hasTasks ? 'runs' : 'tasks';
   const view = place.view && Object.hasOwn(VIEWS, place.view) ? place.view : home.current;
+  const needsEngine = view === 'runs' || view === 'limits';
   return (
     <>
       <header class="bar">
@@ -65,15 +77,17 @@ function App(): VNode {
           trying.
         </p>
       )}
+      {!failure && data && data.stats.stuckThreads > 0 && <StuckWarning stuck={data.stats.stuckThreads} />}
       <main class={failure ? 'frozen' : ''}>
         <Loaded from={overview}>
           {({ stats, hasEngine }) => (
             <>
-              {view !== 'runs' && <Stats stats={stats} />}
+              {!needsEngine && <Stats stats={stats} />}
               {view === 'tasks' && <TasksView place={place} />}
               {view === 'activity' && <ActivityView />}
               {view === 'runs' && hasEngine && <RunsView place={place} />}
-              {view === 'runs' && !hasEngine && (
+              {view === 'limits' && hasEngine && <LimitsView />}
+              {needsEngine && !hasEngine && (
                 <div class="card">
                   <Empty title="No workflow engine">
                     To see runs here, pass one: <code>{'openInspector(dispatcher, { engine })'}</code>
