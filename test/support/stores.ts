@@ -82,6 +82,7 @@ export function usePostgresStore(postgres) {
       sql(`UPDATE callboard.runs SET ${changes} WHERE owner = $1`, [owner, now()]);
     };
     sql(TABLES.map((table) => `DELETE FROM callboard.${table}`).join(';'));
+    sql('ALTER TABLE callboard.dead_letters ALTER number RESTART');
     // Else the plans, which avoid whole tables, wade through the dead rows of every store before.
     sql(`VACUUM ${TABLES.map((table) => `callboard.${table}`)}`);
     const own = { evict, apply: (calls) => setClock() && backend.apply(calls) };

@@ -16,7 +16,9 @@ const ECHO = { name: 'echo', version: 1 };
 
 /** Opens an engine for as long as `use` takes. */
 async function using(options, use) {
-  const engine = await openEngine(open(), options);
+  const dispatcher = open();
+  dispatcher.on('deadLetter', () => {});
+  const engine = await openEngine(dispatcher, options);
   return use(engine).finally(() => engine.close());
 }
 
@@ -166,7 +168,7 @@ test('actors are copied with their state, mail, timers, delayed mail, dead lette
   const later = { idempotencyKey: 'later', delay: HOUR };
   await hosting(from, async (engine) => {
     for (const key of AWKWARD) await engine.actor(list, key).ask.add(key);
-    const ref = engine.actor(list, 'a');
+    const ref = engine.actor(list, 'main');
     await ref.askWith(once).add('state');
     await ref.tell.fail();
     await ref.ask.addIn(HOUR, 'far timer');
@@ -174,7 +176,7 @@ test('actors are copied with their state, mail, timers, delayed mail, dead lette
     for (const _ of [1, 2]) await engine.actor(list, 'new').tellWith({ delay: HOUR }).add('twin');
     await engine.actor(list, 'timed').ask.addIn(HOUR, 'timer');
   });
-  await using({ store: from }, (engine) => engine.actor('list', 'a').tell.add('mail'));
+  await using({ store: from }, (engine) => engine.actor('list', 'main').tell.add('mail'));
   const file = new Database(from);
   const { number, at } = file.prepare("SELECT number, available_at AS at FROM runs WHERE id LIKE '%timed'").get();
   file.prepare('UPDATE runs SET available_at = 1 WHERE number = ?').run(number);
@@ -196,15 +198,15 @@ test('actors are copied with their state, mail, timers, delayed mail, dead lette
   expect(await actorsOf(to)).toEqual(await actorsOf(from));
   await hurry(to);
   await hosting(to, async (engine) => {
-    const ref = engine.actor(list, 'a');
+    const ref = engine.actor(list, 'main');
     expect(await ref.askWith(once).add('state')).toBe(1);
     await ref.tellWith(later).add('delayed');
     await ref.ask.add('last');
-    expect(await itemsOf(engine, 'a')).toEqual(['state', 'mail', 'delayed', 'last']);
+    expect(await itemsOf(engine, 'main')).toEqual(['state', 'mail', 'delayed', 'last']);
     expect(await engine.actor(list, 'new').ask.add('last')).toBe(3);
     while ((await itemsOf(engine, 'timed')).length === 0);
     const letters = await engine.deadLetters();
-    expect(letters).toMatchObject([{ key: 'a', method: 'fail', error: { message: 'Refused.' } }]);
+    expect(letters).toMatchObject([{ key: 'main', method: 'fail', error: { message: 'Refused.' } }]);
     await engine.dropDeadLetter(letters[0].id);
   });
 

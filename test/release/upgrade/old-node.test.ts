@@ -1,8 +1,9 @@
 // A real node of the first release is still running when one of this build upgrades the store.
 
 import { join } from 'node:path';
+import { defineDurableActor, openEngine } from 'callboard/workflow';
 import { describe, expect, test } from 'vitest';
-import { failure } from '../../support/dispatcher.ts';
+import { failure, open } from '../../support/dispatcher.ts';
 import { query, usePostgres } from '../../support/postgres.ts';
 import { hold, pauseMigration, waiters } from '../../support/postgres-locks.ts';
 import { folder, node, ROOT } from '../../support/process.ts';
@@ -161,6 +162,20 @@ test('on PostgreSQL, an old client is refused every call', async () => {
     'faulted faulted',
     'sent running',
   ]);
+});
+
+test('on PostgreSQL, an old node stops as clearly if actors come, and neither lists nor takes one', async () => {
+  const store = await postgres.database();
+  const old = await startOld(store, LEASE);
+  await old.ask('start', 'echo', 'run', 'in');
+  const counter = defineDurableActor('echo', { count: 0 }, (state) => ({ add: () => ++state.count }));
+  await (await openEngine(open(), { store })).actor('echo', 'run').tell.add();
+  await expectStopped(old);
+  for (const call of ['list', 'prune']) await expect(old.ask(call)).rejects.toMatchObject(OUTDATED);
+  await old.close();
+  const engine = await openEngine(open(), { store, actors: [counter] });
+  expect(await engine.actor(counter, 'run').ask.add()).toBe(2);
+  expect(await engine.list()).toMatchObject([{ id: 'run' }]);
 });
 
 test('on PostgreSQL, the migration waits for a batch in flight, whose step is then not repeated', async () => {

@@ -370,8 +370,10 @@ BEGIN
 END $$;
 
 CREATE FUNCTION load_run(d jsonb) RETURNS text LANGUAGE plpgsql AS $$
-DECLARE n bigint; g gates;
+DECLARE n bigint; g gates; mark text := md5(jsonb_build_array(d->'run'->'id', d->'run'->'createdAt')::text);
 BEGIN
+  -- An actor may have deleted itself since, and would handle its mail again.
+  IF EXISTS (SELECT FROM copies WHERE digest = mark) THEN RETURN 'present'; END IF;
   INSERT INTO runs (id, workflow, version, parent, format, state, seed, created_at, started_at, ended_at,
       available_at, epoch, takeovers, mail, problem, trace, ripe_at, priority, place, timeout, deadline, actor_version)
     SELECT * FROM jsonb_to_record(d->'run') AS r (id text, workflow text, version bigint, parent text, format int,
@@ -383,6 +385,7 @@ BEGIN
     RETURN (SELECT CASE WHEN created_at = (d->'run'->>'createdAt')::float8 THEN 'present' ELSE 'conflict' END
       FROM runs WHERE id = d->'run'->>'id');
   END IF;
+  IF d->'run'->'actorVersion' <> '0' THEN INSERT INTO copies VALUES (mark); END IF;
   INSERT INTO payloads VALUES (n, d->'run'->>'input', d->'run'->>'outcome', d->'run'->>'snapshot');
   PERFORM add_entries(n, d->'history'), add_messages(n, d->'inbox'), add_progress(n, d->'progress');
   INSERT INTO tags SELECT n, key, value FROM jsonb_each_text(d->'tags');

@@ -138,6 +138,15 @@ const MIGRATIONS = [
   CREATE INDEX dead_letters_of ON dead_letters (id, number);
   CREATE TABLE copies (digest text PRIMARY KEY);
   CREATE TABLE outbox (number bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, post jsonb NOT NULL);
+  -- A role that could use the store before can use the new tables in the same way.
+  DO $$ DECLARE held record; BEGIN
+    FOR held IN SELECT privilege_type, grantee FROM pg_class, aclexplode(coalesce(relacl, acldefault('r', relowner)))
+      WHERE oid = 'runs'::regclass AND pg_get_userbyid(grantee) <> current_user
+    LOOP
+      EXECUTE format('GRANT %s ON limits, gates, gate_starts, tags, progress, receipts, delayed, dead_letters, copies, outbox TO %s',
+        held.privilege_type, CASE held.grantee WHEN 0 THEN 'PUBLIC' ELSE held.grantee::regrole::text END);
+    END LOOP;
+  END $$;
   ALTER TABLE callboard_format ADD COLUMN identity text NOT NULL DEFAULT md5(random()::text || clock_timestamp());
   DROP FUNCTION IF EXISTS now_ms, create_run, send_post, add_entries, add_messages, entries_of, messages_of, summary_of,
     part, commit_run, commit_entries, sync, claim, list_runs, prune, cursor_of, tick, load_run, perform_call, apply;`,
