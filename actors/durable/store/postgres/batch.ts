@@ -42,22 +42,25 @@ export function locksOf([name, argument]: Call): string[] {
   return [id, ...[...sends, ...posts].map(({ to }) => to), ...creates.map((child) => child.id)];
 }
 
+const NEWS = new Set<Call[0]>([
+  'create',
+  'send',
+  'deliver',
+  'post',
+  'settleLetter',
+  'declare',
+  'kill',
+  'block',
+  'tick',
+  'unblock',
+  'load',
+  'loadDelayed',
+]);
+
 /** Whether other nodes should look at once after this call. */
 export function isNews([name, argument]: Call): boolean {
   if (name === 'commit') return hasOutput(argument);
-  return [
-    'create',
-    'send',
-    'deliver',
-    'post',
-    'settleLetter',
-    'declare',
-    'kill',
-    'block',
-    'tick',
-    'unblock',
-    'load',
-  ].includes(name);
+  return NEWS.has(name);
 }
 
 /** Whether the call may come to a gate, if the store has any. Its caller need not know of them. */
