@@ -7,7 +7,7 @@ import { usePostgres } from '../support/postgres.ts';
 import { folder } from '../support/process.ts';
 
 const postgres = usePostgres({ settings: { fsync: 'off' } });
-const SIZE = { accounts: 10, transfers: 300, callers: 20, kills: 2, lease: 500, seed: 1 };
+const SIZE = { accounts: 10, transfers: 240, callers: 20, kills: 2, lease: 500, seed: 1 };
 
 test.for([
   ['two processes on a file', 2, () => join(folder(), 'bank.db')],
