@@ -5,6 +5,7 @@ import { readSnapshot } from '../../actors/durable/actor/snapshot.ts';
 import { actorIdOf } from '../../actors/durable/store/actor-store.ts';
 import { decode } from '../../actors/encoding/values.ts';
 import { defineDurableActor, defineWorkflow, engineOf, simulate } from './kit/durable.ts';
+import { overriding } from './store-doubles.ts';
 
 export const KEYS = ['a', 'b'];
 const key = fc.constantFrom(...KEYS);
@@ -31,10 +32,6 @@ export const trials = fc.record({
 });
 
 export const otherThan = (key) => KEYS.find((other) => other !== key);
-
-/** The store with some of its calls replaced. */
-export const overriding = (store, own) =>
-  new Proxy({}, { get: (_, name) => own[name] ?? ((argument) => store[name](argument)) });
 
 /** What the store has of that key at this moment. */
 export function storedOf(store, actor, key) {

@@ -2,9 +2,10 @@ import fc from 'fast-check';
 import { expect } from 'vitest';
 import { actorIdOf } from '../../actors/durable/store/actor-store.ts';
 import { runs } from '../support/runs.ts';
+import { mountFreezable, overriding } from './store-doubles.ts';
 import '../support/warnings.ts';
 import { DAY, HOUR } from '../support/workflows.ts';
-import { KEYS, otherThan, overriding, perform, storedOf, trials } from './durable-actor-programs.ts';
+import { KEYS, otherThan, perform, storedOf, trials } from './durable-actor-programs.ts';
 import { defineDurableActor, engineOf, simulate, useStores } from './kit/durable.ts';
 
 const onEveryStore = useStores();
@@ -73,20 +74,7 @@ law(
 onEveryStore('K2: a node that is frozen past its lease in a handler commits and replies nothing', ({ name, mount }) => {
   const check = (frozenAt, lengths, seed) => {
     const scenario = async (scope) => {
-      let [frozen, held, freeze] = [];
-      // To the frozen engine, every sync says what the last did, until a commit is refused.
-      mount(scope, (store) => {
-        const sync = (request) => {
-          if (request.owner === frozen) return { now: scope.now(), claims: [], held, next: null };
-          const answer = store.sync(request);
-          for (const { id, epoch } of frozen ? [] : answer.claims) {
-            held = [[id, epoch, 0]];
-            freeze = () => store.evict((frozen = request.owner));
-          }
-          return answer;
-        };
-        return overriding(store, { sync, commit: (argument) => store.commit(argument) || !(held = []) });
-      });
+      const freeze = mountFreezable(scope, mount);
       const actorOf = (node) =>
         defineDurableActor('log', { log: [] }, (state) => ({
           async take(n) {

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect } from 'vitest';
 import { runs } from '../support/runs.ts';
+import { mountFreezable } from './store-doubles.ts';
 import '../support/warnings.ts';
 import { linesOf } from '../support/workflows.ts';
 import { defineWorkflow, engineOf, explore, simulate, useStores } from './kit/durable.ts';
@@ -151,23 +152,7 @@ onEveryStore('D4: an engine that has not heard of losing its run records nothing
   const names = [...'abc'];
   const check = (frozenAt, lengths, seed) => {
     const scenario = async (scope) => {
-      let [frozen, held, freeze] = [];
-      // To the frozen engine, every sync says what the last did. So it goes on, as after a long pause.
-      mount(scope, (store) => {
-        const sync = (request) => {
-          if (request.owner === frozen) return { now: scope.now(), claims: [], held, next: null };
-          const answer = store.sync(request);
-          for (const { id, epoch } of frozen ? [] : answer.claims) {
-            held = [[id, epoch, 0]];
-            freeze = () => store.evict((frozen = request.owner));
-          }
-          return answer;
-        };
-        // Until a commit is refused.
-        const commit = (argument) => store.commit(argument) || !(held = []);
-        const own = { sync, commit };
-        return new Proxy({}, { get: (_, name) => own[name] ?? ((argument) => store[name](argument)) });
-      });
+      const freeze = mountFreezable(scope, mount);
       const flowOf = (engine) =>
         defineWorkflow('flow', async (_, wf) => {
           for (const name of names) await wf.step(name, (ctx) => ctx.sleep(lengths[engine]).then(() => engine));
