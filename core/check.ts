@@ -25,6 +25,11 @@ export function count(least: number): Check {
   return number(`a whole number, ${least} or more`, (n) => Number.isInteger(n) && n >= least);
 }
 
+/** The same for one that goes to a store, and so must be exact. */
+export function safeCount(least: number): Check {
+  return number(`a whole number, ${least} or more`, (n) => Number.isSafeInteger(n) && n >= least);
+}
+
 /** Makes a check for one of a few words. */
 export function oneOf(...words: string[]): Check {
   const expected = words.map((word) => `'${word}'`).join(' or ');

@@ -35,12 +35,10 @@ export interface DurableDeadLetter extends PendingCall {
   readonly error: unknown;
 }
 
-const checkCount = (least: number): ReturnType<typeof check.count> =>
-  check.number(`a whole number, ${least} or more`, (n) => Number.isSafeInteger(n) && n >= least);
 const nameOf = (actor: unknown): string => new Address(actor, 'any').actor.name;
 
 export async function listActors(core: EngineCore, options: ListActorsOptions): Promise<string[]> {
-  check.options(options, { actor() {}, after: checkName, limit: checkCount(1) });
+  check.options(options, { actor() {}, after: checkName, limit: check.safeCount(1) });
   const { actor, after = '', limit = 100 } = options ?? {};
   const [first, before] = rangeOf(nameOf(actor));
   return (await core.call('actors', { after: first + after, before, limit })).map((id) => addressOf(id).key);
@@ -65,7 +63,7 @@ export async function listDeadLetters(
   core: EngineCore,
   options: DeadLetterOptions | undefined,
 ): Promise<DurableDeadLetter[]> {
-  check.options(options, { actor() {}, key: checkName, after: checkCount(0), limit: checkCount(1) });
+  check.options(options, { actor() {}, key: checkName, after: check.safeCount(0), limit: check.safeCount(1) });
   const { actor, key, after = 0, limit = 100 } = options ?? {};
   const to = key === undefined ? undefined : new Address(actor, key).id;
   const workflow = actor === undefined ? undefined : workflowOf(nameOf(actor));
@@ -85,6 +83,6 @@ export async function listDeadLetters(
 }
 
 export async function settleDeadLetter(core: EngineCore, id: number, posts: boolean): Promise<boolean> {
-  checkCount(1)(id, 'id');
+  check.safeCount(1)(id, 'id');
   return core.call('settleLetter', { number: id, posts });
 }

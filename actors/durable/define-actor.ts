@@ -21,7 +21,7 @@ export interface DurableActorOptions<State, Old = State> {
 }
 
 const CHECKS = {
-  version: check.number('a whole number, 1 or more', (n) => Number.isSafeInteger(n) && n >= 1),
+  version: check.safeCount(1),
   migrate: check.callable,
   expireAfter: check.number('a time in milliseconds above 0', (ms) => ms > 0),
   mailbox: check.limit,

@@ -164,7 +164,8 @@ class EngineHandle implements Engine {
     core.mustBeOpen();
     const { idempotencyKey, timeout = Infinity } = options ?? {};
     const key = idempotencyKey === undefined ? `ask ${core.token()}` : `key ${idempotencyKey}`;
-    const delivery = deliveryOf(post, payload, key);
+    // A key of our own is never used for another message, so that needs no digest.
+    const delivery = idempotencyKey === undefined ? { ...post, key, digest: '' } : deliveryOf(post, payload, key);
     const deliver = async (): Promise<{ message: number | null; isRepeat: boolean }> => {
       const delivered = await core.call('deliver', delivery);
       mustHaveTaken(delivered, id, idempotencyKey);

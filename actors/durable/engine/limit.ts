@@ -14,7 +14,7 @@ export interface WorkflowLimit<I = unknown> {
 }
 
 const LONGEST_KEY = 512;
-const checkCount = check.number('a whole number, 1 or more', (n) => Number.isSafeInteger(n) && n >= 1);
+const checkCount = check.safeCount(1);
 const RATE_CHECKS = {
   count: checkCount,
   per: check.number('a finite time in milliseconds above 0', (ms) => ms > 0 && ms < Infinity),

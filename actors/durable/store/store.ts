@@ -415,6 +415,22 @@ const READS = new Set<Name>([
 export const isRead = ([name, argument]: Call): boolean =>
   READS.has(name) || (name === 'sync' && argument.workflows.length + argument.children.length === 0);
 
+/** The calls, besides a commit, after which other engines may have something to do. */
+export const NEWS = new Set<Name>([
+  'create',
+  'send',
+  'deliver',
+  'post',
+  'settleLetter',
+  'declare',
+  'kill',
+  'block',
+  'tick',
+  'unblock',
+  'load',
+  'loadDelayed',
+]);
+
 export const keyOf = (workflow: string, version: number): string => `${version}:${workflow}`;
 export const isActive = (state: TaskState): boolean => state === 'pending' || state === 'running';
 

@@ -1,6 +1,6 @@
 import type { Runtime } from '../../../../core/index.js';
 import { Rules } from '../rules.js';
-import { type Call, type Calls, type Name, type Operations, perform, type Store } from '../store.js';
+import { type Call, type Calls, type Name, NEWS, type Operations, perform, type Store } from '../store.js';
 import { MemoryTables } from './memory-tables.js';
 
 /** A store that answers within the call. */
@@ -14,19 +14,6 @@ interface Shared {
 }
 
 const named = new WeakMap<Runtime, Map<string, Shared>>();
-const WAKING = new Set<Name>([
-  'create',
-  'send',
-  'deliver',
-  'post',
-  'settleLetter',
-  'declare',
-  'kill',
-  'block',
-  'commit',
-  'tick',
-  'unblock',
-]);
 
 export const isMemory = (location: string): boolean => location.startsWith(':memory:');
 
@@ -98,7 +85,7 @@ export class MemoryStore implements Store {
       this.queue = [];
       const results = batch.map(([call]) => perform(this.shared.store, call));
       for (const [index, [call]] of batch.entries()) this.onPerformed?.(call, results[index]);
-      if (batch.some(([[name]]) => WAKING.has(name))) this.tellOthers();
+      if (batch.some(([[name]]) => name === 'commit' || NEWS.has(name))) this.tellOthers();
       later(() => {
         for (const [index, [, resolve]] of batch.entries()) resolve(results[index] as never);
         this.isBusy = false;

@@ -1,4 +1,4 @@
-import { type Call, type Commit, isRead } from '../store.js';
+import { type Call, type Commit, isRead, NEWS } from '../store.js';
 
 /** A call as the server takes it. Neighbouring commits that only add entries are one, which costs it far less. */
 type Group = Call | ['entries', Commit[]];
@@ -41,21 +41,6 @@ export function locksOf([name, argument]: Call): string[] {
   const { id, sends = [], posts = [], creates = [] } = argument;
   return [id, ...[...sends, ...posts].map(({ to }) => to), ...creates.map((child) => child.id)];
 }
-
-const NEWS = new Set<Call[0]>([
-  'create',
-  'send',
-  'deliver',
-  'post',
-  'settleLetter',
-  'declare',
-  'kill',
-  'block',
-  'tick',
-  'unblock',
-  'load',
-  'loadDelayed',
-]);
 
 /** Whether other nodes should look at once after this call. */
 export function isNews([name, argument]: Call): boolean {
