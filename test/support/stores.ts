@@ -3,7 +3,7 @@
 import { MessageChannel, receiveMessageOnPort, Worker } from 'node:worker_threads';
 import { afterAll } from 'vitest';
 import { MemoryTables } from '../../actors/durable/store/memory/memory-tables.ts';
-import { groupsOf, ungroup } from '../../actors/durable/store/postgres/batch.ts';
+import { grouped } from '../../actors/durable/store/postgres/groups.ts';
 import { openPostgres } from '../../actors/durable/store/postgres/postgres.ts';
 import { Rules } from '../../actors/durable/store/rules.ts';
 import { loadLibrary } from '../../actors/durable/store/sqlite/library.ts';
@@ -73,9 +73,11 @@ export function usePostgresStore(postgres) {
     const setClock = () => time === now() || sql('UPDATE callboard.clock SET now = $1', [(time = now())]);
     const call = (name, argument) => {
       setClock();
-      const groups = groupsOf([[name, argument]]);
-      const [{ results }] = sql(`SELECT callboard.apply_batch($1, '{}', NULL) AS results`, [JSON.stringify(groups)]);
-      return ungroup(groups, results)[0];
+      const groups = grouped([[name, argument]]);
+      const [{ results }] = sql(`SELECT callboard.apply_batch($1, '{}', NULL) AS results`, [
+        JSON.stringify(groups.calls),
+      ]);
+      return groups.resultsOf(results)[0];
     };
     const evict = (owner) => {
       const changes = 'owner = NULL, takeovers = takeovers + 1, available_at = $2';

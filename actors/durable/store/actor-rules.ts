@@ -1,4 +1,4 @@
-// The rules of durable actors, for memory and SQLite. `postgres/actor-functions.ts` has the same in SQL.
+// The rules of durable actors, for memory and SQLite. `postgres/functions/actors.ts` has the same in SQL.
 
 import {
   type ActorChanges,

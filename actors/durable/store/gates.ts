@@ -1,7 +1,7 @@
 // The rules of limits. Each key of a workflow has a *gate*, at which runs hold a place or wait in a line. Only the head of
 // a line has an `availableAt`: the time at which the gate opens, or null while it is full. So a backlog costs the search
 // for due runs nothing, and a run takes its place, and counts against the rate, in the very claim that starts it.
-// `postgres/gate-functions.ts` has the same in SQL.
+// `postgres/functions/gates.ts` has the same in SQL.
 
 import { type Application, type Backlog, isActive, type Limit } from './store.js';
 import { type GateRow, Place, type RowKey, type RunRow, type Tables } from './tables.js';

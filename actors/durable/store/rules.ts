@@ -1,4 +1,4 @@
-// The store's rules, for memory and SQLite. `postgres/functions.ts` has the same in SQL, so that a
+// The store's rules, for memory and SQLite. `postgres/functions/` has the same in SQL, so that a
 // batch costs one round trip there. Change the two together: a property test compares their answers.
 
 import type { TaskState } from '../../../core/index.js';

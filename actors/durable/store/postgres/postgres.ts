@@ -6,10 +6,11 @@ import { importPeer } from '../../../encoding/import-peer.js';
 import { diagnose, nameOf } from '../../../encoding/server-url.js';
 import { schemaOf } from '../location.js';
 import { type Backend, type Call, FORMAT, isRead, refusals } from '../store.js';
-import { groupsOf, isNews, locksOf, mayMeetGates, ungroup } from './batch.js';
+import { isNews, locksOf, mayMeetGates } from './batch.js';
 import { Connection } from './connection.js';
 import { readFormat1 } from './format-1.js';
-import { Prelude, WRONG_ISOLATION } from './functions.js';
+import { Prelude, WRONG_ISOLATION } from './functions/calls.js';
+import { grouped } from './groups.js';
 import { formatOf, migrate } from './schema.js';
 import { conceal, reveal } from './text.js';
 
@@ -51,13 +52,14 @@ class Postgres implements Backend {
           if (this.format < FORMAT) throw error;
         }
       }
-      const groups = groupsOf(calls);
+      const groups = grouped(calls);
       const locks = JSON.parse(conceal(JSON.stringify(calls.flatMap(locksOf))));
       const hasNews = calls.some(isNews);
       if (hasNews) this.connection.keepPolling(true);
       const locksGates = calls.some(mayMeetGates);
       const prelude = calls.every(isRead) ? 0 : Prelude.EmptiesOutbox + (locksGates ? Prelude.LocksGates : 0);
-      return ungroup(groups, await this.send(client, groups, locks, hasNews ? this.connection.token : null, prelude));
+      const news = hasNews ? this.connection.token : null;
+      return groups.resultsOf(await this.send(client, groups.calls, locks, news, prelude));
     });
   }
 

@@ -1,10 +1,7 @@
 import type { Client, QueryConfig } from 'pg';
 import { messageOf } from '../../../../core/index.js';
 import { StoreError } from '../../../encoding/errors.js';
-import { ACTOR_FUNCTIONS } from './actor-functions.js';
-import { FUNCTIONS } from './functions.js';
-import { GATE_FUNCTIONS } from './gate-functions.js';
-import { RECEIPT_FUNCTIONS } from './receipt-functions.js';
+import { FUNCTIONS } from './functions/all.js';
 
 /** "Clbd", as for a file. With the schema's name, it keys the lock that migrations take. */
 const LOCK = 0x436c_6264;
@@ -190,10 +187,7 @@ export async function migrate(client: Client, schema: string, server: string): P
     ...(rowCount ? [] : [`CREATE SCHEMA ${name}`]),
     `SET LOCAL search_path = ${name}, pg_temp; SET LOCAL lock_timeout = '${TABLE_WAIT}'`,
     ...migrations,
-    FUNCTIONS,
-    GATE_FUNCTIONS,
-    RECEIPT_FUNCTIONS,
-    ACTOR_FUNCTIONS,
+    ...FUNCTIONS,
     `UPDATE callboard_format SET format = ${MIGRATIONS.length}`,
   ];
   // As one message, so that a node which stalls holds no lock on a table.

@@ -1,8 +1,10 @@
-// The rules of durable actors, in PL/pgSQL. They follow `../actor-rules.ts`.
+// The rules of durable actors, in PL/pgSQL. They follow `../../actor-rules.ts`.
 
-import { SWEEP } from '../actor-store.js';
-import { PAGE } from '../pages.js';
-import { FORMAT } from '../store.js';
+import { SWEEP } from '../../actor-store.js';
+import { PAGE } from '../../pages.js';
+import { FORMAT } from '../../store.js';
+import { POSTS, TARGETS } from '../sets.js';
+import { lookUp } from '../sheet.js';
 
 const HAS_CONTENT = `(EXISTS (SELECT FROM payloads WHERE run = runs.number AND snapshot IS NOT NULL)
   OR EXISTS (SELECT FROM messages WHERE run = runs.number))`;
@@ -60,15 +62,42 @@ BEGIN
   RETURN jsonb_build_object('status', 'stored', 'message', made, 'at', t);
 END $$;
 
-CREATE FUNCTION commit_actor(n bigint, c jsonb) RETURNS void LANGUAGE plpgsql AS $$
+-- Posts that have no delay, no caller and no key that may have been used.
+CREATE FUNCTION post_all(s jsonb) RETURNS json LANGUAGE plpgsql AS $$
+DECLARE t float8 := now_ms(); most bigint := s->>'most'; a record; numbers bigint[]; lasts bigint[]; taken bigint[];
 BEGIN
-  IF c ? 'through' THEN DELETE FROM messages WHERE run = n AND number <= (c->>'through')::bigint; END IF;
-  IF c ? 'actorVersion' THEN UPDATE runs SET actor_version = (c->>'actorVersion')::bigint WHERE number = n; END IF;
-  IF c->'failures' <> '[]' THEN
-    INSERT INTO dead_letters (id, workflow, at, type, payload, error)
-      SELECT id, workflow, now_ms(), f.type, f.payload, f.error
-      FROM runs, jsonb_to_recordset(c->'failures') AS f (type text, payload text, error text) WHERE number = n;
-  END IF;
+  FOR a IN SELECT * FROM ${TARGETS.as('target')}
+    LEFT JOIN LATERAL (SELECT number, mail FROM runs WHERE id = target.to FOR UPDATE) r ON true
+  LOOP
+    IF a.number IS NULL THEN SELECT * INTO a.number, a.mail FROM make_actor(to_jsonb(a), t); END IF;
+    numbers[a.ordinal] := a.number;
+    lasts[a.ordinal] := a.mail;
+    IF a.mail + a.count > most THEN a.count := least(a.count, greatest(most - waiting_at(a.number, a.mail), 0)); END IF;
+    taken[a.ordinal] := a.count;
+  END LOOP;
+  WITH accepted AS (
+    SELECT numbers[target] AS run, lasts[target] + turn AS number, p.* FROM ${POSTS.as('p')} WHERE turn <= taken[target]
+  ), mailed AS (
+    INSERT INTO messages SELECT run, number, t, kind, type, payload FROM accepted
+  ) INSERT INTO receipts (run, key, digest, message, expires_at)
+    SELECT run, key, '', number, CASE WHEN kind <> 'ask' THEN t + keep END FROM accepted WHERE key IS NOT NULL;
+  UPDATE runs SET mail = mail + added, available_at = CASE WHEN owner IS NULL THEN least(available_at, t) ELSE available_at END
+    FROM unnest(numbers, taken) AS target (n, added), ${lookUp('runs', 'number = n')} WHERE runs.ctid = spot AND added > 0;
+  RETURN json_build_object('at', t, 'lasts', lasts, 'taken', taken);
+END $$;
+
+CREATE FUNCTION add_dead_letters(n bigint, failures jsonb) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+  INSERT INTO dead_letters (id, workflow, at, type, payload, error)
+    SELECT id, workflow, now_ms(), f.type, f.payload, f.error
+    FROM runs, jsonb_to_recordset(failures) AS f (type text, payload text, error text) WHERE number = n;
+END $$;
+
+-- Their owner has let go of them. Their entries were only the marks of a quarantine.
+CREATE FUNCTION park_actors(numbers bigint[]) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+  DELETE FROM entries WHERE run = ANY (numbers);
+  PERFORM delete_vacant(numbers);
 END $$;
 
 -- The caller has locked the rows, in a statement before.

@@ -1,6 +1,6 @@
-// The rules of limits, in PL/pgSQL. They follow `../gates.ts`.
+// The rules of limits, in PL/pgSQL. They follow `../../gates.ts`.
 
-import { Place } from '../tables.js';
+import { Place } from '../../tables.js';
 
 const LINE = `FROM runs WHERE gate = g.number AND place = ${Place.Waiting} ORDER BY priority DESC, number`;
 

@@ -1,6 +1,6 @@
 // What is done once for a key, in PL/pgSQL: a keyed send or ask, and what is written in a transaction of the user's.
 
-import { PAGE } from '../pages.js';
+import { PAGE } from '../../pages.js';
 
 /** The settings of `apply_batch` that a function needs if it is called by itself. */
 const ALONE = 'SET search_path FROM CURRENT SET enable_seqscan = off SET extra_float_digits = 1';
