@@ -194,12 +194,13 @@ const actorCall = fc.oneof(
   of('prune', fc.constant({ age: 0, limit: 100 })),
 );
 
-const plansOf = (call) =>
-  fc.array(fc.record({ pause: fc.nat(3), calls: fc.array(call, { minLength: 1, maxLength: 4 }) }), {
-    minLength: 5,
-    maxLength: 30,
-    size: 'max',
-  });
+const batchOf = (call, maxLength) => fc.array(call, { minLength: 1, maxLength, size: 'max' });
+/** Some batches are long, and have only the calls that PostgreSQL gathers into sets, out of their order. */
+const plansOf = (call) => {
+  const write = call.filter(([name]) => ['commit', 'create', 'post'].includes(name));
+  const calls = fc.oneof({ weight: 4, arbitrary: batchOf(call, 4) }, { weight: 1, arbitrary: batchOf(write, 12) });
+  return fc.array(fc.record({ pause: fc.nat(3), calls }), { minLength: 5, maxLength: 30, size: 'max' });
+};
 const LAST_LOOK = [
   ['get', [...IDS, ...ACTOR_IDS]],
   ['list', { limit: 100 }],
@@ -231,8 +232,8 @@ class Caller {
     if (name === 'block' && [Place.Waiting, Place.Ranked].includes(this.store.tables.find(argument.id)?.place))
       return [];
     const answer = structuredClone(perform(this.store, [name, argument]));
-    if (name === 'sync') this.claims.unshift(...answer.claims.map((claim) => ({ ...claim, serial: 0 })));
-    return [{ call: [name, argument], answer }];
+    if (name === 'sync') this.claims.unshift(...answer.claims.map((claim) => ({ ...claim, commits: [] })));
+    return [{ call: [name, argument], answer, isLate: planned.serial === 'older' }];
   }
 
   /** Which of two runs that are due at one instant a limit leaves out is up to the store. */
@@ -264,19 +265,14 @@ class Caller {
     // An engine applies for a place only when it is asked to.
     if (!claim || (release?.kind === 'queue' && !claim.needsPlace)) return undefined;
     const { id, epoch, seed } = claim;
-    const serial = {
-      next: claim.serial + 1,
-      same: claim.serial || 1,
-      older: Math.max(claim.serial - 1, 1),
-      orphan: -1,
-    }[which];
-    claim.serial = Math.max(claim.serial, serial);
+    const serial = claim.commits.length + 1;
+    if (which === 'same' || which === 'older') return claim.commits.at(which === 'same' ? -1 : -2);
     const length = this.store.history({ id, from: 0 }).length;
     if (which === 'orphan') {
       const park = { kind: 'park', until: 0, seen: 0, problem: null };
-      return { id, epoch, serial, entries: [], isProgress: false, release: park };
+      return { id, epoch, serial: -1, entries: [], isProgress: false, release: park };
     }
-    return JSON.parse(
+    const made = JSON.parse(
       JSON.stringify({
         ...{ id, epoch, seed, serial, ...rest },
         entries: Array.from({ length: count }, (_, n) => entry(length + n, { fingerprint: n ? 'f' : null })),
@@ -289,6 +285,8 @@ class Caller {
         release: release?.kind === 'park' ? { ...release, problem: release.problem ?? null } : release,
       }),
     );
+    claim.commits.push(made);
+    return made;
   }
 }
 
@@ -315,7 +313,9 @@ async function compare(name, call, numRuns, see) {
       time += pause;
       const made = calls.flatMap((call) => caller.make(call));
       const answers = await other.apply(made.map(({ call }) => call));
-      expect(answers.map(comparable)).toEqual(made.map(({ answer }) => comparable(answer)));
+      // Nobody waits for the answer to a commit that later ones have overtaken.
+      const heard = (list) => list.filter((_, index) => !made[index]?.isLate).map(comparable);
+      expect(heard(answers)).toEqual(heard(made.map(({ answer }) => answer)));
       for (const { call, answer } of made) see(call, answer);
     }
   };

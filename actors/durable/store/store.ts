@@ -189,7 +189,10 @@ export interface Commit extends ActorChanges {
   readonly epoch: number;
   /** The claim's. It tells the run from a later one with the same id, whose epochs begin again. */
   readonly seed?: string;
-  /** From 1 within an epoch. The same commit again changes nothing and succeeds, since its answer may have been lost. */
+  /**
+   * From 1 within an epoch, each sent only when the one before has succeeded. The same commit again changes nothing and
+   * succeeds, since its answer may have been lost. An earlier one again changes nothing, and nobody waits for its answer.
+   */
   readonly serial: number;
   readonly entries: readonly Entry[];
   /** Whether it resets `takeovers`. */

@@ -23,6 +23,10 @@ export const COMMITS = new Sheet('commits', {
   serial: 'bigint',
   isProgress: 'boolean',
   actorVersion: 'bigint',
+  /** Only a commit of nothing but entries has these, which are its first entry's. */
+  seq: 'bigint',
+  at: 'float8',
+  /** Only a renewal has this. */
   nextSeed: 'text',
   /** Only a park has this. */
   seen: 'bigint',
@@ -84,10 +88,25 @@ export function createAll(runs: readonly NewRun[]): CallSet {
 
 /** The parts of a commit that are made row by row, if it has any. They come before its release, which is then one of them. */
 function restOf({ id, restored, progress, failures, creates, sends, posts, release }: Commit): Partial<Commit> | null {
-  const hasLists = (restored?.length || progress?.length || failures?.length) ?? 0;
-  const reachesOthers = (creates?.length || sends?.length || posts?.length) ?? 0;
-  const isRare = hasLists > 0 || reachesOthers > 0 || release?.kind === 'queue' || release?.kind === 'renew';
+  const isRare =
+    [restored, progress, failures, creates, sends, posts].some((list) => list?.length) ||
+    release?.kind === 'queue' ||
+    release?.kind === 'renew';
   return isRare ? ({ id, restored, progress, failures, creates, sends, posts, release } as Partial<Commit>) : null;
+}
+
+const addsOnlyEntries = ({ consumed, through, snapshot, replies, actorVersion, release }: Commit): boolean =>
+  !(consumed?.length || replies?.length || release) &&
+  snapshot === undefined &&
+  (through ?? actorVersion) === undefined;
+
+/** With a `rest`, its release is part of that. */
+function headOf(commit: Commit, hasRest: boolean): object {
+  const { id, epoch, seed, serial, isProgress, actorVersion, entries, release } = commit;
+  const first = !hasRest && addsOnlyEntries(commit) ? entries[0] : undefined;
+  const nextSeed = release?.kind === 'renew' ? release.seed : null;
+  const head = { id, epoch, seed, serial, isProgress, actorVersion, seq: first?.seq, at: first?.at, nextSeed };
+  return release && !hasRest ? { ...head, ...release } : head;
 }
 
 export function commitAll(commits: readonly Commit[]): CallSet {
@@ -95,17 +114,14 @@ export function commitAll(commits: readonly Commit[]): CallSet {
   const sheets: Sheets = {};
   let rests: Record<number, object> | undefined;
   for (const call of commits) {
-    const { id, epoch, seed, serial, isProgress, actorVersion, release } = call;
-    const commit = heads.length + 1;
     const rest = restOf(call);
+    const commit = heads.push(headOf(call, rest !== null));
     if (rest) (rests ??= {})[commit] = rest;
-    const nextSeed = release?.kind === 'renew' ? release.seed : null;
-    heads.push({ id, epoch, seed, serial, isProgress, actorVersion, nextSeed, ...(!rest && release) });
+    else if (call.release?.kind === 'finish') outcomes.push({ commit, value: call.release.outcome });
     for (const entry of call.entries) entries.push({ commit, ...entry });
     for (const number of call.consumed ?? []) handled.push({ commit, first: number, last: number });
     if (call.through !== undefined) handled.push({ commit, first: 0, last: call.through });
     if (call.snapshot !== undefined) snapshots.push({ commit, value: call.snapshot });
-    if (!rest && release?.kind === 'finish') outcomes.push({ commit, value: release.outcome });
     const answered = new Set<number>();
     for (const reply of call.replies ?? []) {
       if (!answered.has(reply.message)) replies.push({ commit, ...reply });

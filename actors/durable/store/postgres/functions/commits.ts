@@ -9,33 +9,47 @@ const setPayloads = (column: string, sheet: typeof SNAPSHOTS): string => `IF ${s
       WHERE payloads.ctid = spot;
   END IF`;
 
+/** Never a lower serial: a commit on a connection that was given up may arrive after later ones. */
+const IS_HELD = `r.epoch = c.epoch AND r.seed = coalesce(c.seed, r.seed) AND coalesce(r.owner, '') <> ''
+  AND (r.serial < c.serial OR c.serial < 0)`;
+
 export const COMMIT_FUNCTIONS = `
 -- One commit for each run, whose row the caller has locked. Gives the ordinals of those that are no longer held.
 CREATE FUNCTION commit_all(s jsonb) RETURNS json LANGUAGE plpgsql AS $$
 DECLARE t float8 := now_ms(); size int := ${COMMITS.size}; held record; lost int[] := '{}'; rests jsonb := s->'rests';
-  -- By ordinal. A commit that changes nothing has the number 0.
+  -- By ordinal. A commit that is not to be written has 0 for its run's number, or -1 if its entries show it to be a repeat.
   numbers bigint[] := array_fill(0::bigint, ARRAY[size]); left_gates bigint[]; parked_actors bigint[];
 BEGIN
-  FOR held IN UPDATE runs r SET serial = c.serial, takeovers = CASE WHEN c."isProgress" THEN 0 ELSE takeovers END,
-      is_passed = (is_passed AND NOT c."isProgress") OR (c.seen IS NOT NULL AND c.serial > 0),
-      actor_version = coalesce(c."actorVersion", actor_version),
-      owner = CASE WHEN c.seen IS NULL AND c.state IS NULL THEN owner END,
-      problem = CASE WHEN c.seen IS NULL THEN r.problem ELSE c.problem END,
-      available_at = CASE WHEN c.state IS NOT NULL THEN NULL WHEN c.seen IS NULL THEN available_at
-        WHEN mail > c.seen THEN t ELSE c.until END,
-      state = coalesce(c.state, r.state), ended_at = CASE WHEN c.state IS NULL THEN ended_at ELSE t END,
-      gate = CASE WHEN c.state IS NULL THEN r.gate END, place = CASE WHEN c.state IS NULL THEN place ELSE ${Place.None} END
-    FROM ${COMMITS.as('c')}, ${lookUp('runs', 'id = c.id', 'gate')}
-    -- Never a lower serial: a commit on a connection that was given up may arrive after later ones.
-    WHERE r.ctid = spot AND r.epoch = c.epoch AND r.seed = coalesce(c.seed, r.seed)
-      AND coalesce(owner, '') <> '' AND (r.serial < c.serial OR c.serial < 0)
-    RETURNING c.ordinal, r.number, CASE WHEN c.state IS NOT NULL THEN found.gate END AS left_gate,
-      c.seen IS NOT NULL AND actor_version > 0 AS is_parked_actor
-  LOOP
-    numbers[held.ordinal] := held.number;
-    IF held.left_gate IS NOT NULL THEN left_gates[held.ordinal] := held.left_gate; END IF;
-    IF held.is_parked_actor THEN parked_actors := array_append(parked_actors, held.number); END IF;
-  END LOOP;
+  -- Most commits would change nothing of the row but its serial. Their entries tell a repeat as well, at far less cost.
+  IF s ? 'commits.seq' THEN
+    FOR held IN SELECT c.ordinal, r.number, (SELECT at FROM entries WHERE run = r.number AND seq = c.seq) = c.at AS is_repeat
+      FROM ${COMMITS.as('c')}, LATERAL (SELECT number FROM runs r
+        WHERE id = c.id AND ${IS_HELD} AND takeovers = 0 AND NOT is_passed OFFSET 0) r
+      WHERE c.seq IS NOT NULL
+    LOOP
+      numbers[held.ordinal] := CASE WHEN held.is_repeat THEN -1 ELSE held.number END;
+    END LOOP;
+  END IF;
+  IF 0 = ANY (numbers) THEN
+    FOR held IN UPDATE runs r SET serial = c.serial, takeovers = CASE WHEN c."isProgress" THEN 0 ELSE takeovers END,
+        is_passed = (is_passed AND NOT c."isProgress") OR (c.seen IS NOT NULL AND c.serial > 0),
+        actor_version = coalesce(c."actorVersion", actor_version),
+        owner = CASE WHEN c.seen IS NULL AND c.state IS NULL THEN owner END,
+        problem = CASE WHEN c.seen IS NULL THEN r.problem ELSE c.problem END,
+        available_at = CASE WHEN c.state IS NOT NULL THEN NULL WHEN c.seen IS NULL THEN available_at
+          WHEN mail > c.seen THEN t ELSE c.until END,
+        state = coalesce(c.state, r.state), ended_at = CASE WHEN c.state IS NULL THEN ended_at ELSE t END,
+        gate = CASE WHEN c.state IS NULL THEN r.gate END, place = CASE WHEN c.state IS NULL THEN place ELSE ${Place.None} END
+      FROM ${COMMITS.as('c')}, ${lookUp('runs', 'id = c.id', 'gate')}
+      WHERE numbers[c.ordinal] = 0 AND r.ctid = spot AND ${IS_HELD}
+      RETURNING c.ordinal, r.number, CASE WHEN c.state IS NOT NULL THEN found.gate END AS left_gate,
+        c.seen IS NOT NULL AND actor_version > 0 AS is_parked_actor
+    LOOP
+      numbers[held.ordinal] := held.number;
+      IF held.left_gate IS NOT NULL THEN left_gates[held.ordinal] := held.left_gate; END IF;
+      IF held.is_parked_actor THEN parked_actors := array_append(parked_actors, held.number); END IF;
+    END LOOP;
+  END IF;
   IF 0 = ANY (numbers) THEN
     lost := ARRAY(SELECT ordinal FROM ${COMMITS.as('c')} WHERE numbers[ordinal] = 0 AND (
       SELECT epoch = c.epoch AND serial = c.serial AND seed IN (coalesce(c.seed, seed), c."nextSeed")
