@@ -101,20 +101,17 @@ test('a result that cannot be stored fails its ask and changes nothing, but is n
   });
 });
 
-test('the context refuses an ask, and any effect outside a handler', () => {
-  let late: () => void;
-  const actor = defineLog((_, ctx) => ({
-    ask: () => ctx.actor('log', 'b').ask.add(1),
-    leak() {
-      late = () => ctx.actor('log', 'b').tell.add(1);
-    },
-  }));
-  return withActor(actor, async ({ ref }) => {
-    await expect(ref.ask.ask()).rejects.toThrow('An actor cannot ask another');
-    await ref.ask.leak();
-    expect(late).toThrow('ctx.actor of "log" was used outside a handler');
-  });
-});
+test('the context refuses an ask', () =>
+  withActor(
+    defineLog((_, ctx) => ({ ask: () => ctx.actor('log', 'b').ask.add(1) })),
+    ({ ref }) => expect(ref.ask.ask()).rejects.toThrow('An actor cannot ask another'),
+  ));
+
+test('the context refuses an effect in the factory', () =>
+  withActor(
+    defineLog((_, ctx) => ctx.delete()),
+    ({ ref }) => expect(ref.ask.add(1)).rejects.toThrow('ctx.delete of "log" was used outside a handler'),
+  ));
 
 test('dead letters are listed by actor, key and page, and can be sent again or dropped', () => {
   let isMended = false;

@@ -1,4 +1,4 @@
-import { ClosedError, Flag, type TaskContext, type TaskNode, warnOnce } from '../../../core/index.js';
+import { ClosedError, Flag, isThenable, type TaskContext, type TaskNode, warnOnce } from '../../../core/index.js';
 import { decode, decodeLeniently, encode, encodeThrown } from '../../encoding/values.js';
 import { Address, type Envelope } from '../engine/address.js';
 import type { Claim } from '../engine/claim.js';
@@ -8,8 +8,9 @@ import type { Message } from '../store/store.js';
 import type { Behaviour } from './behaviour.js';
 import type { Committer } from './committer.js';
 import { Effects } from './effects.js';
-import { Life } from './life.js';
+import { LateChanges } from './late-changes.js';
 import { expiryOf, stateOf } from './snapshot.js';
+import { Turn } from './turn.js';
 
 /** The method of an ask that only has the state opened, and so migrated. No caller can name it: see `callerOf`. */
 export const OPEN = 'then';
@@ -21,13 +22,19 @@ export interface Delivery extends Pick<Message, 'kind' | 'type' | 'payload' | 'a
   readonly name?: string;
 }
 
+/** What a handler has left, in stored form. Only an ask has a `reply`. */
+interface Handled {
+  readonly state: string;
+  readonly reply: string | undefined;
+}
+
 /** Thrown for a message that only newer code can handle. */
 const TOO_NEW = Symbol('too new');
 
 /** Takes an actor through one message after another, and puts what comes of each in the next commit. */
 export class Handler {
+  readonly lateChanges: LateChanges;
   private readonly self: Address;
-  private life: Life | undefined = undefined;
 
   constructor(
     private readonly claim: Claim,
@@ -35,12 +42,13 @@ export class Handler {
     private readonly committer: Committer,
   ) {
     this.self = new Address(behaviour, addressOf(claim.run.id).key);
+    this.lateChanges = new LateChanges(behaviour.name);
   }
 
   /** Forgets the state if it has expired by that time. */
   expire(time: number): void {
     if (expiryOf(this.committer.snapshot) > time) return;
-    this.committer.snapshot = this.life = undefined;
+    this.committer.snapshot = undefined;
     this.committer.changed();
   }
 
@@ -54,7 +62,7 @@ export class Handler {
     const { timers } = effects;
     try {
       if (claim.takeoverError) throw this.poison(envelope);
-      const body = (scope: TaskContext): Promise<unknown> =>
+      const body = (scope: TaskContext): Promise<Handled> =>
         this.run(envelope, delivery, effects, scope).catch((error) => {
           // The next owner runs it again, so what it throws here is nobody's concern.
           if (claim.ctx.cancelRequested) scope.throwIfCancelled();
@@ -68,12 +76,10 @@ export class Handler {
       task.mark(Flag.Observed);
       claim.track(task);
       await task.wait();
-      if (this.life) this.life.turn = undefined;
       // A handler that this engine has cut short is as good as not run. The next owner runs it.
       if (task.state !== 'completed' && claim.ctx.cancelRequested) return false;
-      this.succeed(envelope, delivery, effects, task.result);
+      this.succeed(envelope, delivery, effects, task.result as Handled);
     } catch (error) {
-      this.life = undefined;
       // It may have called the engine itself, which takes no calls during its grace.
       if (claim.host.isClosing && error instanceof ClosedError) return false;
       if (error === TOO_NEW) {
@@ -87,57 +93,60 @@ export class Handler {
     return this.consumed(delivery);
   }
 
+  /** Throws if the state or the result cannot be stored. */
   private async run(
     { method, key, version }: Envelope,
-    { payload }: Delivery,
+    { kind, payload }: Delivery,
     effects: Effects,
     scope: TaskContext,
-  ): Promise<unknown> {
-    const life = this.life ?? (await this.open());
+  ): Promise<Handled> {
+    const { behaviour } = this;
+    const { host } = this.claim;
+    const turn = new Turn(await this.openState(), key, effects, scope, this.self, host);
+    await turn.open();
     // It may have outlasted its grace.
     scope.throwIfCancelled();
-    this.life = life;
-    if (version > this.behaviour.version && !life.has(method)) throw TOO_NEW;
-    life.turn = { key, effects, scope };
-    return method === OPEN ? undefined : life.call(method, decode(payload) as unknown[]);
+    if (version > behaviour.version && !turn.has(method)) throw TOO_NEW;
+    let result: unknown;
+    try {
+      if (method !== OPEN) result = turn.call(method, decode(payload) as unknown[]);
+      // Only if it must, since what the handler has left running could go on meanwhile.
+      if (isThenable(result)) result = await result;
+    } finally {
+      turn.end();
+    }
+    const [unfinished] = effects.unfinishedTimers;
+    if (unfinished !== undefined)
+      throw new TypeError(
+        `The timer "${unfinished}" of "${behaviour.name}" was given no method. Write ctx.setTimer(name, ms).method(...args).`,
+      );
+    const state = effects.isDeleted ? behaviour.initial : this.encode(turn.state);
+    if (!effects.isDeleted) this.lateChanges.watch(method, turn.state, state);
+    const reply =
+      kind === 'ask' ? encode(result, host.maxValueSize, `The result of "${behaviour.name}.${method}"`) : undefined;
+    return { state, reply };
   }
 
   /** A migration is stored whatever becomes of the message that it was made for. */
-  private async open(): Promise<Life> {
-    const { behaviour, committer, claim } = this;
+  private async openState(): Promise<object> {
+    const { behaviour, committer } = this;
     const { snapshot } = committer;
     const state = snapshot ? await stateOf(snapshot, behaviour) : (decode(behaviour.initial) as object);
     if (snapshot && snapshot === committer.snapshot && snapshot.version < behaviour.version) {
       committer.snapshot = { ...snapshot, version: behaviour.version, state: this.encode(state) };
       committer.batch.actorVersion = behaviour.version;
     }
-    const life = new Life(state, this.self, claim.host);
-    await life.open();
-    return life;
+    return state;
   }
 
-  /** Throws, with nothing changed, if the state or the result cannot be stored. */
-  private succeed(envelope: Envelope, delivery: Delivery, effects: Effects, result: unknown): void {
+  private succeed(envelope: Envelope, delivery: Delivery, effects: Effects, { state, reply }: Handled): void {
     const { behaviour, committer } = this;
     const { host } = this.claim;
     const { batch, snapshot: before } = committer;
     const { timers, isDeleted } = effects;
-    const { name, version, expireAfter } = behaviour;
-    const [unfinished] = effects.unfinishedTimers;
-    if (unfinished !== undefined)
-      throw new TypeError(
-        `The timer "${unfinished}" of "${name}" was given no method. Write ctx.setTimer(name, ms).method(...args).`,
-      );
-    const state = isDeleted ? behaviour.initial : this.encode((this.life as Life).state);
-    if (delivery.kind === 'ask')
-      this.reply(
-        envelope,
-        delivery,
-        false,
-        encode(result, host.maxValueSize, `The result of "${name}.${envelope.method}"`),
-      );
+    const { version, expireAfter } = behaviour;
+    if (reply !== undefined) this.reply(envelope, delivery, false, reply);
     if (envelope.method === OPEN) return;
-    if (isDeleted) this.life = undefined;
     const expiresAt = expireAfter < Infinity ? host.now() + expireAfter : null;
     const isSame =
       state === before?.state && timers.length + before.timers.length === 0 && expiresAt === before.expiresAt;

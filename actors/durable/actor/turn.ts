@@ -9,22 +9,23 @@ import type { DurableActorContext } from './actor-context.js';
 import type { Behaviour } from './behaviour.js';
 import type { Effects } from './effects.js';
 
-/** One message, while its handler runs. */
-export interface Turn {
-  readonly key: string;
-  readonly effects: Effects;
-  readonly scope: TaskContext;
-}
-
 const checkDelay = check.number('a finite time in milliseconds, 0 or more', (ms) => ms >= 0 && ms < Infinity);
 
-/** An actor's state in memory, with the methods that the factory has made for it. A handler that fails spoils it. */
-export class Life {
-  turn: Turn | undefined = undefined;
+/**
+ * One message's own state, `ctx` and methods. Work that a handler leaves running still holds them, and cannot be told from
+ * a later handler's, so no later handler is given the same ones.
+ */
+export class Turn {
   private methods: object | undefined = undefined;
+  /** The method that has been called. */
+  private method: string | undefined = undefined;
+  private hasEnded = false;
 
   constructor(
     readonly state: object,
+    private readonly key: string,
+    private readonly effects: Effects,
+    private readonly scope: TaskContext,
     private readonly self: Address,
     private readonly host: Host,
   ) {}
@@ -45,37 +46,54 @@ export class Life {
     const methods = this.methods as object;
     const handler = findMethod(methods, method);
     if (!handler) throw unknownMethod(this.self.actor.name, methods, method);
+    this.method = method;
     return Reflect.apply(handler, methods, args);
   }
 
-  private turnFor(what: string): Turn {
-    if (this.turn && this.methods) return this.turn;
-    throw new TypeError(
-      `ctx.${what} of "${this.self.actor.name}" was used outside a handler, where nothing would be stored. Use it in a method, and await all that the method starts.`,
-    );
+  end(): void {
+    this.hasEnded = true;
+  }
+
+  private mustBeHandling(what: string): void {
+    const { name } = this.self.actor;
+    if (this.method === undefined)
+      throw new TypeError(
+        `ctx.${what} of "${name}" was used outside a handler. Use it in a method, not in the factory.`,
+      );
+    if (this.hasEnded)
+      throw new TypeError(
+        `ctx.${what} was used after the handler "${name}.${this.method}" had ended, when nothing more is stored. Await all that the method starts, or set a timer.`,
+      );
   }
 
   private context(): DurableActorContext {
-    const { self, host } = this;
-    const turnFor = this.turnFor.bind(this);
+    const { key, effects, scope, self, host } = this;
+    const mustBeHandling = this.mustBeHandling.bind(this);
     const postOf = (to: Address, method: string, args: unknown[]): ReturnType<Address['post']> =>
       to.post('message', { method, key: host.token() }, to.encode(method, args, host.maxValueSize));
     return {
       key: self.key,
       now: () => host.now(),
       get signal() {
-        return turnFor('signal').scope.signal;
+        mustBeHandling('signal');
+        return scope.signal;
       },
       get idempotencyKey() {
-        return turnFor('idempotencyKey').key;
+        mustBeHandling('idempotencyKey');
+        return key;
       },
-      dispatch: <I, O>(job: Job<I, O>, input: I, options?: DispatchOptions): Task<O> =>
-        turnFor('dispatch').scope.dispatch(job, input, options),
+      dispatch<I, O>(job: Job<I, O>, input: I, options?: DispatchOptions): Task<O> {
+        mustBeHandling('dispatch');
+        return scope.dispatch(job, input, options);
+      },
       actor(actor: unknown, key: string) {
         const to = new Address(actor, key);
         host.warnIfUnlisted('actors', to.actor);
         return {
-          tell: callerOf<never>((method, args) => void turnFor('actor').effects.posts.push(postOf(to, method, args))),
+          tell: callerOf<never>((method, args) => {
+            mustBeHandling('actor');
+            effects.posts.push(postOf(to, method, args));
+          }),
           get ask(): never {
             throw new TypeError(
               'An actor cannot ask another, since two could wait for each other. Tell it, or start a workflow.',
@@ -84,7 +102,7 @@ export class Life {
         };
       },
       start<I>(workflow: Workflow<I>, input: I, options?: RunOptions): string {
-        const { effects } = turnFor('start');
+        mustBeHandling('start');
         check.options(options, RUN_OPTION_CHECKS);
         const definition = readWorkflow(workflow);
         host.warnIfUnlisted('workflows', definition);
@@ -93,7 +111,7 @@ export class Life {
         return run.id;
       },
       send(to, type, payload) {
-        const { effects } = turnFor('send');
+        mustBeHandling('send');
         checkId(to, 'runId');
         checkType(type);
         effects.sends.push({
@@ -106,9 +124,10 @@ export class Life {
       setTimer: (name, ms) => {
         checkName(name, 'name');
         checkDelay(ms, 'ms');
-        this.turn?.effects.unfinishedTimers.add(name);
+        mustBeHandling('setTimer');
+        effects.unfinishedTimers.add(name);
         return callerOf((method, args) => {
-          const { effects } = turnFor('setTimer');
+          mustBeHandling('setTimer');
           if (!this.has(method)) throw unknownMethod(self.actor.name, this.methods as object, method);
           const { type, payload } = postOf(self, method, args);
           effects.setTimer({ name, at: host.now() + ms, type, payload }, self.actor.name, host.maxValueSize);
@@ -116,10 +135,12 @@ export class Life {
       },
       clearTimer(name) {
         checkName(name, 'name');
-        turnFor('clearTimer').effects.clearTimer(name);
+        mustBeHandling('clearTimer');
+        effects.clearTimer(name);
       },
       delete() {
-        Object.assign(turnFor('delete').effects, { isDeleted: true, timers: [] });
+        mustBeHandling('delete');
+        Object.assign(effects, { isDeleted: true, timers: [] });
       },
     };
   }
