@@ -38,6 +38,7 @@ export class ActorDriver implements Driver {
   async drive(): Promise<void> {
     const { claim, committer } = this;
     const isDone = await this.serve();
+    this.handler.lateChanges.report();
     await committer.flushed();
     const { seen } = claim.inbox;
     claim.refresh();
