@@ -26,6 +26,6 @@ export const seat = defineDurableActor('seat', FREE, (state, ctx) => ({
 
   /** A free seat needs no row, and no timer. */
   release(order: string) {
-    if (state.order === order || state.status === 'free') ctx.delete();
+    if (state.order === order) ctx.delete();
   },
 }));

@@ -150,7 +150,8 @@ export class Handler {
     const expiresAt = expireAfter < Infinity ? host.now() + expireAfter : null;
     const isSame =
       state === before?.state && timers.length + before.timers.length === 0 && expiresAt === before.expiresAt;
-    if (isDeleted && timers.length === 0) committer.snapshot = undefined;
+    const isUntouched = !before && state === behaviour.initial && !behaviour.mayInitialVary;
+    if ((isDeleted || isUntouched) && timers.length === 0) committer.snapshot = undefined;
     else if (!isSame) committer.snapshot = { version, state, timers, expiresAt };
     if (!before && version > 1) batch.actorVersion = version;
     batch.add(effects);
