@@ -142,8 +142,12 @@ export const account = defineDurableActor(
       ctx.actor(account, to).tell.deposit('1');
     },
     forward: (to: string) => ctx.actor(account, to).tell.deposit(1),
+    repeat: () => ctx.setTimer<typeof account>('again', 1_000).repeat(),
     async describe() {
       ctx.setTimer('interest', 1_000).deposit(1);
+      typeOf(ctx.setTimer<typeof account>('interest', 1_000).deposit).is<(amount: number) => void>(true);
+      // @ts-expect-error: the actor has no such method
+      ctx.setTimer<typeof account>('interest', 1_000).withdraw(1);
       return `${ctx.key}: ${state.balance}`;
     },
   }),

@@ -3,6 +3,8 @@ import type { AnyMethods, DurableActor, Tells } from '../engine/address.js';
 import type { Workflow } from '../engine/definition.js';
 import type { RunOptions } from '../engine/new-run.js';
 
+type MethodsOf<Self> = Self extends DurableActor<unknown, infer Methods> ? Methods : Self;
+
 /**
  * What the handlers of a durable actor can do. Tells, started runs, sends and timers take effect if and only if the
  * handler's new state does.
@@ -23,8 +25,11 @@ export interface DurableActorContext {
   /** Starts a run, and gives its id. */
   start<I>(workflow: Workflow<I>, input: NoInfer<I>, options?: RunOptions): string;
   send(runId: string, type: string, payload?: unknown): void;
-  /** Has a method of this actor called after `ms`, in place of any timer of that name. */
-  setTimer<Methods = AnyMethods>(name: string, ms: number): Tells<Methods, void>;
+  /**
+   * Has a method of this actor called after `ms`, in place of any timer of that name. The methods are inferred from the
+   * function that `ctx` is given to, so `ctx` cannot know them: write `ctx.setTimer<typeof myActor>(…)` to have them checked.
+   */
+  setTimer<Self = AnyMethods>(name: string, ms: number): Tells<MethodsOf<Self>, void>;
   clearTimer(name: string): void;
   /** Forgets the state and the timers, once this handler has ended. The next message meets the initial state. */
   delete(): void;
