@@ -15,13 +15,9 @@ export interface Payments {
 
 const PRICE = 40;
 
-export function defineWorkflows(payments: Payments) {
-  const release = defineWorkflow('release', async ({ order, seats }: { order: string; seats: string[] }, wf) => {
-    for (const key of seats) await wf.actor(seat, key).ask.release(order);
-  });
-
-  /** Sells all of the seats or none, and keeps the money only for all. */
-  const checkout = defineWorkflow('checkout', async ({ seats, holdFor }: Order, wf) => {
+/** Sells all of the seats or none, and keeps the money only for all. */
+export function defineCheckout(payments: Payments) {
+  return defineWorkflow('checkout', async ({ seats, holdFor }: Order, wf) => {
     try {
       // In one order for all buyers, so that two who want the same seats do not each get half.
       for (const key of seats.toSorted()) await wf.actor(seat, key).ask.hold(wf.id, holdFor);
@@ -39,10 +35,8 @@ export function defineWorkflows(payments: Payments) {
       return { seats, payment };
     } catch (error) {
       // With a shield, so that it runs after a cancel too.
-      await wf.child(release, { order: wf.id, seats }, { shield: true });
+      for (const key of seats) await wf.actor(seat, key, { shield: true }).ask.release(wf.id);
       throw error;
     }
   });
-
-  return { checkout, release };
 }

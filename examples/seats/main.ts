@@ -10,7 +10,7 @@
 
 import { createDispatcher } from 'callboard';
 import { openEngine } from 'callboard/workflow';
-import { defineWorkflows } from './checkout.ts';
+import { defineCheckout } from './checkout.ts';
 import { seat } from './seat.ts';
 import { serveSeats } from './service.ts';
 
@@ -21,7 +21,7 @@ if (!store || !/^\d+$/.test(port) || Number(port) > 65_535) {
 }
 
 // Put your payment provider here, and pass it the key.
-const { checkout, release } = defineWorkflows({
+const checkout = defineCheckout({
   async charge(card, amount, key) {
     if (card === 'declined') throw new Error('The card was declined.');
     console.log(`Charged ${amount}.`);
@@ -32,6 +32,6 @@ const { checkout, release } = defineWorkflows({
   },
 });
 
-const options = { store, actors: [seat], workflows: [checkout, release], lease: 2_000 };
+const options = { store, actors: [seat], workflows: [checkout], lease: 2_000 };
 const engine = await openEngine(createDispatcher(), options);
 console.log(`Serving ${await serveSeats(engine, Number(port))}`);

@@ -115,6 +115,39 @@ test('an ask that loses a race, or whose run is cancelled, still takes effect on
   });
 });
 
+test('after a cancel, only the calls with a shield are made, each once despite crashes', () => {
+  const actor = defineLog();
+  const flow = defineWorkflow('flow', async (_, wf) => {
+    try {
+      await wf.actor(actor, 'a').ask.add('held');
+      wf.progress('held');
+      await wf.receive('never');
+    } finally {
+      await errorOf(wf.actor(actor, 'a').ask.add('bare'));
+      const { tell, ask } = wf.actor(actor, 'a', { shield: true });
+      await tell.add(await ask.add('released'));
+    }
+  });
+  return despiteCrashes(async (scope) => {
+    const engine = await engineWith(scope, actor, { workflows: [flow] });
+    const run = await engine.start(flow);
+    for await (const _ of run.progress()) break;
+    await run.cancel();
+    expect((await errorOf(run.result())).code).toBe('ERR_CANCELLED');
+    await scope.sleep(HOUR);
+    expect(await logOf(engine.actor(actor, 'a'))).toEqual(['held', 'released', 2]);
+  });
+});
+
+test.each([
+  [{ shield: 'yes' }, '"shield"'],
+  [{ undo() {} }, 'undo'],
+])('wf.actor refuses the options %j', (options, cause) => {
+  const flow = defineWorkflow('flow', (_, wf) => wf.actor('log', 'a', options).ask.add(1));
+  const body = async ({ engine }) => expect((await engine.start(flow)).result()).rejects.toThrow(cause);
+  return withActor(defineLog(), body, { workflows: [flow] });
+});
+
 test('a handler or a body that needs what its engine was not opened with gives a warning', async () => {
   const [told, asked] = ['told', 'asked'].map((name) => defineDurableActor(name, {}, () => ({})));
   const started = defineWorkflow('started', () => {});

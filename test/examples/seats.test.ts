@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { explore, simulate } from 'callboard/testing';
 import { openEngine } from 'callboard/workflow';
 import { expect, test } from 'vitest';
-import { defineWorkflows } from '../../examples/seats/checkout.ts';
+import { defineCheckout } from '../../examples/seats/checkout.ts';
 import { seat } from '../../examples/seats/seat.ts';
 import { usePostgres } from '../support/postgres.ts';
 import { folder, ROOT, start } from '../support/process.ts';
@@ -68,7 +68,7 @@ const HOLD_FOR = 600_000;
 
 async function openOffice(scope, chargeTime = 0) {
   const [charged, refunded] = [new Set(), new Set()];
-  const { checkout, release } = defineWorkflows({
+  const checkout = defineCheckout({
     async charge(_card, _amount, key) {
       charged.add(key);
       if (chargeTime > 0) await scope.sleep(chargeTime);
@@ -76,7 +76,7 @@ async function openOffice(scope, chargeTime = 0) {
     },
     refund: async (payment) => void refunded.add(payment),
   });
-  const engine = await openEngine(scope, { store: ':memory:', actors: [seat], workflows: [checkout, release] });
+  const engine = await openEngine(scope, { store: ':memory:', actors: [seat], workflows: [checkout] });
   const order = (id, seats) => engine.start(checkout, { seats, holdFor: HOLD_FOR }, { id });
   return { engine, order, charged, refunded };
 }

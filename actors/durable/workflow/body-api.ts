@@ -117,8 +117,10 @@ export function callBody(
         { ...(options as object) },
       ) as Task<O>;
     },
-    actor(actor: unknown, key: string) {
+    actor(actor: unknown, key: string, options?: OperationOptions) {
       const to = new Address(actor, key);
+      check.options(options, { shield });
+      const given = { ...options };
       const callerFor = (kind: 'message' | 'ask'): never =>
         callerOf((method, args) => {
           execution.mustBeOpen('actor');
@@ -130,7 +132,7 @@ export function callBody(
             id: undefined,
             fingerprint: fingerprintOf(input, key),
           } as const;
-          return execution.start(`${to.actor.name}.${method}`, purpose, {});
+          return execution.start(`${to.actor.name}.${method}`, purpose, given);
         });
       return { tell: callerFor('message'), ask: callerFor('ask') };
     },

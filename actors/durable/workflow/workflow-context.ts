@@ -71,8 +71,8 @@ export interface WorkflowContext {
     options?: OperationOptions & { id?: string | undefined; undo?: StepOptions<NoInfer<O>>['undo'] },
   ): Task<O>;
   /** One key of a durable actor. Each call is recorded and made once. It cannot be taken back, so a cancel waits for its answer. */
-  actor<Methods>(actor: DurableActor<unknown, Methods>, key: string): ActorCalls<Methods>;
-  actor<Methods = AnyMethods>(name: string, key: string): ActorCalls<Methods>;
+  actor<Methods>(actor: DurableActor<unknown, Methods>, key: string, options?: OperationOptions): ActorCalls<Methods>;
+  actor<Methods = AnyMethods>(name: string, key: string, options?: OperationOptions): ActorCalls<Methods>;
   /** When the latest thing that the body has heard of was recorded, in milliseconds since 1970. */
   now(): number;
   /** A number from 0 up to 1, which is the same on replay. */
