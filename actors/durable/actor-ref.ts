@@ -172,7 +172,8 @@ export class ActorHandle<State, Methods> implements DurableRef<State, Methods> {
     const key = idempotencyKey ?? this.#core.token();
     const isKeyed = idempotencyKey !== undefined;
     const keep = isKeyed ? DAY : BRIEFLY;
-    const post = address.post(kind, { method, key, keep: kind === 'ask' ? keep : undefined }, payload);
+    const trace = this.#core.runtime.telemetry?.activeTrace();
+    const post = address.post(kind, { method, key, keep: kind === 'ask' ? keep : undefined, trace }, payload);
     const receipt = isKeyed
       ? { key: `key ${key}`, digest: digestOf(kind, method, args), keep }
       : kind === 'ask'

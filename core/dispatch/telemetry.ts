@@ -3,7 +3,7 @@ import type { Task } from '../task/task.js';
 
 /** Where work comes from, when that is not the code that starts it here. */
 export interface Origin {
-  /** A W3C `traceparent`, or what `traceRun` gave. With none, the work begins a trace. */
+  /** A W3C `traceparent`, or what `activeTrace` or `traceRun` gave. With none, the work begins a trace. */
   readonly traceparent: string | null | undefined;
   readonly tracestate?: string | undefined;
   /** Set if the work is an attempt of a workflow's step. */
@@ -28,6 +28,8 @@ export interface Telemetry {
   traceparentOf(subject: object): string | undefined;
   /** Its W3C `tracestate`, if it has one. */
   tracestateOf(subject: object): string | undefined;
+  /** The caller's trace context, as a text to keep, if a span is active. */
+  activeTrace(): string | undefined;
   /** The text for a new run to keep: the caller's trace context, or else that of a new trace. */
   traceRun(workflow: string, run: string, hasCaller: boolean): string | undefined;
   /** A run starts, this many milliseconds after it first could have. */

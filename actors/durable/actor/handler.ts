@@ -70,8 +70,9 @@ export class Handler {
         });
       const start = (): TaskNode =>
         claim.ctx.run(body, { name: `${this.behaviour.name}.${envelope.method}` }) as TaskNode;
-      // Or its span would join the trace of whichever caller woke the actor.
-      const origin = { traceparent: null, receiver: { actor: this.behaviour.name, key: this.self.key } };
+      const receiver = { actor: this.behaviour.name, key: this.self.key };
+      // Even with no trace, or its span would join that of whichever caller woke the actor.
+      const origin = { traceparent: envelope.trace, receiver };
       const task = claim.host.runtime.telemetry?.from(origin, start) ?? start();
       task.mark(Flag.Observed);
       claim.track(task);

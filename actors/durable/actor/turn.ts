@@ -69,8 +69,8 @@ export class Turn {
   private context(): DurableActorContext {
     const { key, effects, scope, self, host } = this;
     const mustBeHandling = this.mustBeHandling.bind(this);
-    const postOf = (to: Address, method: string, args: unknown[]): ReturnType<Address['post']> =>
-      to.post('message', { method, key: host.token() }, to.encode(method, args, host.maxValueSize));
+    const postOf = (to: Address, method: string, args: unknown[], trace?: string): ReturnType<Address['post']> =>
+      to.post('message', { method, key: host.token(), trace }, to.encode(method, args, host.maxValueSize));
     return {
       key: self.key,
       now: () => host.now(),
@@ -92,7 +92,7 @@ export class Turn {
         return {
           tell: callerOf<never>((method, args) => {
             mustBeHandling('actor');
-            effects.posts.push(postOf(to, method, args));
+            effects.posts.push(postOf(to, method, args, host.runtime.telemetry?.activeTrace()));
           }),
           get ask(): never {
             throw new TypeError(
@@ -129,6 +129,7 @@ export class Turn {
         return callerOf((method, args) => {
           mustBeHandling('setTimer');
           if (!this.has(method)) throw unknownMethod(self.actor.name, this.methods as object, method);
+          // With no trace, since a timer that repeats would make one without end.
           const { type, payload } = postOf(self, method, args);
           effects.setTimer({ name, at: host.now() + ms, type, payload }, self.actor.name, host.maxValueSize);
         });

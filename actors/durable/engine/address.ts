@@ -56,6 +56,8 @@ export interface Envelope {
   readonly keep?: number | undefined;
   /** The run that waits for the reply, and by which name. */
   readonly caller?: ActorPost['caller'];
+  /** Its sender's trace context. */
+  readonly trace?: string | undefined;
 }
 
 /** One key of one actor. */

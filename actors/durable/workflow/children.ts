@@ -2,7 +2,7 @@ import { encode, encodeThrown } from '../../encoding/values.js';
 import { DAY } from '../engine/address.js';
 import type { Claim } from '../engine/claim.js';
 import { RunConflictError } from '../engine/errors.js';
-import type { NewRun, Post } from '../store/store.js';
+import type { ClaimedRun, NewRun, Post } from '../store/store.js';
 import { type Agenda, Occurrence, type Outcome } from './agenda.js';
 import type { Identity } from './identity.js';
 import type { ActorCall, Operation, Purpose } from './operation.js';
@@ -70,7 +70,7 @@ export class Children {
     const seed = identity.childSeedOf(operation);
     if ('call' in purpose) {
       host.warnIfUnlisted('actors', purpose.call.to.actor);
-      return this.call(run.id, operation, purpose.call, purpose.input, seed);
+      return this.call(run, operation, purpose.call, purpose.input, seed);
     }
     const { definition, input, id: wanted } = purpose;
     const isSpent = wanted !== undefined && identity.spentIds.has(storedId(wanted));
@@ -83,11 +83,18 @@ export class Children {
   }
 
   /** A retry of the run that repeats a call which has happened gives it the same `key`, so the actor does not see it again. */
-  private call(run: string, operation: Operation, { to, kind, method }: ActorCall, args: string, key: string): Outcome {
+  private call(
+    run: ClaimedRun,
+    operation: Operation,
+    { to, kind, method }: ActorCall,
+    args: string,
+    key: string,
+  ): Outcome {
     const id = this.identity.childIdOf(operation);
-    const caller = kind === 'ask' ? { to: run, type: id } : undefined;
+    const caller = kind === 'ask' ? { to: run.id, type: id } : undefined;
     const receipt = { key: `run ${key}`, digest: '', keep: DAY };
-    const post = { ...to.post(kind, { method, key, keep: DAY, caller }, args), receipt, caller };
+    const envelope = { method, key, keep: DAY, caller, trace: run.trace ?? undefined };
+    const post = { ...to.post(kind, envelope, args), receipt, caller };
     return caller ? { state: 'started', value: storedId(id), post } : { state: 'completed', post };
   }
 }

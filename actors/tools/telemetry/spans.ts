@@ -137,9 +137,13 @@ export class Spans implements Telemetry {
     return activity && writeTracestate(activity.span.spanContext());
   }
 
+  activeTrace(): string | undefined {
+    const span = this.api.trace.getActiveSpan();
+    return span && writeTrace(span.spanContext());
+  }
+
   traceRun(workflow: string, run: string, hasCaller: boolean): string | undefined {
-    const caller = hasCaller ? this.api.trace.getActiveSpan() : undefined;
-    const inherited = caller && writeTrace(caller.spanContext());
+    const inherited = hasCaller && this.activeTrace();
     if (inherited) return inherited;
     // With no common parent, each step would be a trace of its own.
     const attributes = { 'callboard.kind': 'run', 'callboard.workflow': workflow, 'callboard.run.id': run };
