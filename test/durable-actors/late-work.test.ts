@@ -16,8 +16,6 @@ const USES = {
   clearTimer: (ctx) => ctx.clearTimer('t'),
   delete: (ctx) => ctx.delete(),
   dispatch: (ctx) => ctx.dispatch(job),
-  idempotencyKey: (ctx) => ctx.idempotencyKey,
-  signal: (ctx) => ctx.signal,
 };
 
 test.each(['returned', 'thrown'])('the ctx of a handler that has %s is refused, even during a later one', (ending) => {
@@ -63,4 +61,12 @@ test('a late change is not stored, whether it comes at once, between messages or
   expect(await takeWarnings()).toEqual(
     ['hasty', 'leak'].map((method) => expect.stringContaining(`changed after the handler "log.${method}" had ended`)),
   );
+});
+
+test("a factory may take its ctx apart, and gets each message's own key and signal", () => {
+  const actor = defineLog((_, { idempotencyKey, ...rest }) => ({ look: () => [idempotencyKey, rest.signal.aborted] }));
+  return withActor(actor, async ({ ref }) => {
+    for (const idempotencyKey of 'xy')
+      expect(await ref.askWith({ idempotencyKey }).look()).toEqual([idempotencyKey, false]);
+  });
 });

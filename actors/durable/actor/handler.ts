@@ -9,7 +9,7 @@ import type { Behaviour } from './behaviour.js';
 import type { Committer } from './committer.js';
 import { Effects } from './effects.js';
 import { LateChanges } from './late-changes.js';
-import { expiryOf, stateOf } from './snapshot.js';
+import { expiryOf, type Snapshot, stateOf } from './snapshot.js';
 import { Turn } from './turn.js';
 
 /** The method of an ask that only has the state opened, and so migrated. No caller can name it: see `callerOf`. */
@@ -35,6 +35,8 @@ const TOO_NEW = Symbol('too new');
 export class Handler {
   readonly lateChanges: LateChanges;
   private readonly self: Address;
+  /** What an error calls the state. */
+  private readonly stateTitle: string;
 
   constructor(
     private readonly claim: Claim,
@@ -42,6 +44,7 @@ export class Handler {
     private readonly committer: Committer,
   ) {
     this.self = new Address(behaviour, addressOf(claim.run.id).key);
+    this.stateTitle = `The state of ${titleOf(claim.run.id)}`;
     this.lateChanges = new LateChanges(behaviour.name);
   }
 
@@ -103,8 +106,14 @@ export class Handler {
   ): Promise<Handled> {
     const { behaviour } = this;
     const { host } = this.claim;
-    const turn = new Turn(await this.openState(), key, effects, scope, this.self, host);
-    await turn.open();
+    const { snapshot } = this.committer;
+    const opened =
+      snapshot && snapshot.version !== behaviour.version
+        ? await this.migrate(snapshot)
+        : (decode(snapshot?.state ?? behaviour.initial) as object);
+    const turn = new Turn(opened, key, effects, scope, this.self, host);
+    const opening = turn.open();
+    if (opening) await opening;
     // It may have outlasted its grace.
     scope.throwIfCancelled();
     if (version > behaviour.version && !turn.has(method)) throw TOO_NEW;
@@ -129,11 +138,10 @@ export class Handler {
   }
 
   /** A migration is stored whatever becomes of the message that it was made for. */
-  private async openState(): Promise<object> {
+  private async migrate(snapshot: Snapshot): Promise<object> {
     const { behaviour, committer } = this;
-    const { snapshot } = committer;
-    const state = snapshot ? await stateOf(snapshot, behaviour) : (decode(behaviour.initial) as object);
-    if (snapshot && snapshot === committer.snapshot && snapshot.version < behaviour.version) {
+    const state = await stateOf(snapshot, behaviour);
+    if (snapshot === committer.snapshot) {
       committer.snapshot = { ...snapshot, version: behaviour.version, state: this.encode(state) };
       committer.batch.actorVersion = behaviour.version;
     }
@@ -219,6 +227,6 @@ export class Handler {
   }
 
   private encode(state: object): string {
-    return encode(state, this.claim.host.maxValueSize, `The state of ${titleOf(this.claim.run.id)}`);
+    return encode(state, this.claim.host.maxValueSize, this.stateTitle);
   }
 }

@@ -1,4 +1,12 @@
-import { check, type DispatchOptions, type Job, mustBe, type Task, type TaskContext } from '../../../core/index.js';
+import {
+  check,
+  type DispatchOptions,
+  isThenable,
+  type Job,
+  mustBe,
+  type Task,
+  type TaskContext,
+} from '../../../core/index.js';
 import { findMethod, unknownMethod } from '../../actor/methods.js';
 import { encode } from '../../encoding/values.js';
 import { Address, callerOf } from '../engine/address.js';
@@ -10,6 +18,17 @@ import type { Behaviour } from './behaviour.js';
 import type { Effects } from './effects.js';
 
 const checkDelay = check.number('a finite time in milliseconds, 0 or more', (ms) => ms >= 0 && ms < Infinity);
+
+const SCOPE = Symbol('scope');
+type Scoped = { readonly [SCOPE]: TaskContext };
+
+/** A signal is made only when asked for. The getter is shared, since V8 is slow to make an object with one of its own. */
+const SIGNAL = {
+  enumerable: true,
+  get(this: Scoped): AbortSignal {
+    return this[SCOPE].signal;
+  },
+};
 
 /**
  * One message's own state, `ctx` and methods. Work that a handler leaves running still holds them, and cannot be told from
@@ -30,11 +49,18 @@ export class Turn {
     private readonly host: Host,
   ) {}
 
-  async open(): Promise<void> {
-    const { name, factory } = this.self.actor as Behaviour;
-    const methods = await factory(this.state, this.context());
+  /** Gives a promise only if the factory does. */
+  open(): Promise<void> | undefined {
+    const { factory } = this.self.actor as Behaviour;
+    const methods = factory(this.state, this.context());
+    if (isThenable(methods)) return Promise.resolve(methods).then((made) => this.adopt(made));
+    this.adopt(methods);
+    return undefined;
+  }
+
+  private adopt(methods: unknown): void {
     if (typeof methods !== 'object' || methods === null)
-      throw new TypeError(mustBe(`the result of ${name}'s factory`, 'an object of methods', methods));
+      throw new TypeError(mustBe(`the result of ${this.self.actor.name}'s factory`, 'an object of methods', methods));
     this.methods = methods;
   }
 
@@ -71,17 +97,11 @@ export class Turn {
     const mustBeHandling = this.mustBeHandling.bind(this);
     const postOf = (to: Address, method: string, args: unknown[], trace?: string): ReturnType<Address['post']> =>
       to.post('message', { method, key: host.token(), trace }, to.encode(method, args, host.maxValueSize));
-    return {
+    const ctx: Omit<DurableActorContext, 'signal'> & Scoped = {
+      [SCOPE]: scope,
       key: self.key,
+      idempotencyKey: key,
       now: () => host.now(),
-      get signal() {
-        mustBeHandling('signal');
-        return scope.signal;
-      },
-      get idempotencyKey() {
-        mustBeHandling('idempotencyKey');
-        return key;
-      },
       dispatch<I, O>(job: Job<I, O>, input: I, options?: DispatchOptions): Task<O> {
         mustBeHandling('dispatch');
         return scope.dispatch(job, input, options);
@@ -144,5 +164,6 @@ export class Turn {
         Object.assign(effects, { isDeleted: true, timers: [] });
       },
     };
+    return Object.defineProperty(ctx, 'signal', SIGNAL) as typeof ctx & DurableActorContext;
   }
 }
