@@ -1,6 +1,8 @@
+import { join } from 'node:path';
 import { defineDurableActor, defineWorkflow, openEngine } from 'callboard/workflow';
 import { expect, test } from 'vitest';
 import { failure, open } from '../support/dispatcher.ts';
+import { folder } from '../support/process.ts';
 import { TRACESTATE, traced, useContextManager, withTracestate } from './rig.ts';
 
 const till = defineDurableActor('till', {}, () => ({
@@ -59,7 +61,7 @@ test('a trace goes through the store to another node, and on through a run and a
 test('a sender without telemetry stores no trace', async () => {
   useContextManager();
   const { dispatcher, links } = await traced();
-  const options = { store: ':memory:untraced', actors: [till] };
+  const options = { store: join(folder(), 'tills.db'), actors: [till] };
   const client = await openEngine(open(), { ...options, concurrency: 0 });
   await openEngine(dispatcher, options);
   await withTracestate(() => client.actor(till, 't-1').ask.ring());
