@@ -1,11 +1,16 @@
 import { once } from 'node:events';
+import { openEngine } from 'callboard/workflow';
 import { expect, test } from 'vitest';
-import { inspectActors } from './client.ts';
+import { open } from '../support/dispatcher.ts';
+import { usePostgres } from '../support/postgres.ts';
+import { inspect, inspectActors } from './client.ts';
 
 const to = { actor: 'account', key: 'a' };
+const postgres = usePostgres();
+const STORES = { memory: () => ':memory:', PostgreSQL: postgres.database };
 
-test('keys come a page at a time, and are not among the runs', async () => {
-  const { engine, get } = await inspectActors();
+test.for(Object.keys(STORES))('keys come a page at a time, and are not among the runs (%s)', async (store) => {
+  const { engine, get } = await inspectActors(await STORES[store]());
   const keys = Array.from({ length: 51 }, (_, index) => `k${100 + index}`);
   await Promise.all(keys.map((key) => engine.actor('unserved', key).tell.greet(key)));
   expect(await get('actors')).toEqual({
@@ -20,6 +25,25 @@ test('keys come a page at a time, and are not among the runs', async () => {
     mail: [{ method: 'greet', args: "[ 'k100' ]" }],
   });
   expect((await get('runs')).runs).toEqual([]);
+});
+
+test('on PostgreSQL, a node without the code shows, tells and asks an actor, and mends its dead letters', async () => {
+  const store = await postgres.database();
+  await inspectActors(store);
+  const dispatcher = open();
+  const { get, post } = await inspect(dispatcher, { engine: await openEngine(dispatcher, { store }) });
+  const send = async (how, method, ...args) => JSON.parse((await post(`actor/${how}`, { ...to, method, args })).text);
+  for (const amount of [3, 4]) await send('tell', 'withdraw', amount);
+  await send('tell', 'remind');
+  expect(await send('ask', 'deposit', 10)).toEqual({ answer: '10' });
+  const { letters } = await get('letters');
+  expect(letters).toMatchObject(['[ 3 ]', '[ 4 ]'].map((args) => ({ ...to, method: 'withdraw', args })));
+  expect((await post('letter/resend', { id: letters[0].id })).status).toBe(200);
+  expect((await post('letter/drop', { id: letters[1].id })).status).toBe(200);
+  expect((await post('letter/resend', { id: letters[1].id })).status).toBe(404);
+  expect(await send('ask', 'withdraw', 8)).toEqual({ error: expect.stringContaining('enough') });
+  expect(await get('actor', to)).toMatchObject({ state: '{ balance: 7 }', timers: [{ name: 'interest' }], waiting: 0 });
+  expect((await get('letters')).letters).toEqual([]);
 });
 
 test('an actor in memory is a task, and loses no message if that is cancelled', async () => {

@@ -53,7 +53,7 @@ export async function inspectRuns() {
 }
 
 /** The same, on an engine with accounts. Their method `queue` waits at the `door`. */
-export async function inspectActors() {
+export async function inspectActors(store = ':memory:') {
   const door = Object.assign(new EventEmitter(), { isOpen: false });
   const account = defineDurableActor('account', { balance: 0 }, (state, ctx) => ({
     deposit: (amount) => (state.balance += amount),
@@ -69,7 +69,7 @@ export async function inspectActors() {
     },
   }));
   const dispatcher = open();
-  const engine = await openEngine(dispatcher, { store: ':memory:', actors: [account] });
+  const engine = await openEngine(dispatcher, { store, actors: [account] });
   return { ...(await inspect(dispatcher, { engine })), engine, door };
 }
 
