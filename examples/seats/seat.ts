@@ -15,7 +15,7 @@ export const seat = defineDurableActor('seat', FREE, (state, ctx) => ({
     state.status = 'held';
     state.order = order;
     // The timer is stored with the hold, so the seat comes free whatever becomes of the order.
-    ctx.setTimer<{ release(order: string): void }>('hold', ms).release(order);
+    ctx.setTimer<typeof seat>('hold', ms).release(order);
   },
 
   sell(order: string) {
@@ -26,6 +26,6 @@ export const seat = defineDurableActor('seat', FREE, (state, ctx) => ({
 
   /** A free seat needs no row, and no timer. */
   release(order: string) {
-    if (state.order === order || state.status === 'free') ctx.delete();
+    if (state.order === order) ctx.delete();
   },
 }));
