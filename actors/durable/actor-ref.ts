@@ -145,14 +145,15 @@ export class ActorHandle<State, Methods> implements DurableRef<State, Methods> {
     return expiryOf(snapshot) > this.#core.now() ? snapshot : undefined;
   }
 
-  async #tell(method: string, args: unknown[], { delay, idempotencyKey }: TellOptions): Promise<void> {
-    await this.#deliver({ ...this.#postOf('message', method, args, idempotencyKey), delay }, idempotencyKey);
+  async #tell(method: string, args: unknown[], options: TellOptions): Promise<void> {
+    const post = this.#postOf('message', method, args, options);
+    this.#mustBeTaken(await this.#core.postToActor(post), options);
   }
 
   async #ask(method: string, args: unknown[], { idempotencyKey, timeout = Infinity }: AskOptions): Promise<unknown> {
     const { id } = this.#address;
     this.#core.mustBeOpen();
-    const post = this.#postOf('ask', method, args, idempotencyKey);
+    const post = this.#postOf('ask', method, args, { idempotencyKey });
     const ask = {
       id,
       key: post.receipt?.key as string,
@@ -161,36 +162,37 @@ export class ActorHandle<State, Methods> implements DurableRef<State, Methods> {
       silence: 'that is no longer kept',
     };
     return this.#core.asks.wait(ask, async () => {
-      const { status, message } = await this.#deliver(post, idempotencyKey);
-      return { message, isRepeat: status === 'repeated' };
+      const posted = await this.#core.postToActor(post);
+      this.#mustBeTaken(posted, { idempotencyKey });
+      return { message: posted.message, isRepeat: posted.status === 'repeated' };
     });
   }
 
-  #postOf(kind: ActorPost['kind'], method: string, args: unknown[], idempotencyKey: string | undefined): ActorPost {
+  #postOf(kind: ActorPost['kind'], method: string, args: unknown[], { idempotencyKey, delay }: TellOptions): ActorPost {
     const address = this.#address;
     const payload = address.encode(method, args, this.#core.maxValueSize);
-    const key = idempotencyKey ?? this.#core.token();
+    const key = idempotencyKey ?? this.#core.newKey();
     const isKeyed = idempotencyKey !== undefined;
     const keep = isKeyed ? DAY : BRIEFLY;
     const trace = this.#core.runtime.telemetry?.activeTrace();
-    const post = address.post(kind, { method, key, keep: kind === 'ask' ? keep : undefined, trace }, payload);
+    const envelope = { method, key, keep: kind === 'ask' ? keep : undefined, trace };
     const receipt = isKeyed
       ? { key: `key ${key}`, digest: digestOf(kind, method, args), keep }
       : kind === 'ask'
         ? { key, keep }
         : undefined;
-    return { ...post, receipt, most: address.actor.mailbox };
+    return address.post(kind, envelope, payload, { receipt, delay, most: address.actor.mailbox });
   }
 
-  async #deliver(post: ActorPost, idempotencyKey: string | undefined): Promise<Posted> {
-    const posted = await this.#core.postToActor(post);
-    if (posted.status === 'full')
+  #mustBeTaken({ status }: Posted, { idempotencyKey }: TellOptions): void {
+    const { id, actor } = this.#address;
+    if (status === 'full')
       throw new MailboxFullError(
-        `The mailbox of ${titleOf(post.to)} is full, with ${post.most} messages. Send more slowly, or raise "mailbox".`,
+        `The mailbox of ${titleOf(id)} is full, with ${actor.mailbox} messages. Send more slowly, or raise "mailbox".`,
       );
-    if (posted.status !== 'mismatch') return posted;
-    throw new RunConflictError(
-      `The idempotencyKey "${idempotencyKey}" was used for another message to ${titleOf(post.to)}: with another method or arguments, or as a tell and an ask. Use another key.`,
-    );
+    if (status === 'mismatch')
+      throw new RunConflictError(
+        `The idempotencyKey "${idempotencyKey}" was used for another message to ${titleOf(id)}: with another method or arguments, or as a tell and an ask. Use another key.`,
+      );
   }
 }

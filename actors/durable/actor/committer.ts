@@ -25,7 +25,8 @@ export class Batch {
     for (const post of posts) this.posts.push(post);
     for (const run of creates) this.creates.push(run);
     for (const post of sends) this.sends.push(post);
-    for (const { payload } of [...posts, ...sends]) this.size += payload?.length ?? 0;
+    for (const { payload } of posts) this.size += payload.length;
+    for (const { payload } of sends) this.size += payload?.length ?? 0;
     for (const { input } of creates) this.size += input.length;
   }
 }
@@ -72,10 +73,11 @@ export class Committer {
         // So that the messages which need no more than this turn share the commit.
         await new Promise<void>((resolve) => claim.host.runtime.scheduler.drained(resolve));
         const { snapshot } = this;
-        const { messages, size, notices, ...changes } = this.batch;
+        const { through, actorVersion, replies, failures, posts, creates, sends, notices } = this.batch;
+        const text = snapshot === this.stored ? undefined : writeSnapshot(snapshot);
         this.batch = new Batch();
         this.isDirty = false;
-        await claim.commit([], snapshot === this.stored ? changes : { ...changes, snapshot: writeSnapshot(snapshot) });
+        await claim.commit([], { through, actorVersion, replies, failures, posts, creates, sends, snapshot: text });
         this.stored = snapshot;
         for (const notice of notices) notice();
       }

@@ -96,7 +96,7 @@ export class Turn {
     const { key, effects, scope, self, host } = this;
     const mustBeHandling = this.mustBeHandling.bind(this);
     const postOf = (to: Address, method: string, args: unknown[], trace?: string): ReturnType<Address['post']> =>
-      to.post('message', { method, key: host.token(), trace }, to.encode(method, args, host.maxValueSize));
+      to.post('message', { method, key: host.newKey(), trace }, to.encode(method, args, host.maxValueSize));
     const ctx: Omit<DurableActorContext, 'signal'> & Scoped = {
       [SCOPE]: scope,
       key: self.key,

@@ -48,7 +48,7 @@ export class Addressee {
 /** What a message says besides its arguments. It is stored as the message's `type`. */
 export interface Envelope {
   readonly method: string;
-  /** The sender's `idempotencyKey`, or else a random one. */
+  /** The sender's `idempotencyKey`, or else one that no other message has. */
   readonly key: string;
   /** Of the definition that its sender had. */
   readonly version: number;
@@ -82,9 +82,15 @@ export class Address {
     return encode(args, maxSize, `The message "${method}" to "${this.actor.name}"`);
   }
 
-  post(kind: ActorPost['kind'], envelope: Omit<Envelope, 'version'>, payload: string): ActorPost {
+  post(
+    kind: ActorPost['kind'],
+    { method, key, keep, caller, trace }: Omit<Envelope, 'version'>,
+    payload: string,
+    { receipt, delay, most }: Pick<ActorPost, 'receipt' | 'delay' | 'most'> = {},
+  ): ActorPost {
     const { name, version } = this.actor;
-    return { to: this.id, workflow: workflowOf(name), kind, type: JSON.stringify({ ...envelope, version }), payload };
+    const type = JSON.stringify({ method, key, version, keep, caller, trace } satisfies Envelope);
+    return { to: this.id, workflow: workflowOf(name), kind, type, payload, receipt, caller, delay, most };
   }
 }
 

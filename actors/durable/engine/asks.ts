@@ -1,6 +1,7 @@
 import { ClosedError, type Deadline, type Runtime, TimeoutError } from '../../../core/index.js';
 import { decode, decodeLeniently } from '../../encoding/values.js';
 import { titleOf } from '../store/actor-store.js';
+import { mayBeFull } from '../store/pages.js';
 import type { Answer, Commit, Question, Store } from '../store/store.js';
 import { Lookout } from './lookout.js';
 
@@ -13,7 +14,8 @@ export interface Ask extends Question {
   readonly silence: string;
 }
 
-interface Waiter extends Ask {
+interface Waiter {
+  readonly ask: Ask;
   /** The number of its message, once the store has given one. A repeat has none, since it may have its answer already. */
   message: number | null;
   isRepeat: boolean;
@@ -26,14 +28,14 @@ interface Waiter extends Ask {
 export class Asks {
   private readonly waiters = new Map<string, Set<Waiter>>();
   /** Somebody else may have answered. */
-  readonly look: () => void;
+  readonly look: Lookout['look'];
 
   constructor(
     private readonly store: Store,
     private readonly runtime: Runtime,
     backOff: Lookout['backOff'],
   ) {
-    this.look = new Lookout(() => this.waiters.size > 0 && this.fetch(), backOff).look;
+    this.look = new Lookout(this.waiters, (ids) => this.fetch(ids), backOff).look;
   }
 
   /** `deliver` stores the ask, and gives the number of its message and whether it was there already. */
@@ -50,7 +52,7 @@ export class Asks {
         endWait?.();
         (threw ? reject : resolve)(value);
       };
-      const waiter: Waiter = { ...ask, message: null, isRepeat: false, overtakenBy: 0, settle };
+      const waiter: Waiter = { ask, message: null, isRepeat: false, overtakenBy: 0, settle };
       this.waiters.set(id, (this.waiters.get(id) ?? new Set()).add(waiter));
       if (timeout < Infinity) {
         const advice = 'It may yet be handled: ask again with the same idempotencyKey to hear.';
@@ -85,32 +87,32 @@ export class Asks {
   }
 
   close(): void {
-    for (const waiter of this.all())
-      waiter.settle(true, new ClosedError(`The engine closed first. ${waiter.title} is kept, if it was stored.`));
+    for (const waiter of this.waitersOf([...this.waiters.keys()]))
+      waiter.settle(true, new ClosedError(`The engine closed first. ${waiter.ask.title} is kept, if it was stored.`));
   }
 
-  private all(): Waiter[] {
-    return [...this.waiters.values()].flatMap((waiters) => [...waiters]);
+  private waitersOf(ids: readonly string[]): Waiter[] {
+    return ids.flatMap((id) => [...(this.waiters.get(id) ?? [])]);
   }
 
-  private async fetch(): Promise<void> {
+  private async fetch(ids: string[]): Promise<void> {
     for (let isMore = true; isMore; ) {
-      const asked = this.all();
+      const asked = this.waitersOf(ids);
       if (asked.length === 0) return;
-      const questions = asked.map(({ id, key }) => ({ id, key }));
+      const questions = asked.map(({ ask: { id, key } }) => ({ id, key }));
       // Those that are not stored yet will be by then, since calls take effect in order.
       const [answers, stopped] = await Promise.all([
         this.store.call('answers', questions),
-        this.store.call('settled', [...this.waiters.keys()]),
+        this.store.call('settled', ids),
       ]);
       // An ask that was refused hears of that first.
       await new Promise<void>((resolve) => this.runtime.scheduler.drained(resolve));
       const known = new Set(asked);
       for (const answer of answers) {
         for (const waiter of this.waiters.get(answer.id) ?? [])
-          if (waiter.key === answer.key && known.has(waiter)) this.answer(waiter, answer);
+          if (waiter.ask.key === answer.key && known.has(waiter)) this.answer(waiter, answer);
       }
-      isMore = answers.length > 0;
+      isMore = mayBeFull(answers);
       if (!isMore) for (const id of stopped) await this.tellOfProblem(id, known);
     }
   }
@@ -123,9 +125,9 @@ export class Asks {
       if (known.has(waiter)) waiter.settle(true, decodeLeniently(record.problem));
   }
 
-  private answer({ title, silence, settle }: Waiter, { threw, value }: Pick<Answer, 'threw' | 'value'>): void {
+  private answer({ ask, settle }: Waiter, { threw, value }: Pick<Answer, 'threw' | 'value'>): void {
     try {
-      if (value === null) throw new ClosedError(`${title} has no answer, since ${silence}.`);
+      if (value === null) throw new ClosedError(`${ask.title} has no answer, since ${ask.silence}.`);
       settle(threw, decode(value));
     } catch (error) {
       settle(true, error);

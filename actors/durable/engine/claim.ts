@@ -34,6 +34,7 @@ export interface Host {
   /** The time on the store's clock. */
   now(): number;
   token(): string;
+  newKey(): string;
   /** Reports a failure of the store, and resolves when it is time to try again. */
   backOff(error: unknown, failures: number): Promise<void>;
   committed(commit: Commit): void;

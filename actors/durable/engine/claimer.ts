@@ -1,6 +1,7 @@
 import { type Deadline, Flag, scopeNode, type TaskContext, type TaskNode } from '../../../core/index.js';
 import { decodeLeniently } from '../../encoding/values.js';
 import { isActor, titleOf } from '../store/actor-store.js';
+import type { News } from '../store/news.js';
 import { type ClaimedRun, keyOf, type Message, type RunSummary, type SyncResult } from '../store/store.js';
 import { type CachedRun, RunCache } from './cache.js';
 import { Claim, type Host, LOST } from './claim.js';
@@ -100,6 +101,18 @@ export class Claimer {
     const key = keyOf(workflow, version);
     return (
       !this.host.isClosing && (this.listed.has(key) || (parent !== null && this.listed.size > 0 && catalog.has(key)))
+    );
+  }
+
+  /** Whether a look at the store could find it anything. With no room, it looks anyway when some is made. */
+  isConcernedBy({ workflows, children, owners }: News): boolean {
+    const isWanted = (names: readonly string[], { name }: Definition): boolean =>
+      // An actor's delayed post needs an alarm, and may be for one that is here already.
+      names.includes(name) && (this.room > 0 || isActor(name));
+    return (
+      owners.includes(this.owner) ||
+      [...this.listed.values()].some((definition) => isWanted(workflows, definition)) ||
+      (children.length > 0 && this.definitions.some((definition) => isWanted(children, definition)))
     );
   }
 

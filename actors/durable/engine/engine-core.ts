@@ -16,8 +16,9 @@ import {
 import { type ActorPost, type Posted, workflowOf } from '../store/actor-store.js';
 import { isServer, readLocation } from '../store/location.js';
 import { isMemory, MemoryStore } from '../store/memory/memory-store.js';
+import type { News } from '../store/news.js';
 import { Transactions } from '../store/postgres/transactions.js';
-import type { Block, Call, Commit, Post, Store } from '../store/store.js';
+import { type Block, type Call, type Commit, mayEndOthers, type Post, type Store } from '../store/store.js';
 import { ThreadStore } from '../store/thread-store.js';
 import { Asks } from './asks.js';
 import type { Claim } from './claim.js';
@@ -75,6 +76,8 @@ export class EngineCore implements ClaimerHost {
   /** The store's clock minus ours. */
   private offset: number;
   private isFailing = false;
+  private keyPrefix: string | undefined;
+  private keys = 0;
   private readonly pauses = new Set<() => void>();
 
   constructor(
@@ -134,6 +137,12 @@ export class EngineCore implements ClaimerHost {
     return word() + word() + word() + word();
   }
 
+  /** A key that no other message has. They rise, so that a store's index of them grows at one end. */
+  newKey(): string {
+    this.keyPrefix ??= this.token();
+    return this.keyPrefix + (this.keys++).toString(36).padStart(8, '0');
+  }
+
   backOff(error: unknown, failures: number): Promise<void> {
     if (!this.isFailing) this.runtime.events.report(error, this.task);
     this.isFailing = true;
@@ -153,9 +162,7 @@ export class EngineCore implements ClaimerHost {
     this.results.committed(commit);
     this.asks.committed(commit);
     if (commit.progress?.length || commit.release?.kind === 'finish') this.followers.wake(commit.id);
-    // The store itself may have ended a run.
-    const mayHaveEnded = commit.release?.kind === 'queue' || commit.sends?.some(({ kind }) => kind === 'cancel');
-    if (mayHaveEnded) this.look();
+    if (mayEndOthers(commit)) this.look();
     if (commit.release?.kind === 'finish') this.report?.forget(commit.id);
     if (commit.creates?.length || commit.sends?.length || commit.posts?.length) this.claimer?.kick();
   }
@@ -248,18 +255,18 @@ export class EngineCore implements ClaimerHost {
     await this.task.wait();
   }
 
-  /** Any run may have changed without a commit of ours. */
-  private look(): void {
-    this.results.look();
-    this.asks.look();
-    this.followers.wake();
+  /** The runs with those marks, or with none any run, may have changed without a commit of ours. */
+  private look(marks?: ReadonlySet<number>): void {
+    this.results.look(marks);
+    this.asks.look(marks);
+    this.followers.look(marks);
   }
 
   private openStore(scope: ScopeNode, location: string): Store {
-    const onChange = (hasLapsed?: boolean): void => {
+    const onChange = (hasLapsed?: boolean, news?: News): void => {
       if (hasLapsed) this.claimer?.lapse();
-      this.claimer?.kick();
-      this.look();
+      if (!news || this.claimer?.isConcernedBy(news)) this.claimer?.kick();
+      if (!news || news.marks.length > 0) this.look(news && new Set(news.marks));
     };
     if (isMemory(location)) return new MemoryStore(this.runtime, location, onChange);
     if (this.runtime.probe)

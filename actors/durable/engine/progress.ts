@@ -1,5 +1,6 @@
 import { ClosedError } from '../../../core/index.js';
 import { decode } from '../../encoding/values.js';
+import { markOf } from '../store/news.js';
 import { mayBeFull } from '../store/pages.js';
 import { isActive, type Store } from '../store/store.js';
 import { unknownRun } from './results.js';
@@ -32,15 +33,19 @@ export class Followers {
     return values;
   }
 
-  /** That run, or with none any run, may have reported or ended. */
-  wake(id?: string): void {
-    const sets = id === undefined ? this.wakers.values() : [this.wakers.get(id) ?? []];
-    for (const wakers of sets) for (const wake of wakers) wake();
+  /** That run may have reported or ended. */
+  wake(id: string): void {
+    for (const wake of this.wakers.get(id) ?? []) wake();
+  }
+
+  /** So may the runs with those marks, or with none any run. */
+  look(marks?: ReadonlySet<number>): void {
+    for (const id of this.wakers.keys()) if (!marks || marks.has(markOf(id))) this.wake(id);
   }
 
   close(): void {
     this.isClosed = true;
-    this.wake();
+    this.look();
   }
 
   private async *read(

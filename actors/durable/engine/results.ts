@@ -24,13 +24,13 @@ const sizeOf = ({ input, outcome, snapshot }: RunRecord): number =>
 export class Results {
   private readonly waiters = new Map<string, Waiter[]>();
   /** Somebody else may have ended a run. */
-  readonly look: () => void;
+  readonly look: Lookout['look'];
 
   constructor(
     private readonly store: Store,
     backOff: Lookout['backOff'],
   ) {
-    this.look = new Lookout((hasFailed) => this.waiters.size > 0 && this.fetch(hasFailed), backOff).look;
+    this.look = new Lookout(this.waiters, (ids, hasFailed) => this.fetch(ids, hasFailed), backOff).look;
   }
 
   of(id: string): Promise<unknown> {
@@ -53,8 +53,8 @@ export class Results {
     for (const id of [...this.waiters.keys()]) for (const waiter of this.take(id)) waiter.reject(error);
   }
 
-  private async fetch(hasFailed: boolean): Promise<void> {
-    const ended = await this.store.call('settled', [...this.waiters.keys()]);
+  private async fetch(awaited: string[], hasFailed: boolean): Promise<void> {
+    const ended = await this.store.call('settled', awaited);
     for (let count = hasFailed ? 1 : FETCH.first; ended.length > 0 && this.waiters.size > 0; ) {
       const ids = ended.splice(0, count);
       const records = await this.store.call('get', ids);

@@ -4,12 +4,13 @@
 import { type Bundle, codec, type Deadline, defineJob, type JobRun, Report } from '../../../core/index.js';
 import { isPostgresUrl } from '../../encoding/server-url.js';
 import { applyIsolating, countOf } from './isolate.js';
+import type { News } from './news.js';
 import { openPostgres } from './postgres/postgres.js';
 import { openSqlite } from './sqlite/sqlite.js';
 import { type Backend, type Call, isRead, type Lease } from './store.js';
 
 /** From the thread: the results of the oldest calls as JSON, or their error and how many they were, or news. */
-export type Answer = string | Bundle | typeof CHANGED | typeof LAPSED;
+export type Answer = string | Bundle | News | typeof CHANGED | typeof LAPSED;
 /** Somebody else may have written. */
 export const CHANGED = true;
 /** The leases could not be renewed in time, so another node may have the runs. */
@@ -121,7 +122,7 @@ export const storeJob = defineJob(
   async ({ location, create }: { location: string; create: boolean }, ctx) => {
     const run = ctx as JobRun;
     let isOpen = false;
-    const onChange = (): void => void (isOpen && run.emit(Report.Message, 'news', CHANGED));
+    const onChange = (news?: News): void => void (isOpen && run.emit(Report.Message, 'news', news ?? CHANGED));
     const { clock } = run.host.ports;
     const backend = await (isPostgresUrl(location)
       ? openPostgres(new URL(location), create, clock, onChange)

@@ -200,7 +200,7 @@ export interface Commit extends ActorChanges {
   /** Messages that leave the inbox, and that return to it. */
   readonly consumed?: readonly number[];
   readonly restored?: readonly Message[];
-  readonly snapshot?: string | null;
+  readonly snapshot?: string | null | undefined;
   /** For a child whose id is taken, or another run whose id is another workflow's, this is sent a `conflict` instead. */
   readonly creates?: readonly NewRun[];
   /** As by `send`. For a message that no run takes, this is sent a `faulted` with that run's id. */
@@ -433,6 +433,10 @@ export const NEWS = new Set<Name>([
   'load',
   'loadDelayed',
 ]);
+
+/** Whether the store itself may end runs, also some that the commit does not name. */
+export const mayEndOthers = ({ release, sends }: Commit): boolean =>
+  release?.kind === 'queue' || !!sends?.some(({ kind }) => kind === 'cancel');
 
 export const keyOf = (workflow: string, version: number): string => `${version}:${workflow}`;
 export const isActive = (state: TaskState): boolean => state === 'pending' || state === 'running';

@@ -2,6 +2,7 @@ import { Conversation, codec, type Deadline, Fifo, messageOf, readJob, type Scop
 import { StoreError } from '../../encoding/errors.js';
 import { isPostgresUrl } from '../../encoding/server-url.js';
 import { readLocation } from './location.js';
+import type { News } from './news.js';
 import type { Calls, Name, Store } from './store.js';
 import { type Answer, CHANGED, LAPSED, storeJob } from './store-job.js';
 
@@ -24,7 +25,7 @@ export class ThreadStore implements Store {
     private readonly scope: ScopeNode,
     location: string,
     private readonly create: boolean,
-    private readonly onChange: (hasLapsed?: boolean) => void,
+    private readonly onChange: (hasLapsed?: boolean, news?: News) => void,
   ) {
     this.location = readLocation(location, 'store');
   }
@@ -82,6 +83,7 @@ export class ThreadStore implements Store {
     if (answer === CHANGED || answer === LAPSED) this.onChange(answer === LAPSED);
     else if (typeof answer === 'string')
       for (const result of JSON.parse(answer)) this.callers.shift()?.resolve(result as never);
+    else if (!Array.isArray(answer)) this.onChange(false, answer);
     else {
       const [error, count] = codec.unbundle(answer) as [Error, number];
       for (let left = count; left > 0; left--) this.callers.shift()?.reject(error);

@@ -94,7 +94,7 @@ export class Children {
     const caller = kind === 'ask' ? { to: run.id, type: id } : undefined;
     const receipt = { key: `run ${key}`, digest: '', keep: DAY };
     const envelope = { method, key, keep: DAY, caller, trace: run.trace ?? undefined };
-    const post = { ...to.post(kind, envelope, args), receipt, caller };
+    const post = to.post(kind, envelope, args, { receipt });
     return caller ? { state: 'started', value: storedId(id), post } : { state: 'completed', post };
   }
 }

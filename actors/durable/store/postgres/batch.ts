@@ -1,7 +1,5 @@
-import { type Call, type Commit, isRead, NEWS } from '../store.js';
-
-const hasOutput = ({ creates, sends, posts, replies, progress, release }: Commit): boolean =>
-  !!(release || creates?.length || sends?.length || posts?.length || replies?.length || progress?.length);
+import { type Call, isRead } from '../store.js';
+import { isNews } from './notice.js';
 
 /** The runs that a call may wait for. An insert does too, if it meets a row that another node is changing. */
 export function locksOf([name, argument]: Call): string[] {
@@ -10,12 +8,6 @@ export function locksOf([name, argument]: Call): string[] {
   if (name !== 'commit') return [];
   const { id, sends = [], posts = [], creates = [] } = argument;
   return [id, ...[...sends, ...posts].map(({ to }) => to), ...creates.map((child) => child.id)];
-}
-
-/** Whether other nodes should look at once after this call. */
-export function isNews([name, argument]: Call): boolean {
-  if (name === 'commit') return hasOutput(argument);
-  return NEWS.has(name);
 }
 
 /** Whether the call may come to a gate, if the store has any. Its caller need not know of them. */

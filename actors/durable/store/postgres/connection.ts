@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { Client, QueryResult } from 'pg';
 import type { Clock, Deadline } from '../../../../core/index.js';
+import type { News } from '../news.js';
+import { readNotice } from './notice.js';
 
 /** How often the engine looks by itself, in milliseconds: while notifications are known to arrive, and while not. */
 const POLL = { listening: 1_000, busy: 25, idle: 200 };
@@ -22,7 +24,7 @@ export class Connection {
     private readonly channel: string,
     private readonly driver: typeof Client,
     private readonly clock: Clock,
-    private readonly onChange: () => void,
+    private readonly onChange: (news?: News) => void,
   ) {}
 
   /** After any failure the connection is dropped, and the next use makes another. */
@@ -58,9 +60,10 @@ export class Connection {
     this.client = client;
     client.on('error', () => this.drop(client));
     client.on('notification', ({ payload }) => {
+      const { from, news } = readNotice(payload);
       // Only its own proves the way: something between may accept a LISTEN, and deliver nothing.
-      if (payload === this.token) this.hasHeard = true;
-      else this.onChange();
+      if (from === this.token) this.hasHeard = true;
+      else this.onChange(news);
     });
     await client.connect();
     // A pooler makes up the process id that it greets with. A LISTEN would stay on a connection that others get.

@@ -1,4 +1,4 @@
-import type { Call } from '../store.js';
+import { type Call, mayEndOthers } from '../store.js';
 import { locksOf } from './batch.js';
 import { commitAll, createAll, postAll } from './sets.js';
 
@@ -26,9 +26,7 @@ function kindOf([name, argument]: Call): string | undefined {
     return argument.delay || argument.caller || argument.receipt?.digest !== undefined
       ? undefined
       : `post ${argument.most}`;
-  if (name !== 'commit') return undefined;
-  // These may end runs that they do not name.
-  return argument.release?.kind === 'queue' || argument.sends?.some(({ kind }) => kind === 'cancel') ? undefined : name;
+  return name === 'commit' && !mayEndOthers(argument) ? name : undefined;
 }
 
 function touchedBy(call: Call): string[] {

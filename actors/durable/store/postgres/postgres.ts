@@ -5,12 +5,14 @@ import { StoreError } from '../../../encoding/errors.js';
 import { importPeer } from '../../../encoding/import-peer.js';
 import { diagnose, nameOf } from '../../../encoding/server-url.js';
 import { schemaOf } from '../location.js';
+import type { News } from '../news.js';
 import { type Backend, type Call, FORMAT, isRead, refusals } from '../store.js';
-import { isNews, locksOf, mayMeetGates } from './batch.js';
+import { locksOf, mayMeetGates } from './batch.js';
 import { Connection } from './connection.js';
 import { readFormat1 } from './format-1.js';
 import { Prelude, WRONG_ISOLATION } from './functions/calls.js';
 import { grouped } from './groups.js';
+import { noticeOf } from './notice.js';
 import { formatOf, migrate } from './schema.js';
 import { conceal, reveal } from './text.js';
 
@@ -54,11 +56,11 @@ class Postgres implements Backend {
       }
       const groups = grouped(calls);
       const locks = JSON.parse(conceal(JSON.stringify(calls.flatMap(locksOf))));
-      const hasNews = calls.some(isNews);
-      if (hasNews) this.connection.keepPolling(true);
+      const notice = noticeOf(calls, this.connection.token);
+      if (notice) this.connection.keepPolling(true);
       const locksGates = calls.some(mayMeetGates);
       const prelude = calls.every(isRead) ? 0 : Prelude.EmptiesOutbox + (locksGates ? Prelude.LocksGates : 0);
-      const news = hasNews ? this.connection.token : null;
+      const news = notice && conceal(JSON.stringify(notice));
       return groups.resultsOf(await this.send(client, groups.calls, locks, news, prelude));
     });
   }
@@ -121,7 +123,12 @@ class Postgres implements Backend {
 }
 
 /** Connects. With `create`, the schema is made or upgraded now. Without, it must exist, and is upgraded by the first write. */
-export async function openPostgres(url: URL, create: boolean, clock: Clock, onChange: () => void): Promise<Backend> {
+export async function openPostgres(
+  url: URL,
+  create: boolean,
+  clock: Clock,
+  onChange: (news?: News) => void,
+): Promise<Backend> {
   const { default: pg } = await importPeer(
     import('pg'),
     'pg',

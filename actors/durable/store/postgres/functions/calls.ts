@@ -2,12 +2,16 @@
 // trip and one commit, works through a transaction pooler, and a node that stalls holds no lock.
 
 import { LARGEST_ANSWER, OUTDATED } from '../../store.js';
+import { Place } from '../../tables.js';
 
 /** The batch must be sent again, in a transaction that is READ COMMITTED. */
 export const WRONG_ISOLATION = 'CB001';
 
 /** What a batch does before its calls. */
 export const Prelude = { EmptiesOutbox: 1, LocksGates: 2 } as const;
+
+/** The server takes no longer payload. */
+const LARGEST_NOTICE = 8_000;
 
 const REFUSE = `LANGUAGE plpgsql AS $$ BEGIN RAISE EXCEPTION '${OUTDATED}'; END $$`;
 
@@ -60,17 +64,35 @@ BEGIN
   RETURN NULL;
 END $$;
 
+-- See \`../notice.ts\`. A run that leaves a gate may let any other of its workflow go.
+CREATE FUNCTION announce(notice jsonb, has_gates boolean) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE payload text;
+BEGIN
+  IF notice ? 'runs' THEN
+    SELECT json_build_object('from', notice->'from', 'marks', notice->'marks',
+      'workflows', (notice->'workflows') || coalesce(jsonb_agg(DISTINCT workflow) FILTER (WHERE has_gates OR (is_free AND parent IS NULL)), '[]'),
+      'children', coalesce(jsonb_agg(DISTINCT workflow) FILTER (WHERE has_gates OR (is_free AND parent IS NOT NULL)), '[]'),
+      'owners', coalesce(jsonb_agg(DISTINCT owner) FILTER (WHERE owner IS NOT NULL), '[]'))
+    INTO payload FROM jsonb_array_elements_text(notice->'runs'), LATERAL (
+      SELECT workflow, parent, owner, owner IS NULL AND (available_at IS NOT NULL OR place <> ${Place.None}) AS is_free
+      FROM runs WHERE id = value OFFSET 0) run;
+  END IF;
+  PERFORM pg_notify(current_schema(),
+    CASE WHEN octet_length(payload) < ${LARGEST_NOTICE} THEN payload ELSE json_build_object('from', notice->'from')::text END);
+END $$;
+
 -- Plans are cached while the tables are still small, so they must not be allowed to scan.
-CREATE FUNCTION apply_batch(calls jsonb, locks text[], news text, prelude int DEFAULT 0) RETURNS json LANGUAGE plpgsql
+CREATE FUNCTION apply_batch(calls jsonb, locks text[], news jsonb, prelude int DEFAULT 0) RETURNS json LANGUAGE plpgsql
   SET search_path FROM CURRENT SET enable_seqscan = off SET enable_hashjoin = off SET enable_mergejoin = off
   SET jit = off SET extra_float_digits = 1 SET plan_cache_mode = force_generic_plan AS $$
-DECLARE item jsonb; result json; results json[] := '{}'; size bigint := 0; posts jsonb[];
+DECLARE item jsonb; result json; results json[] := '{}'; size bigint := 0; posts jsonb[]; has_gates boolean;
 BEGIN
   -- Each statement must see what was committed before its locks were granted.
   IF current_setting('transaction_isolation') <> 'read committed' THEN RAISE SQLSTATE '${WRONG_ISOLATION}'; END IF;
   IF current_setting('synchronous_commit') = 'off' THEN PERFORM set_config('synchronous_commit', 'on', true); END IF;
   -- Before any run, or it could deadlock with a batch that moves a line. Gates outlive a limit that is removed.
-  IF prelude & ${Prelude.LocksGates} > 0 AND (EXISTS (SELECT FROM limits) OR EXISTS (SELECT FROM runs WHERE gate IS NOT NULL)) THEN
+  has_gates := prelude & ${Prelude.LocksGates} > 0 AND (EXISTS (SELECT FROM limits) OR EXISTS (SELECT FROM runs WHERE gate IS NOT NULL));
+  IF has_gates THEN
     PERFORM lock_gates();
     -- The store itself may end a run that has not started, and then tells its parent.
     locks := locks || ARRAY(SELECT parent FROM runs WHERE id = ANY (locks) AND state = 'pending' AND parent IS NOT NULL);
@@ -80,7 +102,7 @@ BEGIN
     PERFORM lock_gates();
     WITH gone AS (DELETE FROM outbox RETURNING *) SELECT array_agg(post ORDER BY number) INTO posts FROM gone;
     locks := locks || ARRAY(SELECT post->>'to' FROM unnest(posts) post);
-    news := coalesce(news, '');
+    news := '{}';
   END IF;
   -- In one order, so that the batches of two nodes do not deadlock.
   PERFORM FROM runs WHERE id = ANY (locks) ORDER BY id FOR UPDATE;
@@ -93,7 +115,7 @@ BEGIN
       EXIT WHEN size > ${LARGEST_ANSWER};
     END IF;
   END LOOP;
-  IF news IS NOT NULL THEN PERFORM pg_notify(current_schema(), news); END IF;
+  IF news IS NOT NULL THEN PERFORM announce(news, has_gates); END IF;
   RETURN to_json(results);
 END $$;
 
