@@ -218,17 +218,18 @@ export class Claim {
   }
 
   /** Numbers an entry. It must be in the next commit. */
-  entry({
-    kind,
-    key = -1,
-    name,
-    state,
-    value = null,
-    detail = null,
-    fingerprint = null,
-    at = this.host.now(),
-    since = at,
-  }: NewEntry): Entry {
+  entry(entry: NewEntry, now = this.host.now()): Entry {
+    const {
+      kind,
+      key = -1,
+      name,
+      state,
+      value = null,
+      detail = null,
+      fingerprint = null,
+      at = now,
+      since = at,
+    } = entry;
     // No database keeps half a surrogate pair, which a statechart's ids may have.
     return { seq: this.length++, kind, key, name: name.toWellFormed(), state, value, detail, fingerprint, since, at };
   }
@@ -237,16 +238,7 @@ export class Claim {
   async commit(entries: Entry[], changes?: Changes, release?: Release): Promise<void> {
     const { id, epoch, seed } = this.run;
     const isProgress = release ? release.kind !== 'park' || !this.isLeaving : entries[0]?.kind !== 'takeover';
-    const commit: Commit = {
-      id,
-      epoch,
-      seed,
-      serial: ++this.serial,
-      entries,
-      isProgress,
-      ...changes,
-      ...(release && { release }),
-    };
+    const commit: Commit = { id, epoch, seed, serial: ++this.serial, entries, isProgress, release, ...changes };
     this.isReleased = !!release;
     const send = (): Promise<boolean> => this.withRetries(() => this.host.store.call('commit', commit));
     // One at a time, or one that had to be repeated would land after the next.

@@ -208,7 +208,7 @@ export interface Commit extends ActorChanges {
   readonly posts?: readonly ActorPost[];
   readonly replies?: readonly Reply[];
   readonly progress?: readonly string[];
-  readonly release?: Release;
+  readonly release?: Release | undefined;
 }
 
 export interface Block {

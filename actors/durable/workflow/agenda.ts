@@ -5,7 +5,10 @@ import type { Message, NewRun } from '../store/store.js';
 import type { Operation } from './operation.js';
 
 /** What to record of an operation, and the child to create or the actor to post to in the same commit. */
-export type Outcome = Omit<NewEntry, 'kind' | 'name'> & { readonly create?: NewRun; readonly post?: ActorPost };
+export type Outcome = Pick<NewEntry, 'state' | 'value' | 'detail' | 'since'> & {
+  readonly create?: NewRun;
+  readonly post?: ActorPost;
+};
 
 /** Something that can be recorded once its time has come. */
 export class Occurrence implements QueueEntry<Occurrence> {

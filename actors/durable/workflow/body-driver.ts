@@ -25,6 +25,16 @@ const LARGEST_COMMIT = 16 * 2 ** 20;
 /** A replay holds a whole history in memory, and a copy to PostgreSQL takes it as one value, of at most 256 MiB. */
 const LARGEST_HISTORY = 192 * 2 ** 20;
 
+/** What has come about, and what to commit for it. */
+interface Due {
+  readonly batch: Occurrence[];
+  readonly entries: NewEntry[];
+  readonly creates: NewRun[];
+  readonly posts: ActorPost[];
+  /** Whether the body has chosen the id of one of those runs. */
+  readonly hasChosenId: boolean;
+}
+
 /**
  * Takes a claimed run of a function from its history to its next long wait, or to its end. Each round looks only at the
  * operations that have changed, and at the mail that has come.
@@ -201,25 +211,7 @@ export class BodyDriver implements Driver, Surroundings {
       await claim.fetchMail();
       this.review();
     }
-    const batch: Occurrence[] = [];
-    const entries: NewEntry[] = [];
-    const creates: NewRun[] = [];
-    const posts: ActorPost[] = [];
-    let hasChosenId = false;
-    for (let size = 0; size < LARGEST_COMMIT; ) {
-      const next = agenda.take(now, batch.at(-1));
-      if (!next) break;
-      const { purpose, key, name, since } = next.operation;
-      const { create, post, ...outcome } = next.outcome();
-      batch.push(next);
-      if (next.message) this.matchWith(next.operation, next.message);
-      if (next.isDeadline) this.timeoutOf(next.operation)?.();
-      entries.push({ kind: purpose.kind, key, name, since, fingerprint: fingerprintFor(next.operation), ...outcome });
-      if (create) creates.push(create);
-      if (post) posts.push(post);
-      hasChosenId ||= !!create && 'id' in purpose && purpose.id !== undefined;
-      size += sizeOf({ value: create?.input ?? post?.payload ?? outcome.value ?? null });
-    }
+    const { batch, entries, creates, posts, hasChosenId } = this.takeDue(now);
     const sends = children.sends.splice(0);
     if (batch.length + sends.length === 0) return false;
     const consumed = batch.flatMap(({ message }) => message?.number ?? []);
@@ -230,6 +222,39 @@ export class BodyDriver implements Driver, Surroundings {
     for (const { operation } of batch) this.steps.recorded(operation);
     for (const entry of recorded) await this.execution.hear(entry);
     return true;
+  }
+
+  /** Takes from the agenda what one commit can hold. */
+  private takeDue(now: number): Due {
+    const batch: Occurrence[] = [];
+    const entries: NewEntry[] = [];
+    const creates: NewRun[] = [];
+    const posts: ActorPost[] = [];
+    let hasChosenId = false;
+    for (let size = 0; size < LARGEST_COMMIT; ) {
+      const next = this.agenda.take(now, batch.at(-1));
+      if (!next) break;
+      const { purpose, key, name } = next.operation;
+      const { create, post, state, value = null, detail = null, since = next.operation.since } = next.outcome();
+      batch.push(next);
+      if (next.message) this.matchWith(next.operation, next.message);
+      if (next.isDeadline) this.timeoutOf(next.operation)?.();
+      entries.push({
+        kind: purpose.kind,
+        key,
+        name,
+        since,
+        state,
+        value,
+        detail,
+        fingerprint: fingerprintFor(next.operation),
+      });
+      if (create) creates.push(create);
+      if (post) posts.push(post);
+      hasChosenId ||= !!create && 'id' in purpose && purpose.id !== undefined;
+      size += sizeOf({ value: create?.input ?? post?.payload ?? value });
+    }
+    return { batch, entries, creates, posts, hasChosenId };
   }
 
   /** Looks after an ask that meets a `receive`, and a plain message that meets an `answer`. */
@@ -258,10 +283,10 @@ export class BodyDriver implements Driver, Surroundings {
   private async commit(news: NewEntry[], changes?: Changes): Promise<Entry[]> {
     const { claim } = this;
     const outputs = this.execution.outputs.isEmpty ? undefined : this.takeOutputs();
-    const notes = [...this.execution.calls.takePositions(), ...(outputs?.entries ?? [])];
+    const all = this.execution.calls.takePositions().concat(outputs?.entries ?? [], news);
     // One time for all, by which a replay knows the entries of one commit.
     const at = claim.host.now();
-    const entries = [...notes, ...news].map((entry) => claim.entry({ at, ...entry }));
+    const entries = all.map((entry) => claim.entry(entry, at));
     for (const entry of entries) this.size += sizeOf(entry);
     await claim.commit(entries, outputs ? { ...changes, ...outputs.changes } : changes);
     return entries.slice(entries.length - news.length);

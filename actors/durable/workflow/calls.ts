@@ -49,7 +49,7 @@ export class Calls {
 
   /** Whether `takePositions` has something that must be on record before a step begins. */
   get mustRecord(): boolean {
-    return [...this.unrecorded.keys()].some(({ kind }) => kind === 'step');
+    return this.unrecorded.size > 0 && [...this.unrecorded.keys()].some(({ kind }) => kind === 'step');
   }
 
   add(operation: Operation): void {
@@ -65,15 +65,15 @@ export class Calls {
   remove(operation: Operation, isWithdrawn = false): boolean {
     const series = this.seriesOf(operation.purpose.kind, operation.name);
     if (series.pending.delete(operation.key) && isWithdrawn && series.kind === 'sleep')
-      series.withdrawn.add(operation.key);
-    this.isDoubtful ||= !isWithdrawn && series.doubtful.delete(operation.key);
+      (series.withdrawn ??= new Set()).add(operation.key);
+    this.isDoubtful ||= !isWithdrawn && !!series.doubtful?.delete(operation.key);
     return this.pending.delete(operation);
   }
 
   /** The call that an entry tells of; `withdrawn` for a sleep that has been cancelled since. */
   find({ kind, name, key }: Entry): Operation | 'withdrawn' | undefined {
     const series = this.seriesOf(kind, name);
-    return series.withdrawn.delete(key) ? 'withdrawn' : series.pending.get(key);
+    return series.withdrawn?.delete(key) ? 'withdrawn' : series.pending.get(key);
   }
 
   /**
@@ -97,6 +97,7 @@ export class Calls {
 
   /** The entries that say where calls were made, for the next commit. */
   takePositions(): NewEntry[] {
+    if (this.unrecorded.size === 0) return [];
     const entries = [...this.unrecorded].map(
       ([{ kind, name }, list]): NewEntry => ({
         kind: 'calls',
@@ -111,7 +112,8 @@ export class Calls {
 
   private seriesOf(kind: Entry['kind'], name: string): Series {
     const key = `${kind} ${name}`;
-    if (!this.series.has(key)) this.series.set(key, new Series(kind as Series['kind'], name, this.run.format === 1));
-    return this.series.get(key) as Series;
+    let series = this.series.get(key);
+    if (!series) this.series.set(key, (series = new Series(kind as Series['kind'], name, this.run.format === 1)));
+    return series;
   }
 }

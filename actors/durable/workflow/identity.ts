@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import type { ClaimedRun, Entry } from '../store/store.js';
 import type { Landmark } from './branch.js';
 import type { Pin, Script } from './history.js';
@@ -134,8 +134,6 @@ export class Identity {
   }
 
   private digest(...parts: unknown[]): string {
-    return createHash('sha256')
-      .update([this.run.seed, ...parts].join())
-      .digest('hex');
+    return hash('sha256', [this.run.seed, ...parts].join());
   }
 }

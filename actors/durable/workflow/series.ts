@@ -23,29 +23,37 @@ function tally<T>(items: readonly T[]): Map<T, number> {
   return counts;
 }
 
-/** The calls of one kind and name in one pass, and what the history says of them. */
+/** What the history says of the calls of one series. */
+class Records {
+  readonly fingerprints = new Map<number, string>();
+  readonly positions = new Map<number, Position>();
+  readonly windows = new Map<number, Position[]>();
+  /** How many positions have each fingerprint. */
+  readonly twins = new Map<string, number>();
+}
+
+/** Never added to. */
+const NO_RECORDS = new Records();
+
+/** The calls of one kind and name in one pass. Most series have one call, so what that does not need is made late. */
 export class Series {
   /** The calls that have a key and have not ended. */
   readonly pending = new Map<number, Operation>();
   /** The sleeps that were cancelled. The end of one may have shared a commit with the entry that cancelled it. */
-  readonly withdrawn = new Set<number>();
+  withdrawn: Set<number> | undefined;
   /** The sleeps of one length that may have changed places. That matters only for the calls that they lead to. */
-  readonly doubtful = new Set<number>();
+  doubtful: Set<number> | undefined;
   /** The calls of the open window. */
   fresh: Operation[] = [];
-  private readonly fingerprints = new Map<number, string>();
-  private readonly positions = new Map<number, Position>();
-  private readonly windows = new Map<number, Position[]>();
-  /** How many positions have each fingerprint. */
-  private readonly twins = new Map<string, number>();
+  private records = NO_RECORDS;
   /** The lowest key that no call has, and those above it that one does. */
   private free = 0;
-  private readonly taken = new Set<number>();
+  private taken: Set<number> | undefined;
   /** The last call, if it was alone in its window, and so has no position on record. */
   private loner: [Operation, window: number] | undefined;
   /** The rest is needed only once a call has met the record of another input. */
   private byInput: Map<string, Fifo<number>> | undefined;
-  private readonly displaced = new Set<string>();
+  private displaced: Set<string> | undefined;
   private hasMoved = false;
 
   constructor(
@@ -56,16 +64,17 @@ export class Series {
   ) {}
 
   recordInput(key: number, fingerprint: string): void {
-    this.fingerprints.set(key, fingerprint);
+    this.ownRecords().fingerprints.set(key, fingerprint);
   }
 
   recordPosition(position: Position): void {
     const [key, window, , fingerprint] = position;
-    this.positions.set(key, position);
-    add(this.windows, window, position);
+    const { positions, windows, twins } = this.ownRecords();
+    positions.set(key, position);
+    add(windows, window, position);
     if (fingerprint === null) return;
     this.recordInput(key, fingerprint);
-    this.twins.set(fingerprint, (this.twins.get(fingerprint) ?? 0) + 1);
+    twins.set(fingerprint, (twins.get(fingerprint) ?? 0) + 1);
   }
 
   /**
@@ -78,7 +87,7 @@ export class Series {
     if (!this.number(fresh, window)) return false;
     if (!this.keepsOrder(fresh, window, isDoubtful)) {
       if (this.kind !== 'sleep') return false;
-      for (const { key } of fresh) this.doubtful.add(key);
+      for (const { key } of fresh) (this.doubtful ??= new Set()).add(key);
     }
     const isCrowded = fresh.length + this.pending.size > 1;
     const made = fresh.map((operation): [Operation, number] => [operation, window]);
@@ -88,14 +97,19 @@ export class Series {
     const crowd = [...(loner && isPending(loner[0]) ? [loner] : []), ...made];
     for (const [{ landmark }] of crowd) landmark.isCrowded = true;
     return crowd
-      .filter(([{ key }]) => !this.positions.has(key))
+      .filter(([{ key }]) => !this.records.positions.has(key))
       .map(([{ key, site, purpose }, at]) => [key, at, site.turn, purpose.fingerprint ?? null, site.depth]);
+  }
+
+  private ownRecords(): Records {
+    if (this.records === NO_RECORDS) this.records = new Records();
+    return this.records;
   }
 
   private number(calls: readonly Operation[], window: number): boolean {
     let next = this.free;
     for (const call of calls) {
-      while (this.taken.has(next)) next++;
+      while (this.taken?.has(next)) next++;
       call.key = this.isNumberedByRun ? call.index : next++;
     }
     if (this.isNumberedByRun) return true;
@@ -109,7 +123,7 @@ export class Series {
    * place, unless others have moved.
    */
   private matchInputs(calls: readonly Operation[], window: number): boolean {
-    const inWindow = this.windows.get(window) ?? [];
+    const inWindow = this.records.windows.get(window) ?? [];
     const sorted = (inputs: unknown[]): string => inputs.sort().join();
     // A sleep's length says little: a new backoff has the lengths of the old one, in other places.
     const isSleep = this.kind === 'sleep';
@@ -118,7 +132,7 @@ export class Series {
     for (const call of calls) if (this.isExact(call)) this.take(call.key);
     const byInput = isSleep
       ? this.keysByInput(inWindow.map((position) => position[KEY]))
-      : (this.byInput ??= this.keysByInput(this.positions.keys()));
+      : (this.byInput ??= this.keysByInput(this.records.positions.keys()));
     const rest: Operation[] = [];
     for (const call of calls.filter((call) => !this.isExact(call))) {
       const keys = byInput.get(call.purpose.fingerprint as string);
@@ -131,15 +145,15 @@ export class Series {
       this.take((call.key = this.free));
       if (!this.differs(call)) continue;
       if (this.hasMoved) return false;
-      this.displaced.add(this.fingerprints.get(call.key) as string);
+      (this.displaced ??= new Set()).add(this.records.fingerprints.get(call.key) as string);
     }
     return true;
   }
 
   /** Whether the record of this call's input has gone to an earlier call, whose input only seemed to have changed. */
   private isDisplaced(call: Operation): boolean {
-    const isNearRecords = call.key <= this.fingerprints.size;
-    return isNearRecords && this.displaced.has(call.purpose.fingerprint as string) && !this.isExact(call);
+    const isNearRecords = call.key <= this.records.fingerprints.size;
+    return isNearRecords && !!this.displaced?.has(call.purpose.fingerprint as string) && !this.isExact(call);
   }
 
   /**
@@ -147,23 +161,25 @@ export class Series {
    * together. Spread over several, a shift cannot be told from a swap. `isDoubtful` says that the window may be another's.
    */
   private keepsOrder(calls: readonly Operation[], window: number, isDoubtful: boolean): boolean {
-    if (this.positions.size === 0) return true;
+    if (this.records.positions.size === 0) return true;
     // Sleeps are matched within their window, so only there must a length be the only one.
-    const inWindow = this.kind === 'sleep' ? tally(calls.map(({ purpose }) => purpose.fingerprint)) : this.twins;
+    const inWindow =
+      this.kind === 'sleep' ? tally(calls.map(({ purpose }) => purpose.fingerprint)) : this.records.twins;
     const isTold = (call: Operation): boolean =>
       this.isExact(call) && inWindow.get(call.purpose.fingerprint as string) === 1;
     const told = new Set(calls.filter(isTold).map(({ key }) => key));
     const untold = calls.filter(({ key }) => !told.has(key));
-    const before = untold.map(({ key }) => this.positions.get(key)).find(Boolean)?.[WINDOW];
+    const before = untold.map(({ key }) => this.records.positions.get(key)).find(Boolean)?.[WINDOW];
     if (before === undefined) return true;
-    const recorded = (this.windows.get(before) as Position[]).filter((position) => !told.has(position[KEY]));
-    if (isDoubtful || recorded.length !== untold.length || (before !== window && this.windows.size > 1)) return false;
+    const recorded = (this.records.windows.get(before) as Position[]).filter((position) => !told.has(position[KEY]));
+    if (isDoubtful || recorded.length !== untold.length || (before !== window && this.records.windows.size > 1))
+      return false;
     const [{ site: first }, firstRecord] = [untold[0] as Operation, recorded[0] as Position];
     const isOneTurn =
       recorded.every((position) => position[TURN] === firstRecord[TURN]) &&
       untold.every(({ site }) => site.turn === first.turn);
     return untold.every(({ key, site }) => {
-      const position = this.positions.get(key);
+      const position = this.records.positions.get(key);
       if (position?.[WINDOW] !== before || !(isOneTurn || position[TURN] === site.turn)) return false;
       // Branches that one promise wakes go on in the order in which they came to await it, in some earlier window.
       return site.depth - first.depth === position[DEPTH] - firstRecord[DEPTH];
@@ -171,17 +187,17 @@ export class Series {
   }
 
   private isExact({ key, purpose }: Operation): boolean {
-    return purpose.fingerprint !== undefined && this.fingerprints.get(key) === purpose.fingerprint;
+    return purpose.fingerprint !== undefined && this.records.fingerprints.get(key) === purpose.fingerprint;
   }
 
   private differs(call: Operation): boolean {
-    return call.purpose.fingerprint !== undefined && this.fingerprints.has(call.key) && !this.isExact(call);
+    return call.purpose.fingerprint !== undefined && this.records.fingerprints.has(call.key) && !this.isExact(call);
   }
 
   private keysByInput(keys: Iterable<number>): Map<string, Fifo<number>> {
     const byInput = new Map<string, Fifo<number>>();
     for (const key of [...keys].sort((a, b) => a - b)) {
-      const fingerprint = this.fingerprints.get(key) as string;
+      const fingerprint = this.records.fingerprints.get(key) as string;
       if (!byInput.has(fingerprint)) byInput.set(fingerprint, new Fifo());
       byInput.get(fingerprint)?.push(key);
     }
@@ -189,11 +205,12 @@ export class Series {
   }
 
   private isTaken(key: number): boolean {
-    return key < this.free || this.taken.has(key);
+    return key < this.free || !!this.taken?.has(key);
   }
 
   private take(key: number): void {
-    if (key >= this.free) this.taken.add(key);
-    while (this.taken.delete(this.free)) this.free++;
+    if (key > this.free) (this.taken ??= new Set()).add(key);
+    if (key === this.free) this.free++;
+    while (this.taken?.delete(this.free)) this.free++;
   }
 }
