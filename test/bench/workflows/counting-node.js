@@ -1,9 +1,9 @@
-// One of several nodes. For each message, it starts and awaits that many runs, which any node may take.
-import { createDispatcher } from '#callboard';
-import { defineWorkflow, openEngine } from '#callboard/workflow';
+// One of several nodes, of the build at the URL in BUILD. For each message, it starts and awaits that many runs, which any node may take.
 import { checkAll, times } from '../harness/measure.js';
 import { count, STEPS } from './counting.js';
 
+const { createDispatcher } = await import(`${process.env.BUILD}index.js`);
+const { defineWorkflow, openEngine } = await import(`${process.env.BUILD}workflow.js`);
 const counter = defineWorkflow('count', (from, wf) => count(from, (name, body) => wf.step(name, body)));
 const engine = await openEngine(createDispatcher(), { store: process.env.STORE, workflows: [counter] });
 process.on('message', async (runs) => {

@@ -28,7 +28,6 @@ async function onRestate(folder) {
 export default {
   name: 'asks of a durable counter, beside a virtual object of Restate',
   figures: onEachStore((_, times) => ({ unit: 'calls/s', better: 'higher', target: { times } })),
-  rounds: 3,
   contenders: {
     async callboard() {
       const { withCounter } = await import('../durable-actors/counter.js');

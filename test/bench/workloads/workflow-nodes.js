@@ -1,29 +1,18 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readFileSync } from 'node:fs';
+import { pathToFileURL } from 'node:url';
+import { buildRelease, NO_RELEASE } from '../../release/first-release.js';
 import { timed, times } from '../harness/measure.js';
 import { STEPS } from '../workflows/counting.js';
-import { withPostgres } from '../workflows/stores.js';
+import { HAS_CPU, serverCpu } from '../workflows/server-costs.js';
+import { withFolder, withPostgres } from '../workflows/stores.js';
 
 const RUNS = 3_000;
 const NODES = [1, 2, 3];
 const ENTRY = new URL('../workflows/counting-node.js', import.meta.url);
-/** The CPU time of other processes is read from Linux's /proc. */
-const HAS_CPU = existsSync('/proc/self/schedstat');
-const microsecondsOf = (pids) =>
-  pids.reduce((sum, pid) => sum + Number.parseInt(readFileSync(`/proc/${pid}/schedstat`, 'utf8'), 10) / 1000, 0);
 
-async function serverProcesses(url) {
-  const { default: pg } = await import('pg');
-  const client = new pg.Client(url);
-  await client.connect();
-  const lasting = "pid <> pg_backend_pid() AND backend_type NOT IN ('autovacuum worker', 'io worker')";
-  const { rows } = await client.query(`SELECT pid FROM pg_stat_activity WHERE ${lasting}`).finally(() => client.end());
-  return rows.map(({ pid }) => pid);
-}
-
-async function measure(url, count) {
-  const env = { ...process.env, STORE: `${url}?schema=nodes_${count}` };
+async function measure(url, count, build) {
+  const env = { ...process.env, BUILD: build.href, STORE: `${url}?schema=nodes_${count}` };
   const nodes = times(count, () => fork(ENTRY, { env }));
   const exits = nodes.map((node) => once(node, 'exit'));
   const death = Promise.race(exits).then(() => Promise.reject(new Error('A node has ended.')));
@@ -35,10 +24,9 @@ async function measure(url, count) {
   try {
     await answers();
     await round();
-    const pids = HAS_CPU ? await serverProcesses(url) : [];
-    const before = microsecondsOf(pids);
+    const cpu = await serverCpu(url);
     const { ms } = await timed(round);
-    return { rate: (RUNS * STEPS) / (ms / 1000), cpu: (microsecondsOf(pids) - before) / (RUNS * STEPS) };
+    return { rate: (RUNS * STEPS) / (ms / 1000), cpu: cpu() / (RUNS * STEPS) };
   } finally {
     for (const node of nodes) if (node.connected) node.disconnect();
     await Promise.all(exits);
@@ -48,23 +36,30 @@ async function measure(url, count) {
 const figures = {};
 for (const count of NODES) {
   figures[`speed of ${count}`] = { unit: 'steps/s', better: 'higher' };
-  if (HAS_CPU) figures[`the database's CPU with ${count}`] = { unit: 'µs a step', better: 'lower' };
+  if (HAS_CPU)
+    figures[`the database's CPU with ${count}`] = { unit: 'µs a step', better: 'lower', target: { times: 2 } };
 }
+
+const onBuild = (build) =>
+  withPostgres(async (url) => {
+    const results = {};
+    for (const count of NODES) {
+      const { rate, cpu } = await measure(url, count, build);
+      results[`speed of ${count}`] = rate;
+      if (HAS_CPU) results[`the database's CPU with ${count}`] = cpu;
+    }
+    return results;
+  });
 
 export default {
   name: '3,000 runs of 10 durable steps, shared by 1 to 3 nodes on a local PostgreSQL',
   figures,
-  rounds: 3,
   contenders: {
-    callboard: () =>
-      withPostgres(async (url) => {
-        const results = {};
-        for (const count of NODES) {
-          const { rate, cpu } = await measure(url, count);
-          results[`speed of ${count}`] = rate;
-          if (HAS_CPU) results[`the database's CPU with ${count}`] = cpu;
-        }
-        return results;
+    callboard: () => onBuild(new URL('../../../dist/', import.meta.url)),
+    'first release': () =>
+      withFolder(async (folder) => {
+        if (!(await buildRelease(folder))) throw new Error(NO_RELEASE);
+        return onBuild(pathToFileURL(`${folder}/dist/`));
       }),
   },
 };

@@ -6,10 +6,9 @@ export default {
   unit: 'steps/s',
   better: 'higher',
   target: [
-    { times: 5, peer: 'dbos' },
+    { times: 20, peer: 'dbos' },
     { times: 5, peer: 'openworkflow' },
   ],
-  rounds: 3,
   contenders: {
     callboard: () => withPostgres(onCallboard),
     dbos: () => withPostgres(onDbos),

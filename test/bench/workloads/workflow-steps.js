@@ -6,8 +6,7 @@ export default {
   name: '500 concurrent runs of 10 durable steps, on SQLite beside DBOS on a local PostgreSQL',
   unit: 'steps/s',
   better: 'higher',
-  target: { times: 10 },
-  rounds: 3,
+  target: { times: 30 },
   contenders: {
     callboard: () => withFolder((folder) => onCallboard(join(folder, 'runs.db'))),
     dbos: () => withPostgres(onDbos),
