@@ -87,14 +87,14 @@ export class BodyDriver implements Driver, Surroundings {
     while (!execution.verdict) {
       await claim.refresh();
       execution.checkForeignAwait();
-      if (await this.takeCancel()) continue;
+      if (await (this.mayHaveCancel && this.takeCancel())) continue;
       // Else a crash and a deploy could swap the keys of two steps that were both in flight.
       // And no step may begin on the strength of a patch that is not on record.
       if (execution.calls.mustRecord || !execution.outputs.isEmpty) await this.commit([]);
       this.review();
       const isHeld = !steps.launch(claim) && !claim.isLeaving;
       const isFreeToLeave = claim.isLeaving && !steps.hasAttempts;
-      if (!isFreeToLeave && (await this.record())) continue;
+      if (!isFreeToLeave && (await (this.mayHaveRecord && this.record()))) continue;
       const deadline = execution.heedsCancel ? claim.deadline : Infinity;
       const until = Math.min(agenda.peek()?.time ?? Infinity, isHeld ? Infinity : steps.next, deadline);
       if (!(await claim.idle(until, steps.hasAttempts || isHeld || (steps.holdsValues && !claim.isLeaving)))) return;
@@ -139,9 +139,19 @@ export class BodyDriver implements Driver, Surroundings {
     return script.entries.length;
   }
 
+  /** This and `mayHaveRecord` spare most rounds the call of an async function, whose frame is much of what a step allocates. */
+  private get mayHaveCancel(): boolean {
+    const { claim } = this;
+    const hasCause = !!claim.inbox.first('cancel') || this.size > LARGEST_HISTORY || claim.run.deadline !== null;
+    return hasCause && this.execution.heedsCancel;
+  }
+
+  private get mayHaveRecord(): boolean {
+    return this.agenda.peek() !== undefined || this.children.sends.length > 0;
+  }
+
   private async takeCancel(): Promise<boolean> {
     const { claim, execution } = this;
-    if (!execution.heedsCancel) return false;
     const cancel = claim.inbox.first('cancel');
     // A run that began in format 1 had no such limit, and keeps none.
     const isTooLong = this.size > LARGEST_HISTORY && claim.run.format > 1 && !execution.hasReturned;
