@@ -3,6 +3,7 @@ import { encode } from '../encoding/values.js';
 import type { DurableActorContext } from './actor/actor-context.js';
 import { ActorDriver } from './actor/actor-driver.js';
 import { Behaviour, type Factory } from './actor/behaviour.js';
+import { findLostVariable } from './actor/lost-variable.js';
 import { checkState } from './actor/snapshot.js';
 import { checkActorName, DEFAULT_MAILBOX, type DurableActor } from './engine/address.js';
 import { Definition, type DriverFactory } from './engine/definition.js';
@@ -27,14 +28,6 @@ const CHECKS = {
   mailbox: check.limit,
 };
 
-/** Only the text can show it. A name of one or two letters may be a minifier's, which uses it for other things too. */
-function assignsToState(factory: object): boolean {
-  const text = String(factory);
-  const name = /^[^(=]*\(?\s*\b([a-z]\w{2,})\s*(?:[,)]|=>)/i.exec(text)?.[1];
-  const isShadowed = new RegExp(`\\b(?:const|let|var)\\s+${name}\\b`).test(text);
-  return !!name && !isShadowed && new RegExp(`(?:[{;(]|=>)\\s*${name}\\s*=(?![=>])`).test(text);
-}
-
 /** Describes an actor for each key. `factory` makes the methods for a key's state, which they change in place. */
 export function defineDurableActor<State extends object, Methods extends object, Old = State>(
   name: string,
@@ -46,14 +39,20 @@ export function defineDurableActor<State extends object, Methods extends object,
   checkState(initial, 'initial');
   check.callable(factory, 'factory');
   check.options(options, CHECKS);
-  if (assignsToState(factory))
+  if (options?.migrate && options.version === undefined)
+    throw new TypeError(
+      `The actor "${name}" has a "migrate" that would never run. Raise its "version" too, from 1 to 2.`,
+    );
+  const lost = findLostVariable(factory);
+  if (lost)
     warnOnce(
-      `The actor "${name}" seems to assign to its state as a whole, which stores nothing. Change its fields, as with Object.assign.`,
+      `The actor "${name}" seems to assign to the variable "${lost}", which is new for each message and is not stored. Change the fields of its state, as in state.count += 1 or with Object.assign.`,
     );
   const { version = 1, migrate, expireAfter = Infinity, mailbox = DEFAULT_MAILBOX } = options ?? {};
   const stored = encode(initial, Infinity, `The initial state of "${name}"`);
   const most = Math.min(mailbox, Number.MAX_SAFE_INTEGER);
-  const behaviour = new Behaviour(name, version, most, stored, factory as Factory, migrate, expireAfter);
+  const fields = Object.getPrototypeOf(initial) === Object.prototype ? Object.keys(initial) : [];
+  const behaviour = new Behaviour(name, version, most, stored, fields, factory as Factory, migrate, expireAfter);
   return Object.freeze(behaviour) as unknown as DurableActor<State, Awaited<Methods>>;
 }
 

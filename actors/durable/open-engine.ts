@@ -19,7 +19,7 @@ import {
   settleDeadLetter,
 } from './actor-lists.js';
 import { ActorHandle, type DurableRef } from './actor-ref.js';
-import type { AnyMethods, DurableActor } from './engine/address.js';
+import { Addressee, type AnyMethods, type DurableActor } from './engine/address.js';
 import { checkId, checkRunName, checkType, Definition, type Workflow, type WorkflowName } from './engine/definition.js';
 import { EngineCore } from './engine/engine-core.js';
 import { RunConflictError, UnknownWorkflowError } from './engine/errors.js';
@@ -271,6 +271,8 @@ class EngineHandle implements Engine {
 
   private identify(workflow: unknown): Pick<Definition, 'name' | 'version'> & Partial<Definition> {
     const { workflows } = this.#core.settings;
+    if (workflow instanceof Addressee)
+      throw new TypeError(`"${workflow.name}" is a durable actor, which is not started. Use engine.actor(actor, key).`);
     const isOurs = workflow instanceof Definition;
     if (!isOurs && typeof workflow !== 'string') {
       const { name, version } = Object(workflow);

@@ -1,7 +1,7 @@
 import { defineDurableActor } from 'callboard/workflow';
 import { expect, test } from 'vitest';
 import { defineLog, engineWith, errorOf, logOf, withActor } from '../support/durable-actors.ts';
-import { takeWarnings } from '../support/warnings.ts';
+import '../support/warnings.ts';
 import { fail, HOUR } from '../support/workflows.ts';
 
 test('a handler that changes its state, tells another actor and throws leaves no change and no tell', () => {
@@ -172,6 +172,7 @@ test('a bad call is refused with its cause, and stores nothing', () => {
       [() => ref.tellWith({ idempotencyKey: 7 }), '"idempotencyKey"'],
       [() => ref.askWith({ delay: 5 }), 'delay'],
       [() => ref.ask.add(() => {}), 'The message "add" to "log" cannot be stored'],
+      [() => engine.start(actor), '"log" is a durable actor'],
       [() => engine.listActors(), '"actor"'],
       [() => engine.listActors({ actor, limit: 0 }), '"limit"'],
       [() => engine.deadLetters({ key: 'a' }), '"actor"'],
@@ -189,22 +190,3 @@ test('a factory that gives no methods fails each ask with the cause', () =>
     defineDurableActor('empty', {}, () => {}),
     ({ ref }) => expect(ref.ask.add()).rejects.toThrow('an object of methods'),
   ));
-
-test('a factory that assigns to its state as a whole gives a warning, and one that shadows the name does not', async () => {
-  defineDurableActor('replaces', { n: 0 }, (state) => ({
-    reset() {
-      state = { n: 0 };
-      return state;
-    },
-  }));
-  defineDurableActor('compares', { n: 0 }, (state, ctx) => ({ is: (other) => state === other || ctx.key }));
-  defineDurableActor('shadows', { n: 0 }, (state) => ({
-    read: () => state,
-    label() {
-      let state = 'a';
-      state = state.repeat(2);
-      return state;
-    },
-  }));
-  expect(await takeWarnings()).toEqual([expect.stringContaining('"replaces" seems to assign')]);
-});

@@ -29,6 +29,8 @@ export class Behaviour extends Addressee {
     mailbox: number,
     /** In stored form, so that each key gets a copy. */
     readonly initial: string,
+    /** The names of the fields of `initial`. */
+    readonly fields: readonly string[],
     readonly factory: Factory,
     readonly migrate: ((old: never, from: number) => unknown) | undefined,
     readonly expireAfter: number,

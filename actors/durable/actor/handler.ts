@@ -37,6 +37,7 @@ export class Handler {
   private readonly self: Address;
   /** What an error calls the state. */
   private readonly stateTitle: string;
+  private hasOpened = false;
 
   constructor(
     private readonly claim: Claim,
@@ -108,8 +109,8 @@ export class Handler {
     const { host } = this.claim;
     const { snapshot } = this.committer;
     const opened =
-      snapshot && snapshot.version !== behaviour.version
-        ? await this.migrate(snapshot)
+      snapshot && !(this.hasOpened && snapshot.version === behaviour.version)
+        ? await this.open(snapshot)
         : (decode(snapshot?.state ?? behaviour.initial) as object);
     const turn = new Turn(opened, key, effects, scope, this.self, host);
     const opening = turn.open();
@@ -117,6 +118,7 @@ export class Handler {
     // It may have outlasted its grace.
     scope.throwIfCancelled();
     if (version > behaviour.version && !turn.has(method)) throw TOO_NEW;
+    const checkFields = this.lateChanges.isWatching(method) ? undefined : turn.watchFields(method);
     let result: unknown;
     try {
       if (method !== OPEN) result = turn.call(method, decode(payload) as unknown[]);
@@ -125,6 +127,7 @@ export class Handler {
     } finally {
       turn.end();
     }
+    checkFields?.();
     const [unfinished] = effects.unfinishedTimers;
     if (unfinished !== undefined)
       throw new TypeError(
@@ -137,11 +140,12 @@ export class Handler {
     return { state, reply };
   }
 
-  /** A migration is stored whatever becomes of the message that it was made for. */
-  private async migrate(snapshot: Snapshot): Promise<object> {
+  /** Checks a state from the store. A migration is stored whatever becomes of the message that it was made for. */
+  private async open(snapshot: Snapshot): Promise<object> {
     const { behaviour, committer } = this;
     const state = await stateOf(snapshot, behaviour);
-    if (snapshot === committer.snapshot) {
+    this.hasOpened = true;
+    if (snapshot === committer.snapshot && snapshot.version < behaviour.version) {
       committer.snapshot = { ...snapshot, version: behaviour.version, state: this.encode(state) };
       committer.batch.actorVersion = behaviour.version;
     }

@@ -10,8 +10,12 @@ export class LateChanges {
 
   constructor(private readonly actor: string) {}
 
+  isWatching(method: string): boolean {
+    return this.byMethod.has(method);
+  }
+
   watch(method: string, state: object, stored: string): void {
-    if (!this.byMethod.has(method)) this.byMethod.set(method, { state, stored });
+    if (!this.isWatching(method)) this.byMethod.set(method, { state, stored });
   }
 
   report(): void {

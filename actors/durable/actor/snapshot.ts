@@ -1,6 +1,6 @@
 // An actor's `snapshot` is a line of JSON, and then its state in stored form.
 
-import { mustBe } from '../../../core/index.js';
+import { mustBe, warnOnce } from '../../../core/index.js';
 import { StoreError } from '../../encoding/errors.js';
 import { decode } from '../../encoding/values.js';
 import type { Behaviour } from './behaviour.js';
@@ -44,14 +44,24 @@ export function checkState(state: unknown, name: string): asserts state is objec
     throw new TypeError(mustBe(name, 'an object, such as { count: 0 }, so that a handler can change it', state));
 }
 
+/** A handler would meet `undefined` there, and might well store NaN. */
+function warnOfMissingField(state: object, { name, fields }: Behaviour): object {
+  const missing = fields.find((field) => !(field in state));
+  if (missing !== undefined)
+    warnOnce(
+      `A stored state of "${name}" lacks the field "${missing}" of its initial state. If the field is new, raise "version" and add it in "migrate". If a handler deletes it, set it to undefined instead.`,
+    );
+  return state;
+}
+
 /** The state as this version of the code has it. */
 export async function stateOf({ version, state }: Snapshot, behaviour: Behaviour): Promise<object> {
   const { name, migrate } = behaviour;
-  if (version === behaviour.version) return decode(state) as object;
+  if (version === behaviour.version) return warnOfMissingField(decode(state) as object, behaviour);
   const problem = `A state of "${name}" has version ${version}, and this code version ${behaviour.version}.`;
   if (version > behaviour.version) throw new StoreError(`${problem} Deploy the newer code here.`);
   if (!migrate) throw new TypeError(`${problem} Give the actor a "migrate" function.`);
   const migrated = await migrate(decode(state) as never, version);
   checkState(migrated, `the result of ${name}'s migrate`);
-  return migrated;
+  return warnOfMissingField(migrated, behaviour);
 }

@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import {
   check,
   type DispatchOptions,
@@ -6,6 +7,7 @@ import {
   mustBe,
   type Task,
   type TaskContext,
+  warnOnce,
 } from '../../../core/index.js';
 import { findMethod, unknownMethod } from '../../actor/methods.js';
 import { encode } from '../../encoding/values.js';
@@ -16,8 +18,12 @@ import { newRun, RUN_OPTION_CHECKS, type RunOptions } from '../engine/new-run.js
 import type { DurableActorContext } from './actor-context.js';
 import type { Behaviour } from './behaviour.js';
 import type { Effects } from './effects.js';
+import { watchFields } from './lost-fields.js';
 
 const checkDelay = check.number('a finite time in milliseconds, 0 or more', (ms) => ms >= 0 && ms < Infinity);
+
+/** Some 32 years. A delay between this and twice the present is surely a time since 1970. */
+const DECADES = 1e12;
 
 const SCOPE = Symbol('scope');
 type Scoped = { readonly [SCOPE]: TaskContext };
@@ -51,11 +57,12 @@ export class Turn {
 
   /** Gives a promise only if the factory does. */
   open(): Promise<void> | undefined {
-    const { factory } = this.self.actor as Behaviour;
+    const { name, factory } = this.self.actor as Behaviour;
     const methods = factory(this.state, this.context());
-    if (isThenable(methods)) return Promise.resolve(methods).then((made) => this.adopt(made));
-    this.adopt(methods);
-    return undefined;
+    if (!isThenable(methods)) return void this.adopt(methods);
+    if (Object.getPrototypeOf(methods) === Object.prototype)
+      throw new TypeError(`"${name}" has a method named "then", which makes its methods seem a promise. Rename it.`);
+    return Promise.resolve(methods).then((made) => this.adopt(made));
   }
 
   private adopt(methods: unknown): void {
@@ -72,8 +79,18 @@ export class Turn {
     const methods = this.methods as object;
     const handler = findMethod(methods, method);
     if (!handler) throw unknownMethod(this.self.actor.name, methods, method);
+    if (types.isGeneratorFunction(handler))
+      throw new TypeError(
+        `"${this.self.actor.name}.${method}" is a generator, whose body would never run. Make it a plain or an async method.`,
+      );
     this.method = method;
     return Reflect.apply(handler, methods, args);
+  }
+
+  /** Gives the check to make once that method has ended. There is none if the state is its own methods. */
+  watchFields(method: string): (() => void) | undefined {
+    const methods = this.methods as object;
+    return methods === this.state ? undefined : watchFields(`${this.self.actor.name}.${method}`, methods);
   }
 
   end(): void {
@@ -145,6 +162,10 @@ export class Turn {
         checkName(name, 'name');
         checkDelay(ms, 'ms');
         mustBeHandling('setTimer');
+        if (ms > DECADES && ms < 2 * host.now())
+          warnOnce(
+            `A timer of "${self.actor.name}" is set for decades from now. ctx.setTimer takes a delay: for a time, subtract ctx.now().`,
+          );
         effects.unfinishedTimers.add(name);
         return callerOf((method, args) => {
           mustBeHandling('setTimer');
