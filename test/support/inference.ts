@@ -142,6 +142,7 @@ export const account = defineDurableActor(
       ctx.actor(account, to).tell.deposit('1');
     },
     forward: (to: string) => ctx.actor(account, to).tell.deposit(1),
+    relay: (to: string) => ctx.actor(account, to).tell.relay(to),
     repeat: () => ctx.setTimer<typeof account>('again', 1_000).repeat(),
     async describe() {
       ctx.setTimer('interest', 1_000).deposit(1);

@@ -1,7 +1,14 @@
 import type { DispatchOptions, Job, Task } from '../../../core/index.js';
-import type { AnyMethods, DurableActor, Tells } from '../engine/address.js';
+import type { AnyMethods, DurableActor } from '../engine/address.js';
 import type { Workflow } from '../engine/definition.js';
 import type { RunOptions } from '../engine/new-run.js';
+
+/** It compares with `void`, for which TypeScript needs no return type. So a method can return a call to itself. */
+type Posts<Methods> = {
+  readonly [Name in keyof Methods as Methods[Name] extends (...args: never[]) => void
+    ? Name
+    : never]: Methods[Name] extends (...args: infer Args) => void ? (...args: Args) => void : never;
+};
 
 type MethodsOf<Self> = Self extends DurableActor<unknown, infer Methods> ? Methods : Self;
 
@@ -20,8 +27,8 @@ export interface DurableActorContext {
   /** Runs a job on a thread. It is not recorded, and runs again if the handler does. */
   dispatch<I, O>(job: Job<I, O>, input: NoInfer<I>, options?: DispatchOptions): Task<O>;
   /** Another actor, or this one. It can only be told, so that actors cannot deadlock. */
-  actor<Methods>(actor: DurableActor<unknown, Methods>, key: string): { readonly tell: Tells<Methods, void> };
-  actor<Methods = AnyMethods>(name: string, key: string): { readonly tell: Tells<Methods, void> };
+  actor<Methods>(actor: DurableActor<unknown, Methods>, key: string): { readonly tell: Posts<Methods> };
+  actor<Methods = AnyMethods>(name: string, key: string): { readonly tell: Posts<Methods> };
   /** Starts a run, and gives its id. */
   start<I>(workflow: Workflow<I>, input: NoInfer<I>, options?: RunOptions): string;
   send(runId: string, type: string, payload?: unknown): void;
@@ -29,7 +36,7 @@ export interface DurableActorContext {
    * Has a method of this actor called after `ms`, in place of any timer of that name. The methods are inferred from the
    * function that `ctx` is given to, so `ctx` cannot know them: write `ctx.setTimer<typeof myActor>(…)` to have them checked.
    */
-  setTimer<Self = AnyMethods>(name: string, ms: number): Tells<MethodsOf<Self>, void>;
+  setTimer<Self = AnyMethods>(name: string, ms: number): Posts<MethodsOf<Self>>;
   clearTimer(name: string): void;
   /** Forgets the state and the timers, once this handler has ended. The next message meets the initial state. */
   delete(): void;
