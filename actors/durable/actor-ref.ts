@@ -1,8 +1,9 @@
-import { check, MailboxFullError } from '../../core/index.js';
+import { check, MailboxFullError, warnOnce } from '../../core/index.js';
 import { decode, decodeLeniently, digestOf } from '../encoding/values.js';
 import { Behaviour } from './actor/behaviour.js';
 import { OPEN } from './actor/handler.js';
 import { expiryOf, readSnapshot, type Snapshot, stateOf } from './actor/snapshot.js';
+import { isCalling } from './actor/turn.js';
 import { Address, type AnyMethods, callerOf, DAY, type Envelope, type Tells } from './engine/address.js';
 import { checkName } from './engine/definition.js';
 import type { EngineCore } from './engine/engine-core.js';
@@ -142,7 +143,10 @@ export class ActorHandle<State, Methods> implements DurableRef<State, Methods> {
   async #snapshot(): Promise<Snapshot | undefined> {
     const [record] = await this.#core.call('get', [this.#address.id]);
     const snapshot = readSnapshot(record?.snapshot ?? null);
-    return expiryOf(snapshot) > this.#core.now() ? snapshot : undefined;
+    const { actor } = this.#address;
+    return expiryOf(snapshot, actor instanceof Behaviour ? actor.expireAfter : 0) > this.#core.now()
+      ? snapshot
+      : undefined;
   }
 
   async #tell(method: string, args: unknown[], options: TellOptions): Promise<void> {
@@ -153,6 +157,10 @@ export class ActorHandle<State, Methods> implements DurableRef<State, Methods> {
   async #ask(method: string, args: unknown[], { idempotencyKey, timeout = Infinity }: AskOptions): Promise<unknown> {
     const { id } = this.#address;
     this.#core.mustBeOpen();
+    if (isCalling(id))
+      warnOnce(
+        `A handler of "${this.#address.actor.name}" asks its own key through the engine. If it awaits that, it never ends. Call this.${method}(), or tell it through ctx.actor.`,
+      );
     const post = this.#postOf('ask', method, args, { idempotencyKey });
     const ask = {
       id,

@@ -64,6 +64,8 @@ export class Events {
   unheard: (error: unknown, task: Task | undefined) => void = warn;
   /** A simulation's way to hear of each change of state, ahead of the listeners and at less cost than one. */
   witness: ((task: Task, state: TaskState) => void) | undefined = undefined;
+  /** And of each dead letter. Unlike a listener, it does not silence the warning for a durable actor's. */
+  witnessLetter: ((letter: DeadLetter) => void) | undefined = undefined;
   /** How many tasks are in each of `STATES`. */
   private readonly counts = new Float64Array(STATES.length);
   private readonly listeners = new Listeners<DispatcherEvents>((error, event) => {
@@ -96,7 +98,8 @@ export class Events {
 
   /** Raises `deadLetter`. `isKnown` if the user has asked for the loss, or hears of it in another way. */
   deadLetter(letter: DeadLetter, isKnown: boolean): void {
-    if (this.emit('deadLetter', letter) || isKnown) return;
+    this.witnessLetter?.(letter);
+    if (this.emit('deadLetter', letter) || isKnown || this.witnessLetter) return;
     const { actor, method, error } = letter;
     if (!this.isFirst(isError(error) ? error.name : 'deadLetter')) return;
     warnOnce(

@@ -110,3 +110,33 @@ test.for([
   });
   expect(await takeWarnings()).toEqual(Array(warnings).fill(expect.stringContaining(`lacks the field "${field}"`)));
 });
+
+test('printing the methods of a ref sends nothing', () =>
+  withActor(defineLog(), async ({ engine, ref }) => {
+    expect(`${ref.ask}`).toBe("[an actor's methods]");
+    await ref.ask.add(1);
+    expect([await engine.deadLetters(), (await ref.info()).waiting]).toEqual([[], 0]);
+  }));
+
+test('a tell that fails in a simulation gives a warning', async () => {
+  const actor = defineLog(() => ({ crack: () => JSON.parse('') }));
+  await withActor(actor, ({ ref }) => Promise.all([ref.tell.crack(), ref.ask.add(1)]));
+  expect(await takeWarnings()).toEqual([expect.stringContaining('A "crack" of the durable actor')]);
+});
+
+test('a handler that asks its own key through the engine gives a warning, and one that asks another does not', async () => {
+  let outer;
+  const actor = defineLog(() => ({ relay: (key) => void outer.actor(actor, key).ask.add(1) }));
+  await withActor(actor, async ({ scope, engine, ref }) => {
+    outer = engine;
+    await ref.ask.relay('other');
+    await scope.sleep(HOUR);
+  });
+  expect(await takeWarnings()).toEqual([]);
+  await withActor(actor, async ({ scope, engine, ref }) => {
+    outer = engine;
+    await ref.ask.relay(ref.key);
+    await scope.sleep(HOUR);
+  });
+  expect(await takeWarnings()).toEqual([expect.stringContaining('asks its own key')]);
+});

@@ -151,3 +151,20 @@ test('a reply is kept for a day, and its key cannot be used for another message'
     await scope.sleep(2 * MINUTE);
     expect([await once.add(2), await once.add(2)]).toEqual([2, 2]);
   }));
+
+test.each([
+  [{}, 1_000 * DAY, [1]],
+  [{ expireAfter: DAY }, 23 * HOUR, [1]],
+  [{ expireAfter: DAY }, 25 * HOUR, []],
+  [{ expireAfter: MINUTE }, 30 * MINUTE, [1]],
+])('after a change of expireAfter from an hour to %j, and %d ms, the log is %j', (options, pause, log) =>
+  withActor(timed({ expireAfter: HOUR }), async ({ scope, engine, ref }) => {
+    await ref.ask.add(1);
+    await engine.close();
+    const actor = timed(options);
+    const next = await engineWith(scope, actor);
+    await scope.sleep(pause);
+    expect(await logOf(next.actor(actor, ref.key))).toEqual(log);
+    expect(await next.listActors({ actor })).toHaveLength(log.length);
+  }),
+);

@@ -1,14 +1,7 @@
 import type { DispatchOptions, Job, Task } from '../../../core/index.js';
-import type { AnyMethods, DurableActor } from '../engine/address.js';
+import type { AnyMethods, DurableActor, Tells } from '../engine/address.js';
 import type { Workflow } from '../engine/definition.js';
 import type { RunOptions } from '../engine/new-run.js';
-
-/** It compares with `void`, for which TypeScript needs no return type. So a method can return a call to itself. */
-type Posts<Methods> = {
-  readonly [Name in keyof Methods as Methods[Name] extends (...args: never[]) => void
-    ? Name
-    : never]: Methods[Name] extends (...args: infer Args) => void ? (...args: Args) => void : never;
-};
 
 type MethodsOf<Self> = Self extends DurableActor<unknown, infer Methods> ? Methods : Self;
 
@@ -22,13 +15,13 @@ export interface DurableActorContext {
   now(): number;
   /** Aborted if the handler must stop, as when its engine closes or has lost the actor. */
   readonly signal: AbortSignal;
-  /** The message's: the sender's, or else a random one. It is the same if the handler runs again. */
+  /** The message's: the sender's, or else one of its own. It is the same if the handler runs again. */
   readonly idempotencyKey: string;
   /** Runs a job on a thread. It is not recorded, and runs again if the handler does. */
   dispatch<I, O>(job: Job<I, O>, input: NoInfer<I>, options?: DispatchOptions): Task<O>;
   /** Another actor, or this one. It can only be told, so that actors cannot deadlock. */
-  actor<Methods>(actor: DurableActor<unknown, Methods>, key: string): { readonly tell: Posts<Methods> };
-  actor<Methods = AnyMethods>(name: string, key: string): { readonly tell: Posts<Methods> };
+  actor<Methods>(actor: DurableActor<unknown, Methods>, key: string): { readonly tell: Tells<Methods, void> };
+  actor<Methods = AnyMethods>(name: string, key: string): { readonly tell: Tells<Methods, void> };
   /** Starts a run, and gives its id. */
   start<I>(workflow: Workflow<I>, input: NoInfer<I>, options?: RunOptions): string;
   send(runId: string, type: string, payload?: unknown): void;
@@ -36,7 +29,7 @@ export interface DurableActorContext {
    * Has a method of this actor called after `ms`, in place of any timer of that name. The methods are inferred from the
    * function that `ctx` is given to, so `ctx` cannot know them: write `ctx.setTimer<typeof myActor>(…)` to have them checked.
    */
-  setTimer<Self = AnyMethods>(name: string, ms: number): Posts<MethodsOf<Self>>;
+  setTimer<Self = AnyMethods>(name: string, ms: number): Tells<MethodsOf<Self>, void>;
   clearTimer(name: string): void;
   /** Forgets the state and the timers, once this handler has ended. The next message meets the initial state. */
   delete(): void;

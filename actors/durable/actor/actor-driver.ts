@@ -26,7 +26,7 @@ export class ActorDriver implements Driver {
 
   constructor(
     private readonly claim: Claim,
-    behaviour: Behaviour,
+    private readonly behaviour: Behaviour,
   ) {
     this.mailbox = new Mailbox(claim);
     this.committer = new Committer(claim, readSnapshot(claim.run.snapshot));
@@ -49,7 +49,7 @@ export class ActorDriver implements Driver {
   /** When its next timer is due, or else when it expires. */
   private get dueAt(): number {
     const { snapshot } = this.committer;
-    return snapshot?.timers[0]?.at ?? expiryOf(snapshot);
+    return snapshot?.timers[0]?.at ?? expiryOf(snapshot, this.behaviour.expireAfter);
   }
 
   /** Gives false if it has left work undone. */

@@ -51,7 +51,7 @@ export class Handler {
 
   /** Forgets the state if it has expired by that time. */
   expire(time: number): void {
-    if (expiryOf(this.committer.snapshot) > time) return;
+    if (expiryOf(this.committer.snapshot, this.behaviour.expireAfter) > time) return;
     this.committer.snapshot = undefined;
     this.committer.changed();
   }
@@ -160,12 +160,11 @@ export class Handler {
     const { version, expireAfter } = behaviour;
     if (reply !== undefined) this.reply(envelope, delivery, false, reply);
     if (envelope.method === OPEN) return;
-    const expiresAt = expireAfter < Infinity ? host.now() + expireAfter : null;
-    const isSame =
-      state === before?.state && timers.length + before.timers.length === 0 && expiresAt === before.expiresAt;
+    const expiry = expireAfter < Infinity ? ([host.now(), expireAfter] as const) : null;
+    const isSame = state === before?.state && timers.length + before.timers.length === 0 && !expiry && !before.expiry;
     const isUntouched = !before && state === behaviour.initial && !behaviour.mayInitialVary;
     if ((isDeleted || isUntouched) && timers.length === 0) committer.snapshot = undefined;
-    else if (!isSame) committer.snapshot = { version, state, timers, expiresAt };
+    else if (!isSame) committer.snapshot = { version, state, timers, expiry };
     if (!before && version > 1) batch.actorVersion = version;
     batch.add(effects);
   }
@@ -215,7 +214,10 @@ export class Handler {
 
   private announce(method: string, args: unknown[], error: unknown, fate: string): void {
     const { name: actor } = this.behaviour;
-    if (this.claim.host.runtime.events.emit('deadLetter', { actor, method, args, error })) return;
+    const { events } = this.claim.host.runtime;
+    const letter = { actor, method, args, error };
+    events.witnessLetter?.(letter);
+    if (events.emit('deadLetter', letter)) return;
     // With no key and no words of the error, so that it is given once.
     warnOnce(
       `A "${method}" of the durable actor "${actor}" has failed with nobody to hear of it. ${fate}, or listen for the dispatcher's 'deadLetter'.`,

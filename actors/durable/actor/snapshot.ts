@@ -19,8 +19,8 @@ export interface Snapshot {
   readonly state: string;
   /** The earliest first. */
   readonly timers: readonly Timer[];
-  /** When it is deleted, unless it handles another message. */
-  readonly expiresAt: number | null;
+  /** When it last handled a message, and the `expireAfter` of the code that did. */
+  readonly expiry: readonly [since: number, after: number] | null;
 }
 
 export function writeSnapshot(snapshot: Snapshot | undefined): string | null {
@@ -35,9 +35,12 @@ export function readSnapshot(text: string | null): Snapshot | undefined {
   return { ...JSON.parse(text.slice(0, end)), state: text.slice(end + 1) };
 }
 
-/** A timer keeps it alive, or that would be lost. */
-export const expiryOf = (snapshot: Snapshot | undefined): number =>
-  snapshot?.timers.length === 0 ? (snapshot.expiresAt ?? Infinity) : Infinity;
+/** When it is deleted. A timer keeps it alive, or that would be lost; and so does code with a longer `expireAfter`. */
+export function expiryOf(snapshot: Snapshot | undefined, expireAfter: number): number {
+  if (!snapshot?.expiry || snapshot.timers.length > 0) return Infinity;
+  const [since, after] = snapshot.expiry;
+  return since + Math.max(after, expireAfter);
+}
 
 export function checkState(state: unknown, name: string): asserts state is object {
   if (typeof state !== 'object' || state === null)

@@ -25,6 +25,10 @@ const checkDelay = check.number('a finite time in milliseconds, 0 or more', (ms)
 /** Some 32 years. A delay between this and twice the present is surely a time since 1970. */
 const DECADES = 1e12;
 
+let calling: string | undefined;
+/** Whether a handler of that actor is on the stack. After its first `await`, it is not. */
+export const isCalling = (id: string): boolean => calling === id;
+
 const SCOPE = Symbol('scope');
 type Scoped = { readonly [SCOPE]: TaskContext };
 
@@ -84,7 +88,12 @@ export class Turn {
         `"${this.self.actor.name}.${method}" is a generator, whose body would never run. Make it a plain or an async method.`,
       );
     this.method = method;
-    return Reflect.apply(handler, methods, args);
+    calling = this.self.id;
+    try {
+      return Reflect.apply(handler, methods, args);
+    } finally {
+      calling = undefined;
+    }
   }
 
   /** Gives the check to make once that method has ended. There is none if the state is its own methods. */

@@ -18,11 +18,14 @@ export interface DurableActor<State = unknown, Methods = unknown> {
 /** The methods of an actor that is known by name alone. */
 export type AnyMethods = Record<string, (...args: unknown[]) => unknown>;
 
-/** The actor's methods, each giving `Result`. */
+/**
+ * The actor's methods, each giving `Result`. It compares with `void`, for which TypeScript needs no return type. So a method
+ * can return a call to itself.
+ */
 export type Tells<Methods, Result> = {
-  readonly [Name in keyof Methods as Methods[Name] extends (...args: never[]) => unknown
+  readonly [Name in keyof Methods as Methods[Name] extends (...args: never[]) => void
     ? Name
-    : never]: Methods[Name] extends (...args: infer Args) => unknown ? (...args: Args) => Result : never;
+    : never]: Methods[Name] extends (...args: infer Args) => void ? (...args: Args) => Result : never;
 };
 
 export const DEFAULT_MAILBOX = 2 ** 17;
@@ -94,11 +97,13 @@ export class Address {
   }
 }
 
-/** An object on which any name is a method that `call` takes. It is no thenable, so that it can be returned or awaited. */
+const TITLE = (): string => "[an actor's methods]";
+
+/** An object on which any name is a method that `call` takes. It can be returned, awaited or printed, and then calls none. */
 export function callerOf<T>(call: (method: string, args: unknown[]) => unknown): T {
-  const get = (_: object, name: string | symbol): unknown =>
-    typeof name === 'symbol' || name === 'then' || name === 'toJSON'
-      ? undefined
-      : (...args: unknown[]) => call(name, args);
+  const get = (_: object, name: string | symbol): unknown => {
+    if (typeof name === 'symbol') return name === Symbol.toPrimitive ? TITLE : undefined;
+    return name === 'then' || name === 'toJSON' ? undefined : (...args: unknown[]) => call(name, args);
+  };
   return new Proxy({}, { get }) as T;
 }

@@ -117,7 +117,7 @@ export class Trace implements Narrator {
     events.on('restart', (task, { error }) =>
       this.note(error ? `will restart: ${headline(error)}` : 'will restart', task),
     );
-    events.on('deadLetter', ({ actor, method }) => this.note(`${actor}.${method} is a dead letter`));
+    events.witnessLetter = ({ actor, method }) => this.note(`${actor}.${method} is a dead letter`);
     events.on('retry', (task, { error, attempt }) => {
       this.note(`${label(task)} fails attempt ${attempt} and will retry: ${headline(error)}`);
     });
