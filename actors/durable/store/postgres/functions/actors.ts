@@ -6,8 +6,9 @@ import { FORMAT } from '../../store.js';
 import { POSTS, TARGETS } from '../sets.js';
 import { lookUp } from '../sheet.js';
 
-const HAS_CONTENT = `(EXISTS (SELECT FROM payloads WHERE run = runs.number AND snapshot IS NOT NULL)
-  OR EXISTS (SELECT FROM messages WHERE run = runs.number))`;
+/** Without `OFFSET 0`, a plan that is made while the tables are small reads each of them whole, into a hash. */
+const HAS_CONTENT = `(EXISTS (SELECT FROM payloads WHERE run = runs.number AND snapshot IS NOT NULL OFFSET 0)
+  OR EXISTS (SELECT FROM messages WHERE run = runs.number OFFSET 0))`;
 
 export const ACTOR_FUNCTIONS = `
 CREATE FUNCTION waiting_at(n bigint, mail bigint) RETURNS bigint LANGUAGE plpgsql AS $$
@@ -105,7 +106,7 @@ CREATE FUNCTION delete_vacant(numbers bigint[]) RETURNS void LANGUAGE plpgsql AS
 BEGIN
   WITH gone AS (
     DELETE FROM runs WHERE number = ANY (numbers) AND owner IS NULL AND NOT ${HAS_CONTENT}
-      AND NOT EXISTS (SELECT FROM receipts WHERE run = runs.number) RETURNING number
+      AND NOT EXISTS (SELECT FROM receipts WHERE run = runs.number OFFSET 0) RETURNING number
   ) DELETE FROM payloads WHERE run = ANY (ARRAY(SELECT number FROM gone));
 END $$;
 
@@ -116,10 +117,10 @@ BEGIN
     DELETE FROM delayed WHERE number = d.number;
     PERFORM post(d.post);
   END LOOP;
-  -- With their actors' rows, which no batch may be posting to meanwhile.
+  -- With their actors' rows, which no batch may be posting to meanwhile. A plain join could begin with all the runs.
   SELECT array_agg(ctid), array_agg(DISTINCT run) INTO places, owners FROM (
-    SELECT receipts.ctid, run FROM receipts JOIN runs ON number = run WHERE expires_at <= t
-    ORDER BY expires_at LIMIT ${SWEEP} FOR UPDATE SKIP LOCKED) expired;
+    SELECT receipts.ctid, run FROM receipts, LATERAL (SELECT FROM runs WHERE number = run FOR UPDATE SKIP LOCKED) actor
+    WHERE expires_at <= t ORDER BY expires_at LIMIT ${SWEEP} FOR UPDATE OF receipts SKIP LOCKED) expired;
   IF places IS NOT NULL THEN
     DELETE FROM receipts WHERE ctid = ANY (places);
     PERFORM delete_vacant(owners);
