@@ -49,6 +49,20 @@ test('a run that leaves its place wakes those who could claim the next in line',
   expect(await newsOf(commit('a', 1, finish))).toMatchObject({ workflows: ['w'], children: ['w'] });
 });
 
+test('a claim wakes those who may have skipped a run that it locked and left, but not its own node', async () => {
+  const [url, heard] = [await postgres.database(), []];
+  const open = (onChange) => openPostgres(new URL(url), true, stillClock, onChange);
+  const claimer = await open(() => heard.push('its own'));
+  await claimer.apply([
+    ['create', newRun('a')],
+    ['create', newRun('b', { workflow: 'x' })],
+  ]);
+  const other = await open((news) => heard.push(news));
+  onTestFinished(() => Promise.all([claimer.close(), other.close()]));
+  await claimer.apply([['sync', syncRequest('me', { workflows: [keyOf('w', 1), keyOf('x', 1)], limit: 1 })]]);
+  await expect.poll(() => heard, { timeout: 10_000 }).toEqual([{ ...NOTHING, workflows: ['x'], children: ['x'] }]);
+});
+
 test('a post wakes those who have the actor, and its reply those who asked', async () => {
   const { newsOf } = await twoNodes();
   const [to, workflow] = [actorIdOf('cart', 'a'), workflowOf('cart')];

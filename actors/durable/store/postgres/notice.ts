@@ -47,6 +47,10 @@ export function noticeOf(calls: readonly Call[], from: string): Notice | null {
   return news.every(note) ? { from, runs: [...runs], workflows: [...workflows], marks: [...marks] } : { from };
 }
 
+/** A sync may send a notice of its own, of the runs that it has locked and left. */
+export const signed = (call: Call, from: string): Call =>
+  call[0] === 'sync' ? ['sync', Object.assign({ from }, call[1])] : call;
+
 /** Anybody may notify a channel, with any text. */
 export function readNotice(payload = ''): { from?: unknown; news?: News } {
   try {

@@ -12,7 +12,7 @@ import { Connection } from './connection.js';
 import { readFormat1 } from './format-1.js';
 import { Prelude, WRONG_ISOLATION } from './functions/calls.js';
 import { grouped } from './groups.js';
-import { noticeOf } from './notice.js';
+import { noticeOf, signed } from './notice.js';
 import { formatOf, migrate } from './schema.js';
 import { conceal, reveal } from './text.js';
 
@@ -54,7 +54,7 @@ class Postgres implements Backend {
           if (this.format < FORMAT) throw error;
         }
       }
-      const groups = grouped(calls);
+      const groups = grouped(calls.map((call) => signed(call, this.connection.token)));
       const locks = JSON.parse(conceal(JSON.stringify(calls.flatMap(locksOf))));
       const notice = noticeOf(calls, this.connection.token);
       if (notice) this.connection.keepPolling(true);

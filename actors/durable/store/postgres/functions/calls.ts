@@ -64,14 +64,14 @@ BEGIN
   RETURN NULL;
 END $$;
 
--- See \`../notice.ts\`. A run that leaves a gate may let any other of its workflow go.
-CREATE FUNCTION announce(notice jsonb, has_gates boolean) RETURNS void LANGUAGE plpgsql AS $$
+-- See \`../notice.ts\`. With "is_wide", a run stands for all of its workflow, as when it may have left a gate.
+CREATE FUNCTION announce(notice jsonb, is_wide boolean) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE payload text;
 BEGIN
   IF notice ? 'runs' THEN
     SELECT json_build_object('from', notice->'from', 'marks', notice->'marks',
-      'workflows', (notice->'workflows') || coalesce(jsonb_agg(DISTINCT workflow) FILTER (WHERE has_gates OR (is_free AND parent IS NULL)), '[]'),
-      'children', coalesce(jsonb_agg(DISTINCT workflow) FILTER (WHERE has_gates OR (is_free AND parent IS NOT NULL)), '[]'),
+      'workflows', (notice->'workflows') || coalesce(jsonb_agg(DISTINCT workflow) FILTER (WHERE is_wide OR (is_free AND parent IS NULL)), '[]'),
+      'children', coalesce(jsonb_agg(DISTINCT workflow) FILTER (WHERE is_wide OR (is_free AND parent IS NOT NULL)), '[]'),
       'owners', coalesce(jsonb_agg(DISTINCT owner) FILTER (WHERE owner IS NOT NULL), '[]'))
     INTO payload FROM jsonb_array_elements_text(notice->'runs'), LATERAL (
       SELECT workflow, parent, owner, owner IS NULL AND (available_at IS NOT NULL OR place <> ${Place.None}) AS is_free

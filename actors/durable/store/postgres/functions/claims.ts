@@ -13,8 +13,9 @@ const candidates = (condition: string, order: string): string => `SELECT * FROM 
   FROM runs WHERE ${IN_QUEUE} AND ${condition} ORDER BY ${order} LIMIT most FOR UPDATE SKIP LOCKED) first`;
 const DUE = candidates('available_at <= t', 'available_at');
 const RANKED = candidates(`place = ${Place.Ranked}`, 'priority DESC, runs.number');
+/** All that it locks, which may be `most` of each queue. */
 const dueOf = (query: string): string =>
-  `ARRAY(SELECT head.number FROM queues_of(s) q, LATERAL (${query}) head ORDER BY rank DESC, since, head.number LIMIT most)`;
+  `ARRAY(SELECT head.number FROM queues_of(s) q, LATERAL (${query}) head ORDER BY rank DESC, since, head.number)`;
 
 const IS_STARTING = `(state = 'pending' OR place = ${Place.Retried})`;
 /** What a claim must know of the row as it was. */
@@ -65,6 +66,12 @@ BEGIN
     END LOOP;
   END LOOP;
   IF cardinality(claims) < chosen THEN claims := claims || claim_all(due[cardinality(claims) + 1:chosen], s, t); END IF;
+  -- A node that looks meanwhile skips the rows that were locked and not taken, so it must be told to look again.
+  IF chosen < cardinality(due) THEN
+    PERFORM announce(jsonb_build_object('from', s->'from', 'workflows', '[]'::jsonb, 'marks', '[]'::jsonb, 'runs', ARRAY(
+      SELECT min(id) FROM unnest(due[chosen + 1:]) passed, ${lookUp('runs', 'number = passed', 'id', 'workflow')}
+      GROUP BY workflow)), true);
+  END IF;
   IF chosen < least(cardinality(due), most) THEN soonest := t;
   ELSIF chosen < most THEN
     SELECT min(available_at) INTO soonest FROM queues_of(s) q, LATERAL (
