@@ -155,7 +155,7 @@ test('with no driver, opening a URL says what to install', async () => {
   mkdirSync(modules);
   for (const name of ['dist', 'package.json'])
     cpSync(join(ROOT, name), join(modules, 'callboard', name), { recursive: true });
-  for (const name of ['croner', 'devalue', 'eventemitter3', 'xstate'])
+  for (const name of ['croner', 'devalue', 'eventemitter3', 'js-tokens', 'xstate'])
     symlinkSync(join(ROOT, 'node_modules', name), join(modules, name));
   const exit = await node(path, 'main.mjs', await postgres.database());
   expect(exit).toMatchObject({ code: 0, stderr: '', stdout: expect.stringMatching(/npm install pg.*ERR_STORE/s) });
