@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { usePipe } from '../support/named-pipe.ts';
 import { folder, ROOT, start } from '../support/process.ts';
 
-const PACKAGES = ['xstate', 'eventemitter3', 'croner', 'devalue', 'better-sqlite3'];
+const PACKAGES = ['xstate', 'eventemitter3', 'croner', 'devalue', 'js-tokens', 'better-sqlite3'];
 const PROCESSES = ['--isolation', 'process', '--threads', '1'];
 
 /** The command, in an application of its own. The package is a copy, so that it finds only these packages. */

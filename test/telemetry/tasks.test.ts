@@ -163,7 +163,7 @@ test('without @opentelemetry/api the entry loads, and the error has the install 
   const main = `import { createDispatcher } from 'callboard';
     import { enableTelemetry } from 'callboard/inspector';
     await enableTelemetry(createDispatcher()).catch((error) => console.log(error.message));`;
-  const app = application({ 'main.js': main }, ['xstate', 'eventemitter3', 'devalue', 'croner']);
+  const app = application({ 'main.js': main }, ['xstate', 'eventemitter3', 'devalue', 'croner', 'js-tokens']);
   // A copy, since from behind a link it would find this repository's packages.
   const installed = join(app, 'node_modules/callboard');
   rmSync(installed);
