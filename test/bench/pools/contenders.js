@@ -2,14 +2,17 @@ const POOLS = ['callboard', 'piscina', 'tinypool', 'poolifier', 'workerpool'];
 const PROCESS_POOLS = ['callboard', 'tinypool', 'workerpool'];
 
 /**
- * Loads and opens a pool: `{ run(body, input), move(body, input, transfer), close() }`, where `body` names an
- * export of bodies.js. With `ahead`, a peer may send jobs to busy threads: that speeds up a burst of tiny jobs,
- * and unbalances long ones. Callboard takes no such hint. With `processes`, its workers are child processes.
+ * Loads a pool's library, and returns a function that opens a pool: `{ run(body, input), move(body, input, transfer),
+ * close() }`, where `body` names an export of bodies.js. With `ahead`, a peer may send jobs to busy threads: that
+ * speeds up a burst of tiny jobs, and unbalances long ones. Callboard takes no such hint. With `processes`, its
+ * workers are child processes.
  */
-export async function openPool(name, { threads = 2, ahead = false, processes = false } = {}) {
+export async function loadPool(name) {
   const { open } = await import(`./${name}.js`);
-  return open({ threads, ahead, processes });
+  return ({ threads = 2, ahead = false, processes = false } = {}) => open({ threads, ahead, processes });
 }
+
+export const openPool = async (name, settings) => (await loadPool(name))(settings);
 
 /** A contender for each pool, which calls `measure` with the pool's name. */
 export const forEachPool = (measure, names = POOLS) =>

@@ -8,8 +8,7 @@ export default {
   name: '30,000 tiny jobs at once, number in and out',
   unit: 'thousand jobs/s',
   better: 'higher',
-  rounds: 3,
-  target: [{ times: 10 }, { times: 5, peer: 'piscina' }],
+  target: { times: 12 },
   contenders: onEachPool((pool) => burstRate(pool, 'double', inputs, (result, n) => check(result, n * 2)), {
     ahead: true,
   }),

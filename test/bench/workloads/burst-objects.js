@@ -14,7 +14,6 @@ export default {
   name: '30,000 tiny jobs at once, small object in and out',
   unit: 'thousand jobs/s',
   better: 'higher',
-  rounds: 3,
-  target: { times: 5 },
+  target: { times: 6 },
   contenders: onEachPool((pool) => burstRate(pool, 'price', orders, checkPrice), { ahead: true }),
 };

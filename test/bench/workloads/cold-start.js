@@ -5,7 +5,7 @@ export default {
   name: 'from importing the library to the first result',
   unit: 'ms',
   better: 'lower',
-  target: { within: 1.5 },
+  target: { times: 1 },
   contenders: forEachPool((name) => {
     const start = performance.now();
     return withPool(name, async (pool) => {
