@@ -17,6 +17,22 @@ const ENTRIES = {
 const read = (path) => readFileSync(path, 'utf8');
 const notice = (name) => `/*! Includes ${name}.\n\n${read(`node_modules/${name}/LICENSE`)}*/`;
 
+// To import one of Node's modules reads all its exports, and for these that loads much else: 30 ms of it on Node 24.
+const COSTLY_IMPORT = /^import \{(.*)\} from ("node:(?:fs|util|v8)");$/gm;
+// Deno 2.0 has no `getBuiltinModule`. Called so, `createRequire` is not followed by webpack.
+const GET_BUILT_IN = '(process.getBuiltinModule ?? Reflect.get(NodeModule, "createRequire")("/"))';
+const asRequire = (_, names, id) => `const {${names.replaceAll(' as ', ': ')}} = ${GET_BUILT_IN}(${id});`;
+const requireCostlyModules = {
+  name: 'require-costly-modules',
+  renderChunk(code, { name }) {
+    if (name !== 'runtime') return null;
+    if (!code.includes('import NodeModule'))
+      throw new Error('The runtime no longer imports node:module as NodeModule.');
+    // Line for line, so the source map holds.
+    return { code: code.replace(COSTLY_IMPORT, asRequire), map: null };
+  },
+};
+
 const { output } = await build({
   input: {
     ...ENTRIES,
@@ -31,6 +47,7 @@ const { output } = await build({
   platform: 'node',
   external: (id, importer) => importer !== undefined && /^[\w@][^\\]*$/.test(id),
   transform: { target: 'node20.19' },
+  plugins: [requireCostlyModules],
   output: {
     dir: 'dist',
     sourcemap: true,

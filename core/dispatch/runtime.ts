@@ -1,5 +1,5 @@
 import type { Ports, Probe, Scheduler } from '../ports.js';
-import { initialPhase } from '../task/machine.js';
+import { INITIAL_PHASE } from '../task/machine.js';
 import type { ContinuationOptions, DispatchOptions, StreamOptions, TaskOptions } from '../task/options.js';
 import type { Scope, Task, TaskContext } from '../task/task.js';
 import { Pool, type PoolOptions } from '../threads/pool.js';
@@ -33,7 +33,6 @@ export class Runtime {
   readonly events: Events;
   readonly admission: Admission;
   readonly pool: Pool;
-  readonly initialPhase = initialPhase();
   readonly lanes = new Lanes();
   lastId = 0;
   telemetry: Telemetry | undefined = undefined;
@@ -56,7 +55,7 @@ export class Runtime {
   /** Counts a new task and returns its id. */
   created(task: Task): number {
     this.probe?.narrator?.created(task);
-    this.events.created(this.initialPhase);
+    this.events.created(INITIAL_PHASE);
     return ++this.lastId;
   }
 

@@ -1,5 +1,6 @@
 import { isGeneratorFunction } from 'node:util/types';
 import { JobLoadError, messageOf } from '../task/errors.js';
+import { taskMachine } from '../task/machine.js';
 import { createJob, isJob, type LoadedJob } from '../threads/job.js';
 import { importModule } from './import-module.js';
 import { MARK, USE_PLUGIN } from './module-url.js';
@@ -40,7 +41,8 @@ export async function loadDefinition<D extends { name: string }>(
   } catch (cause) {
     throw loadFailure(kind, url, name, cause);
   }
-  const values = exported.map(([, value]) => value);
+  // Our own jobs are exported beside `taskMachine`, and to look into that would load XState.
+  const values = exported.map(([, value]) => value).filter((value) => value !== taskMachine);
   const found = new Set(values.filter((value): value is D => isDefinition(value) && value.name === name));
   if (found.size === 1) return [...found][0] as D;
   if (found.size > 1) throw new JobLoadError(`${url} exports ${found.size} definitions named "${name}". Rename one.`);

@@ -1,4 +1,5 @@
 import { isPromise } from 'node:util/types';
+import type { EventEmitter } from 'eventemitter3';
 import { CallerContext } from '../async-context.js';
 import * as check from '../check.js';
 import { eventemitter3 } from '../libraries.js';
@@ -10,7 +11,7 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 
 /** Typed events whose listeners keep their async context, and harm nobody if they throw or reject. */
 export class Listeners<Events extends Record<keyof Events, unknown[]>> {
-  private readonly emitter = new (eventemitter3().EventEmitter)<string>();
+  private emitter: EventEmitter<string> | undefined = undefined;
 
   constructor(private readonly report: (error: unknown, event: keyof Events) => void) {}
 
@@ -26,16 +27,17 @@ export class Listeners<Events extends Record<keyof Events, unknown[]>> {
         report(error);
       }
     };
+    this.emitter ??= new (eventemitter3().EventEmitter)<string>();
     this.emitter.on(event, guarded as (...values: unknown[]) => void);
-    return () => void this.emitter.off(event, guarded as (...values: unknown[]) => void);
+    return () => void this.emitter?.off(event, guarded as (...values: unknown[]) => void);
   }
 
   /** Returns whether anybody listened. */
   emit<E extends keyof Events & string>(event: E, ...values: Events[E]): boolean {
-    return this.emitter.emit(event, ...values);
+    return this.emitter?.emit(event, ...values) ?? false;
   }
 
   has(event: keyof Events & string): boolean {
-    return this.emitter.listenerCount(event) > 0;
+    return !!this.emitter?.listenerCount(event);
   }
 }

@@ -1,6 +1,9 @@
+// The life cycle is written once, in `defineMachine`, and read twice: by XState for `taskMachine` and for snapshots,
+// and by `phaseAfter` for the table that tasks follow. So a program that asks for neither never loads XState.
+
 import type { SnapshotFrom } from 'xstate';
+import { deferred } from '../deferred.js';
 import { xstate } from '../libraries.js';
-import { isJobThread } from '../threads/whereabouts.js';
 
 /** A state that a task never leaves. */
 export type FinalState = 'completed' | 'faulted' | 'cancelled';
@@ -13,8 +16,9 @@ export const STATES: readonly TaskState[] = ['pending', 'running', 'completed', 
 const EVENTS = ['start', 'cancel', 'complete', 'fault', 'unwind'] as const;
 export type TaskEvent = (typeof EVENTS)[number];
 
-function createTaskMachine() {
-  const { assign, createMachine } = xstate();
+type Builders = Pick<typeof import('xstate'), 'assign' | 'createMachine'>;
+
+function defineMachine({ assign, createMachine }: Builders) {
   return createMachine({
     types: {} as { context: { cancelRequested: boolean }; events: { type: TaskEvent } },
     id: 'task',
@@ -43,27 +47,31 @@ function createTaskMachine() {
   });
 }
 
-/** Stands for an object that is made when it is first touched. */
-function deferred<T extends object>(make: () => T): T {
-  let made: T | undefined;
-  const real = (): T => (made ??= make());
-  return new Proxy({} as T, {
-    get: (_, key) => Reflect.get(real(), key),
-    has: (_, key) => key in real(),
-    ownKeys: () => Reflect.ownKeys(real()),
-    getOwnPropertyDescriptor: (_, key) => Reflect.getOwnPropertyDescriptor(real(), key),
-    getPrototypeOf: () => Reflect.getPrototypeOf(real()),
-  });
-}
-
-// A thread that only runs jobs has no tasks, and starts sooner without XState.
 /**
  * The life cycle of every task. `cancel` ends a pending task, but is only a request to a running
  * one, which `unwind` then grants.
  */
-export const taskMachine = isJobThread ? deferred(createTaskMachine) : createTaskMachine();
+export const taskMachine = deferred(() => defineMachine(xstate()));
 
 type MachineSnapshot = SnapshotFrom<typeof taskMachine>;
+type Context = MachineSnapshot['context'];
+
+/** As much of XState's notation as the table understands. */
+interface Chart {
+  readonly initial: TaskState;
+  readonly context: Context;
+  readonly states: Record<TaskState, { type?: 'final'; on?: Partial<Record<TaskEvent, TaskState | Transition>> }>;
+}
+
+interface Transition {
+  readonly target?: TaskState;
+  /** What it assigns. */
+  readonly actions?: Partial<Context>;
+  readonly guard?: (given: { context: Context }) => boolean;
+}
+
+const asWritten = <T>(value: T): T => value;
+const chart = defineMachine({ assign: asWritten, createMachine: asWritten } as unknown as Builders) as unknown as Chart;
 
 /** One row of the transition table: a state of the machine together with its context. */
 export interface Phase {
@@ -71,33 +79,50 @@ export interface Phase {
   readonly index: number;
   readonly cancelRequested: boolean;
   readonly isDone: boolean;
-  readonly snapshot: MachineSnapshot;
+  /** XState's own, which is made on the first call. */
+  readonly snapshot: () => MachineSnapshot;
   /** Where each event leads. An event that the machine ignores leads back here. */
   readonly next: Record<TaskEvent, Phase>;
 }
 
-function phaseOf(snapshot: MachineSnapshot, known: Map<string, Phase>): Phase {
-  const key = JSON.stringify([snapshot.value, snapshot.context]);
-  const seen = known.get(key);
-  if (seen) return seen;
+const phases = new Map<string, Phase>();
+
+function phaseOf(state: TaskState, context: Context, makeSnapshot: () => MachineSnapshot): Phase {
+  const key = JSON.stringify([state, context]);
+  const known = phases.get(key);
+  if (known) return known;
+  let snapshot: MachineSnapshot | undefined;
   const phase: Phase = {
-    state: snapshot.value as TaskState,
-    index: STATES.indexOf(snapshot.value as TaskState),
-    cancelRequested: snapshot.context.cancelRequested,
-    isDone: snapshot.status === 'done',
-    snapshot,
+    state,
+    index: STATES.indexOf(state),
+    cancelRequested: context.cancelRequested,
+    isDone: chart.states[state].type === 'final',
+    snapshot: () => (snapshot ??= makeSnapshot()),
     next: {} as Phase['next'],
   };
-  known.set(key, phase);
-  for (const type of EVENTS) {
-    phase.next[type] = phase.isDone ? phase : phaseOf(xstate().transition(taskMachine, snapshot, { type })[0], known);
-  }
+  phases.set(key, phase);
+  for (const type of EVENTS) phase.next[type] = phaseAfter(phase, context, type);
   return phase;
 }
 
-let entry: Phase | undefined;
+function phaseAfter(from: Phase, context: Context, type: TaskEvent): Phase {
+  const written = chart.states[from.state].on?.[type] ?? {};
+  const {
+    target = from.state,
+    actions,
+    guard,
+  }: Transition = typeof written === 'string' ? { target: written } : written;
+  if (guard && !guard({ context })) return from;
+  return phaseOf(
+    target,
+    { ...context, ...actions },
+    () => xstate().transition(taskMachine, from.snapshot(), { type })[0],
+  );
+}
 
 /** The way into the table, which is derived once so that no task needs an interpreter of its own. */
-export function initialPhase(): Phase {
-  return (entry ??= phaseOf(xstate().initialTransition(taskMachine)[0], new Map()));
-}
+export const INITIAL_PHASE: Phase = phaseOf(
+  chart.initial,
+  chart.context,
+  () => xstate().initialTransition(taskMachine)[0],
+);

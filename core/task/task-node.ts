@@ -6,7 +6,7 @@ import { cascade } from './cascade.js';
 import { type CancelledError, cancellationFor } from './errors.js';
 import { Flag } from './flags.js';
 import { Listeners } from './listeners.js';
-import type { FinalState, Phase, TaskEvent, TaskState } from './machine.js';
+import { type FinalState, INITIAL_PHASE, type Phase, type TaskEvent, type TaskState } from './machine.js';
 import type { ContinuationOptions } from './options.js';
 import { isResolver, PromiseWatcher } from './promise-watcher.js';
 import { snapshotOf, tellEnd } from './snapshot.js';
@@ -48,12 +48,11 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
   nextSibling: TaskNode | undefined = undefined;
   /** The result or error once done. Until then, the cancellation if one was requested. */
   outcome: unknown = undefined;
-  private phase: Phase;
+  private phase: Phase = INITIAL_PHASE;
   private watchers: Watcher | Set<Watcher> | undefined = undefined;
   private listeners: TaskListeners | undefined = undefined;
 
   constructor(readonly owner: ScopeNode) {
-    this.phase = owner.runtime.initialPhase;
     this.id = owner.runtime.created(this);
   }
 
@@ -290,7 +289,7 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
 
   /** Makes a completed task a cancelled one. Nobody is told, since nobody has seen its result. */
   protected revoke(cancellation: CancelledError): void {
-    this.phase = this.owner.runtime.initialPhase.next.cancel;
+    this.phase = INITIAL_PHASE.next.cancel;
     this.outcome = cancellation;
   }
 

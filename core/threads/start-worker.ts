@@ -12,10 +12,12 @@ export function bootstrap(): string {
   if (!place && !(url.endsWith('/dist/runtime.js') && existsSync(new URL('actor-job.js', url))))
     throw new Error(`Callboard has been bundled with no code for threads. ${USE_PLUGIN}`);
   const quote = JSON.stringify;
+  // A job is frozen. To look into the other exports would make `taskMachine`, and load XState.
   return `${place || process.sourceMapsEnabled ? 'process.setSourceMapsEnabled?.(true);' : ''}
     let found = await import(${quote(place?.file ?? url)});
     ${place?.key ? `found = await globalThis[Symbol.for(${quote(BUNDLED_MODULES)})][${quote(place.key)}]();` : ''}
-    Object.values({ ...found.default, ...found }).find((job) => job?.body && job.name === ${quote(name)}).body();`;
+    const frozen = Object.values({ ...found.default, ...found }).filter(Object.isFrozen);
+    frozen.find((job) => job?.body && job.name === ${quote(name)}).body();`;
 }
 
 /** Starts a worker thread on that channel. */

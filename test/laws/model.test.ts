@@ -1,6 +1,7 @@
+import { inspect } from 'node:util';
 import { taskMachine } from 'callboard';
 import { expect, test } from 'vitest';
-import { createActor } from 'xstate';
+import { createActor, StateMachine } from 'xstate';
 import { getAdjacencyMap, getSimplePaths } from 'xstate/graph';
 import { gate, open } from '../support/dispatcher.ts';
 
@@ -78,4 +79,12 @@ test('the paths reach every state of the machine', () => {
   const all = Object.values(getAdjacencyMap(taskMachine, {})).map(({ state }) => JSON.stringify(view(state)));
   expect(new Set(reached)).toEqual(new Set(all));
   expect(new Set(reached.map((state) => JSON.parse(state).value))).toEqual(new Set(Object.keys(taskMachine.states)));
+});
+
+test('the machine, which is made on first use, is the one that snapshots name', () => {
+  const actor = createActor(taskMachine).start();
+  actor.send({ type: 'start' });
+  expect(actor.getSnapshot().machine).toBe(taskMachine);
+  expect(taskMachine).toBeInstanceOf(StateMachine);
+  expect(inspect(taskMachine, { depth: 0 })).toContain("id: 'task'");
 });

@@ -133,3 +133,14 @@ test.each([
 ])('threads start in a process that has %s', async (flag, rest) => {
   expect(await node(application({ 'jobs.js': jobs(), 'main.js': main() }), flag, ...rest)).toMatchObject(ANSWER);
 });
+
+test('a program that only dispatches loads XState neither on its main thread nor on the others', async () => {
+  const probe = `import { createRequire } from 'node:module';
+    const hasXState = () => Object.keys(createRequire(import.meta.url).cache).some((file) => file.includes('xstate'));`;
+  const rest = `${probe} import { parallelMap, taskMachine } from 'callboard';
+    const dispatcher = createDispatcher({ threads: 1 });
+    const [onThread] = await parallelMap(dispatcher, [0], job);
+    console.log(onThread, hasXState(), taskMachine.id, hasXState());`;
+  const app = application({ 'jobs.js': probe + jobs('hasXState'), 'main.js': main(undefined, rest) });
+  expect(await node(app, 'main.js')).toMatchObject({ code: 0, stdout: 'false false task true\n' });
+});
