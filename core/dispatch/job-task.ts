@@ -1,6 +1,7 @@
 import * as check from '../check.js';
 import { NOWHERE, type QueueEntry } from '../ordered-queue.js';
 import { type CancelledError, cancellationFor, QueueFullError } from '../task/errors.js';
+import { Flag } from '../task/flags.js';
 import type { DispatchOptions } from '../task/options.js';
 import type { ScopeNode, TaskNode } from '../task/task-node.js';
 import { discard, keep, keepOutline, type Packed } from '../threads/codec/codec.js';
@@ -20,9 +21,6 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
   worker: PoolWorker | undefined = undefined;
   ticket = 0;
   input: Packed = undefined;
-  readonly priority: number;
-  /** Whether it holds one of the `maxQueue` places. */
-  private counted = false;
 
   constructor(
     owner: ScopeNode,
@@ -30,7 +28,10 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
     options: DispatchOptions,
   ) {
     super(owner, options);
-    this.priority = options.priority ?? 0;
+  }
+
+  get priority(): number {
+    return this.options.priority ?? 0;
   }
 
   get name(): string {
@@ -62,12 +63,12 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
   submitWith(input: unknown): this {
     if (!this.join()) return this;
     const { admission } = this.owner.runtime;
-    this.counted = admission.enter();
-    if (!this.counted) {
+    if (!admission.enter()) {
       const advice = 'Await dispatcher.ready() before dispatching, or raise maxQueue.';
       this.refuse('fault', new QueueFullError(`"${this.name}" found ${admission.limit} jobs waiting. ${advice}`));
       return this;
     }
+    this.flags |= Flag.Counted;
     try {
       const { transfer } = this.options;
       const sent = seal(input, 'input', this.name);
@@ -170,7 +171,7 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
   }
 
   private leaveQueue(): void {
-    if (this.counted) this.owner.runtime.admission.leave();
-    this.counted = false;
+    if (this.flags & Flag.Counted) this.owner.runtime.admission.leave();
+    this.flags &= ~Flag.Counted;
   }
 }

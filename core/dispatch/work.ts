@@ -27,8 +27,8 @@ export abstract class Work<T, Options extends TaskOptions = TaskOptions> extends
   declare onLateResult: ((value: unknown) => void) | undefined;
   protected stage: number = Stage.Held;
   /** The timeout, the grace or the backoff: only one of them runs at a time. */
-  private deadline: Deadline | undefined = undefined;
-  private turn: Turn | undefined = undefined;
+  declare private deadline: Deadline | undefined;
+  declare private turn: Turn | undefined;
 
   constructor(
     owner: ScopeNode,
@@ -145,7 +145,8 @@ export abstract class Work<T, Options extends TaskOptions = TaskOptions> extends
   protected override release(): void {
     this.clearDeadline();
     if (this.options.signal) unlinkSignal(this.options.signal, this);
-    if (this.turn) this.owner.runtime.lanes.leave(this.turn);
+    if (!this.turn) return;
+    this.owner.runtime.lanes.leave(this.turn);
     this.turn = undefined;
   }
 
@@ -203,7 +204,8 @@ export abstract class Work<T, Options extends TaskOptions = TaskOptions> extends
   }
 
   private clearDeadline(): void {
-    this.deadline?.cancel();
+    if (!this.deadline) return;
+    this.deadline.cancel();
     this.deadline = undefined;
   }
 }

@@ -8,7 +8,8 @@ let postponed: (() => void)[] = [];
 /** Calls `step` now, or else before the outermost `cascade` returns. */
 export function cascade<A>(step: (argument: A) => void, argument: A): void {
   if (depth >= DEEPEST) {
-    postponed.push(() => step(argument));
+    // Not a closure, whose variables every call would have to put on the heap.
+    postponed.push(step.bind(undefined, argument));
     return;
   }
   depth++;

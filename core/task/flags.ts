@@ -19,4 +19,6 @@ export const Flag = {
   Killed: 512,
   /** Is our own machinery, so a simulation's reports show only its fault, and the tasks below it. */
   Housekeeping: 1024,
+  /** Holds one of the `maxQueue` places. */
+  Counted: 1 << 16,
 } as const;

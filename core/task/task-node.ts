@@ -8,7 +8,7 @@ import { Flag } from './flags.js';
 import { Listeners } from './listeners.js';
 import { type FinalState, INITIAL_PHASE, type Phase, type TaskEvent, type TaskState } from './machine.js';
 import type { ContinuationOptions } from './options.js';
-import { isResolver, PromiseWatcher } from './promise-watcher.js';
+import { isResolver, PromiseStandIn, PromiseWatcher, type Resolver, settle } from './promise-watcher.js';
 import { snapshotOf, tellEnd } from './snapshot.js';
 import type { Scope, Task, TaskContext, TaskObserver, TaskSnapshot } from './task.js';
 
@@ -49,8 +49,12 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
   /** The result or error once done. Until then, the cancellation if one was requested. */
   outcome: unknown = undefined;
   private phase: Phase = INITIAL_PHASE;
-  private watchers: Watcher | Set<Watcher> | undefined = undefined;
-  private listeners: TaskListeners | undefined = undefined;
+  // A burst's cost is mostly the collector's, which copies all that each waiting task holds. So a promise that waits
+  // alone has no `PromiseWatcher`: its `resolve` is here, and its `reject` beside it. And a field that few tasks need
+  // is only declared, so that it takes no room until it is set.
+  private watchers: Watcher | Set<Watcher> | Resolver | undefined = undefined;
+  private rejectWatcher: Resolver | undefined = undefined;
+  declare private listeners: TaskListeners | undefined;
 
   constructor(readonly owner: ScopeNode) {
     this.id = owner.runtime.created(this);
@@ -137,11 +141,9 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
   ): Promise<A | B> {
     this.mark(Flag.Observed);
     this.owner.runtime.probe?.awaited(this);
-    if (isResolver(onCompleted) && isResolver(onFailed)) {
-      return this.settleLater(new PromiseWatcher(onCompleted, onFailed, this)) as unknown as Promise<A | B>;
-    }
-    const promise = new Promise<T>((resolve, reject) => this.settleLater(new PromiseWatcher(resolve, reject, this)));
-    return promise.then(onCompleted, onFailed);
+    if (!isResolver(onCompleted) || !isResolver(onFailed)) return this.toPromise().then(onCompleted, onFailed);
+    this.settleLater(onCompleted, onFailed);
+    return new PromiseStandIn(this) as unknown as Promise<A | B>;
   }
 
   catch<B = never>(onFailed?: ((error: unknown) => B | PromiseLike<B>) | null): Promise<T | B> {
@@ -228,7 +230,7 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
     this.phase = to;
     this.outcome = outcome;
     if (to.isDone) {
-      this.listeners = undefined;
+      if (listeners) this.listeners = undefined;
       this.release();
     }
     this.owner.runtime.events.stepped(this, listeners, from, to);
@@ -279,7 +281,7 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
     if (this.flags & Flag.Announced) watcher.taskEnded(this);
     else if (!this.watchers) this.watchers = watcher;
     else if (this.watchers instanceof Set) this.watchers.add(watcher);
-    else this.watchers = new Set([this.watchers, watcher]);
+    else this.watchers = new Set([this.asWatcher(this.watchers), watcher]);
   }
 
   unwatch(watcher: Watcher): void {
@@ -293,11 +295,30 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
     this.outcome = cancellation;
   }
 
-  private settleLater(watcher: PromiseWatcher): PromiseWatcher {
+  private toPromise(): Promise<T> {
+    return new Promise<T>((resolve, reject) => this.settleLater(resolve as Resolver, reject));
+  }
+
+  private settleLater(resolve: Resolver, reject: Resolver): void {
+    if (!this.watchers && !(this.flags & (Flag.Refused | Flag.Announced))) {
+      this.watchers = resolve;
+      this.rejectWatcher = reject;
+      return;
+    }
+    const watcher = new PromiseWatcher(resolve, reject);
     // A loop that catches a refusal and tries again must not starve the work that would end it.
     if (this.flags & Flag.Refused) this.owner.runtime.scheduler.turn(watcher.taskEnded.bind(watcher, this));
     else this.watch(watcher);
-    return watcher;
+  }
+
+  private asWatcher(only: Watcher | Resolver): Watcher {
+    return typeof only === 'function' ? new PromiseWatcher(only, this.takeReject()) : only;
+  }
+
+  private takeReject(): Resolver {
+    const reject = this.rejectWatcher as Resolver;
+    this.rejectWatcher = undefined;
+    return reject;
   }
 
   private ownListeners(): TaskListeners {
@@ -309,7 +330,8 @@ export abstract class TaskNode<T = unknown> implements Task<T> {
   private static announce(task: TaskNode): void {
     for (let watchers = task.watchers; watchers; watchers = task.watchers) {
       task.watchers = undefined;
-      if (watchers instanceof Set) for (const watcher of watchers) watcher.taskEnded(task);
+      if (typeof watchers === 'function') settle(task, watchers, task.takeReject());
+      else if (watchers instanceof Set) for (const watcher of watchers) watcher.taskEnded(task);
       else watchers.taskEnded(task);
     }
     task.flags |= Flag.Announced;
