@@ -17,7 +17,9 @@ const Kind = {
 } as const;
 
 /** Up to this many units, a loop beats a call into Node. */
-const SHORT_TEXT = { write: 64, read: 12 };
+const SHORT_TEXT = { write: 64, read: 24 };
+/** A list of each short length, from which a string is made in one piece. */
+const UNITS = Array.from({ length: SHORT_TEXT.read + 1 }, (_, length) => Array.from({ length }, () => 0));
 
 /** The words that so many bytes take, in whole cells. */
 export const wordsOf = (bytes: number): number => ((bytes + 7) >> 3) << 1;
@@ -46,9 +48,9 @@ export class RingValues {
 
   readText(at: number, length: number): string {
     if (length > SHORT_TEXT.read) return this.bytes.toString('utf16le', at * 4, at * 4 + length * 2);
-    let text = '';
-    for (let i = 0; i < length; i++) text += String.fromCharCode(this.units[at * 2 + i] as number);
-    return text;
+    const units = UNITS[length] as number[];
+    for (let i = 0; i < length; i++) units[i] = this.units[at * 2 + i] as number;
+    return String.fromCharCode(...units);
   }
 
   /** The most words that `writeFlat` takes for this value. */
