@@ -3,7 +3,7 @@ import { messageOf, ThreadCrashedError } from '../task/errors.js';
 import { createPipeMemory, PipeReader, PipeWriter } from './channel/pipe.js';
 import { Tickets } from './channel/tickets.js';
 import { Wakeup } from './channel/wakeup.js';
-import { LinkedThread } from './linked-thread.js';
+import { LinkedThread, type Outbox } from './linked-thread.js';
 import { startWorker } from './start-worker.js';
 import type { Assignment, ThreadListener, ThreadSetup } from './thread.js';
 
@@ -20,9 +20,11 @@ export interface ThreadGroup {
 export class RealThread extends LinkedThread {
   readonly id: number;
   protected readonly tickets = new Tickets();
-  protected readonly offers: PipeWriter;
+  /** A burst of offers is published at once, by `flush`. */
+  protected readonly offers: Outbox;
   protected readonly control: PipeWriter;
   protected readonly reports: PipeReader;
+  private readonly offerPipe: PipeWriter;
   private readonly worker: Worker;
   private readonly wakeup = new Wakeup();
   private lifeline: MessagePort;
@@ -46,10 +48,12 @@ export class RealThread extends LinkedThread {
       lifeline: life.port2,
     };
     this.lifeline = life.port1;
-    this.offers = new PipeWriter(channel.offers, main.port1);
+    this.offerPipe = new PipeWriter(channel.offers, main.port1);
+    this.offers = { write: this.offerPipe.add.bind(this.offerPipe) };
     this.control = new PipeWriter(channel.control, side.port1);
     this.reports = new PipeReader(channel.reports, main.port1);
     this.brief(setup);
+    this.offerPipe.publish();
     this.worker = startWorker(channel, setup.resourceLimits);
     this.id = this.worker.threadId;
     this.worker.on('error', (cause) => (this.uncaught ??= { cause }));
@@ -84,8 +88,10 @@ export class RealThread extends LinkedThread {
   }
 
   flush(): void {
-    if (this.unannounced) this.wakeup.notify();
+    if (!this.unannounced) return;
     this.unannounced = false;
+    this.offerPipe.publish();
+    this.wakeup.notify();
   }
 
   /** `Atomics.waitAsync` does not keep the process alive, so the worker must while it has work. */

@@ -22,6 +22,8 @@ const PUBLISHED = 0;
 const READ_AT = 16;
 const START = 32;
 const HEADER = 4;
+/** A reader that has not caught up says where it is after this many words, since each shared write stalls both cores. */
+const STRIDE = 512;
 
 const Tag = {
   Undefined: 0,
@@ -69,8 +71,17 @@ export class PipeWriter extends PipeEnd {
 
   /** Throws, with nothing written, if the value cannot be cloned. */
   write(kind: number, ticket: number, value?: Packed, transfer?: readonly object[]): void {
+    this.add(kind, ticket, value, transfer);
+    this.publish();
+  }
+
+  /** Like `write`, but the reader sees the message only after the next `publish`. */
+  add(kind: number, ticket: number, value?: Packed, transfer?: readonly object[]): void {
     if (transfer?.length || !this.writeInline(kind, ticket, value)) this.post(kind, ticket, value, transfer);
     this.sequence = (this.sequence + 1) | 0;
+  }
+
+  publish(): void {
     Atomics.store(this.words, PUBLISHED, this.sequence);
   }
 
@@ -156,9 +167,13 @@ export class PipeReader extends PipeEnd implements Inbox {
   ticket = 0;
   broken = false;
   private value: unknown = undefined;
+  /** The shared words, as they were last read and written. */
+  private published = 0;
+  private readAt = START;
 
   get hasMore(): boolean {
-    return Atomics.load(this.words, PUBLISHED) !== this.sequence;
+    if (this.published === this.sequence) this.published = Atomics.load(this.words, PUBLISHED);
+    return this.published !== this.sequence;
   }
 
   /** How many messages are waiting. */
@@ -177,6 +192,7 @@ export class PipeReader extends PipeEnd implements Inbox {
       this.kind = header & 0xff;
       this.ticket = ticket;
       this.value = this.broken ? payload : open((header >> 8) - Tag.Port, payload);
+      this.makeRoom();
       return true;
     }
     const at = words[this.at + 1] === Tag.Wrap << 8 ? START : this.at;
@@ -186,7 +202,7 @@ export class PipeReader extends PipeEnd implements Inbox {
     this.ticket = words[at + 2] as number;
     this.value = this.read(header >> 8, at + HEADER, length);
     this.at = at + wordsFor(length);
-    Atomics.store(words, READ_AT, this.at);
+    if (this.sequence === this.published || Math.abs(this.at - this.readAt) >= STRIDE) this.makeRoom();
     return true;
   }
 
@@ -195,6 +211,11 @@ export class PipeReader extends PipeEnd implements Inbox {
     const { value } = this;
     this.value = undefined;
     return value;
+  }
+
+  private makeRoom(): void {
+    this.readAt = this.at;
+    Atomics.store(this.words, READ_AT, this.at);
   }
 
   private read(tag: number, at: number, length: number): unknown {
