@@ -19,7 +19,9 @@ function reportFigure(key, figure, samples) {
     const ratio = best ? advantage(figure.better, medians.get(name), medians.get(best)).toFixed(2) : '';
     lines.push(row(name, format(medians.get(name)), spread, ratio));
   }
-  const verdicts = [figure.target ?? []].flat().map((target) => judge(target, figure, medians));
+  const verdicts = [figure.target ?? []]
+    .flat()
+    .map((target) => judge(target, figure, medians, values.get('callboard')));
   for (const { text, met } of verdicts) lines.push(`    target: ${text}: ${met ? 'met' : 'MISSED'}`);
   return { lines, verdicts };
 }

@@ -6,6 +6,7 @@
  * @property {number} [within] At most this many times as bad: 1.05 is "within 5%".
  * @property {string} [peer]
  * @property {number} [limit] No worse than this, in the figure's unit.
+ * @property {boolean} [everyRound] The limit holds for the worst round, not only for the median.
  */
 
 /** How many times as good `value` is as `other`. */
@@ -18,14 +19,14 @@ export function bestPeer(better, medians) {
   return peers.at(better === 'higher' ? -1 : 0);
 }
 
-/** The target in words, and whether the medians meet it. */
-export function judge(target, { unit, better }, medians) {
-  const { times, within, limit, peer = bestPeer(better, medians) } = target;
+/** The target in words, and whether the medians meet it. `rounds` are Callboard's values. */
+export function judge(target, { unit, better }, medians, rounds) {
+  const { times, within, limit, everyRound, peer = bestPeer(better, medians) } = target;
   const ours = medians.get('callboard');
   if (limit !== undefined) {
-    return better === 'higher'
-      ? { text: `at least ${limit} ${unit}`, met: ours >= limit }
-      : { text: `at most ${limit} ${unit}`, met: ours <= limit };
+    const isWithin = (value) => (better === 'higher' ? value >= limit : value <= limit);
+    const text = `${better === 'higher' ? 'at least' : 'at most'} ${limit} ${unit}`;
+    return everyRound ? { text: `${text} in every round`, met: rounds.every(isWithin) } : { text, met: isWithin(ours) };
   }
   if (!medians.has(peer) || (times ?? within) === undefined) {
     throw new TypeError(`Target ${JSON.stringify(target)} needs a limit, or a peer with "times" or "within".`);

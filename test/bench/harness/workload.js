@@ -9,6 +9,7 @@ import { readdirSync } from 'node:fs';
  * @property {Record<string, Figure>} [figures] Contenders return an object with these keys.
  * @property {number} [rounds] Replaces the default for a slow workload; `--rounds` replaces both.
  * @property {number} [hangLimit] The milliseconds after which a contender is stopped as hung. Default: 5 minutes.
+ * @property {() => string} [node] The path of the Node that runs the contenders. Default: this one.
  * @property {Record<string, () => Promise<number | Record<string, number>>>} contenders
  *   `callboard` and its peers. Each warms up, measures, and throws on a wrong result. It loads its library
  *   with `await import()`, so that no process holds a rival's code.

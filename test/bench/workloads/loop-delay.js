@@ -40,8 +40,8 @@ const delay = { unit: 'ms', better: 'lower' };
 export default {
   name: 'event-loop delay through one job at a time, and while 100,000 drain',
   figures: {
-    'one at a time, p99': { ...delay, target: { limit: 10 } },
-    'burst, p99': { ...delay, target: { limit: 10 } },
+    'one at a time, p99': { ...delay, target: { limit: 10, everyRound: true } },
+    'burst, p99': { ...delay, target: { limit: 10, everyRound: true } },
     'longest of either': delay,
   },
   contenders: { callboard: () => withPool('callboard', measure) },

@@ -1,0 +1,4 @@
+import { onNode24 } from '../harness/node-24.js';
+import workload from './burst-numbers.js';
+
+export default onNode24(workload);
