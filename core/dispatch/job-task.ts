@@ -22,6 +22,15 @@ export class JobTask<T> extends Work<T, DispatchOptions> implements PooledJob, Q
   ticket = 0;
   input: Packed = undefined;
 
+  static {
+    // `await` and `Promise.all` look for `then` with no cache, one prototype at a time.
+    Object.defineProperty(JobTask.prototype, 'then', {
+      value: Work.prototype.then,
+      writable: true,
+      configurable: true,
+    });
+  }
+
   constructor(
     owner: ScopeNode,
     readonly job: JobDefinition,

@@ -4,7 +4,7 @@ import { RealThread, type ThreadGroup } from './real-thread.js';
 import type { Thread, ThreadListener, ThreadPort, ThreadSetup } from './thread.js';
 
 /** Reports are read for this many milliseconds at most, before the event loop gets a turn. */
-const SLICE = 1;
+const SLICE = 0.25;
 /** The most reports read from one thread before the next has its turn. */
 const BATCH = 256;
 /** A thread that runs out of memory wakes nobody, so a block looks for dead threads this often. */
