@@ -68,6 +68,17 @@ test.each([64, 512, 8_192])('W2: values cross a ring of %i bytes as structuredCl
   fc.assert(property, { seed: bytes, numRuns: 100 });
 });
 
+test.each(['thread', 'process'])(
+  'W2: each input of a burst reaches its %s as it was at the call',
+  async (isolation) => {
+    const dispatcher = open({ isolation });
+    const inputAt = (n) => ({ n, list: [`item ${n}`, n / 7] });
+    const input = {};
+    const tasks = Array.from({ length: 3_000 }, (_, n) => dispatcher.dispatch(echo, Object.assign(input, inputAt(n))));
+    expect(await Promise.all(tasks)).toEqual(tasks.map((_, n) => inputAt(n)));
+  },
+);
+
 test('small values use the port only while the ring is full, lap after lap', () => {
   const { writer, reader, port } = pipe(256);
   const posted = vi.spyOn(port, 'postMessage');
