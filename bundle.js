@@ -22,14 +22,15 @@ const COSTLY_IMPORT = /^import \{(.*)\} from ("node:(?:fs|util|v8)");$/gm;
 // Deno 2.0 has no `getBuiltinModule`. Called so, `createRequire` is not followed by webpack.
 const GET_BUILT_IN = '(process.getBuiltinModule ?? Reflect.get(NodeModule, "createRequire")("/"))';
 const asRequire = (_, names, id) => `const {${names.replaceAll(' as ', ': ')}} = ${GET_BUILT_IN}(${id});`;
-const requireCostlyModules = {
-  name: 'require-costly-modules',
+// One character beyond Latin-1 would make V8 keep, and decode, the whole file at two bytes each.
+const asEscape = (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
+const quickToLoad = {
+  name: 'quick-to-load',
   renderChunk(code, { name }) {
     if (name !== 'runtime') return null;
-    if (!code.includes('import NodeModule'))
-      throw new Error('The runtime no longer imports node:module as NodeModule.');
+    if (!code.includes('import NodeModule')) throw new Error('The runtime must import node:module as NodeModule.');
     // Line for line, so the source map holds.
-    return { code: code.replace(COSTLY_IMPORT, asRequire), map: null };
+    return { code: code.replace(COSTLY_IMPORT, asRequire).replace(/[\u0080-\uffff]/g, asEscape), map: null };
   },
 };
 
@@ -47,7 +48,7 @@ const { output } = await build({
   platform: 'node',
   external: (id, importer) => importer !== undefined && /^[\w@][^\\]*$/.test(id),
   transform: { target: 'node20.19' },
-  plugins: [requireCostlyModules],
+  plugins: [quickToLoad],
   output: {
     dir: 'dist',
     sourcemap: true,
