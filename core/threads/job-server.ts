@@ -16,6 +16,9 @@ import { Wear } from './wear.js';
 
 /** Jobs run back to back for this many milliseconds, before the thread's event loop gets a turn. */
 const SLICE = 2;
+/** A slice with this many jobs has tiny ones, which cost less than a look at the clock. It then looks once in a stride. */
+const MANY_TURNS = 64;
+const CLOCK_STRIDE = 8;
 /** Milliseconds before a thread looks whether it is idle, so that steady traffic does not pay for each look. */
 const LINGER = 10;
 
@@ -43,6 +46,8 @@ export class JobServer implements JobHost {
   private serving = false;
   private listening = false;
   private sliceEnd = 0;
+  /** How often `serve` has gone round in this slice. */
+  private turns = 0;
 
   constructor(private readonly uplink: Uplink) {
     ({ tickets: this.tickets, offers: this.offers, control: this.control } = uplink);
@@ -104,6 +109,7 @@ export class JobServer implements JobHost {
 
   private readonly beginSlice = (): void => {
     this.sliceEnd = performance.now() + SLICE;
+    this.turns = 0;
     this.serve();
   };
 
@@ -115,8 +121,8 @@ export class JobServer implements JobHost {
 
   private readonly serve = (): void => {
     this.serving = true;
-    while (performance.now() < this.sliceEnd) {
-      if (!this.uplink.expect(this.hasNews, this.wake)) {
+    while (this.hasTime()) {
+      if (!(this.isFree && this.offers.hasMore) && !this.uplink.expect(this.hasNews, this.wake)) {
         this.serving = false;
         return;
       }
@@ -131,6 +137,10 @@ export class JobServer implements JobHost {
     }
     setImmediate(this.beginSlice);
   };
+
+  private hasTime(): boolean {
+    return (++this.turns > MANY_TURNS && this.turns % CLOCK_STRIDE !== 0) || performance.now() < this.sliceEnd;
+  }
 
   private listenSoon(): void {
     if (this.listening) return;
