@@ -20,5 +20,5 @@ export const Flag = {
   /** Is our own machinery, so a simulation's reports show only its fault, and the tasks below it. */
   Housekeeping: 1024,
   /** Holds one of the `maxQueue` places. */
-  Counted: 1 << 16,
+  Counted: 2048,
 } as const;
