@@ -122,7 +122,7 @@ export class JobServer implements JobHost {
   private readonly serve = (): void => {
     this.serving = true;
     while (this.hasTime()) {
-      if (!(this.isFree && this.offers.hasMore) && !this.uplink.expect(this.hasNews, this.wake)) {
+      if (!this.uplink.expect(this.hasNews, this.wake)) {
         this.serving = false;
         return;
       }
