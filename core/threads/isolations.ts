@@ -4,7 +4,6 @@ import type { Thread, ThreadListener, ThreadPort, ThreadSetup } from './thread.j
 
 /** The real threads port. One dispatcher may have both kinds: an actor can choose its own, and a store needs a thread. */
 export class Isolations implements ThreadPort {
-  readonly bootsSlowly = true;
   private readonly threads = new RealThreads();
   private processes: ProcessThreads | undefined = undefined;
 

@@ -24,9 +24,6 @@ export interface ThreadListing {
   readonly replaces: number | undefined;
 }
 
-/** Once this many jobs wait, threads start at once, and boot while the caller is still dispatching. */
-const BURST = 256;
-
 /** Decides which job goes to which thread, and when threads start and stop. */
 export class Pool implements WorkerOwner {
   readonly departures: Departures;
@@ -88,7 +85,6 @@ export class Pool implements WorkerOwner {
     }
     if (job.priority > this.lowestPriority || job.id < this.highestId) this.makeWayFor(job);
     this.requeue(job);
-    if (this.queue.size === BURST && this.ports.threads.bootsSlowly) this.growTo(this.options.threads);
   }
 
   requeue(job: PooledJob): void {
@@ -289,11 +285,7 @@ export class Pool implements WorkerOwner {
   }
 
   private keepMinimum(): void {
-    this.growTo(this.options.minThreads);
-  }
-
-  private growTo(count: number): void {
-    while (!this.isClosed && this.workers.length < count) {
+    while (!this.isClosed && this.workers.length < this.options.minThreads) {
       const worker = this.spawnFor(undefined, false);
       if (!worker) return;
       this.ports.scheduler.soon(() => this.events.emit('threadStart', worker.thread.id));

@@ -104,8 +104,6 @@ export interface ThreadListener {
 
 /** The threads port. */
 export interface ThreadPort {
-  /** Whether it pays to start threads before there are jobs to offer them. */
-  readonly bootsSlowly?: boolean;
   spawn(listener: ThreadListener, setup: ThreadSetup): Thread;
   /** Wakes the threads that have new offers. */
   flush(): void;

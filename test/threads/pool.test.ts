@@ -143,17 +143,3 @@ test('close() awaited inside a task says why it cannot settle', async () => {
   });
   expect(await failure(task)).toMatchObject({ code: 'ERR_DEADLOCK' });
 });
-
-test('threads start while a burst is still being dispatched, and its jobs can still be cancelled unbegun', async () => {
-  const dispatcher = open({ threads: 2 });
-  const started = [];
-  dispatcher.on('threadStart', (id) => started.push(id));
-  const tasks = [dispatcher.dispatch(echo, 0)];
-  expect(dispatcher.stats().threads).toBe(0);
-  while (tasks.length < 1_000) tasks.push(dispatcher.dispatch(echo, tasks.length));
-  expect(dispatcher.stats().threads).toBe(2);
-  tasks[0].cancel();
-  expect(tasks.shift().state).toBe('cancelled');
-  expect(await Promise.all(tasks)).toEqual(tasks.map((_, index) => index + 1));
-  expect(started).toHaveLength(2);
-});
