@@ -35,6 +35,7 @@ const tally = { met: 0, missed: 0, failed: 0 };
 for (const workload of workloads) {
   if (filters.length > 0 && !filters.some((filter) => matches(workload, filter))) continue;
   console.log(`\n${workload.id}: ${workload.name}`);
+  if (workload.skipped) console.log(`  SKIPPED: ${workload.skipped}`);
   try {
     const { lines, verdicts } = report(
       workload,

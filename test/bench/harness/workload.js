@@ -8,6 +8,7 @@ import { readdirSync } from 'node:fs';
  * @property {string} name
  * @property {Record<string, Figure>} [figures] Contenders return an object with these keys.
  * @property {number} [rounds] Replaces the default for a slow workload; `--rounds` replaces both.
+ * @property {string} [skipped] Which peer this machine cannot run, and why.
  * @property {number} [hangLimit] The milliseconds after which a contender is stopped as hung. Default: 5 minutes.
  * @property {Record<string, () => Promise<number | Record<string, number>>>} contenders
  *   `callboard` and its peers. Each warms up, measures, and throws on a wrong result. It loads its library
