@@ -1,4 +1,5 @@
 import { loadCallboard, warmTime } from '../actors/contenders.js';
+import { besideErlang } from '../actors/erlang.js';
 import { check } from '../harness/measure.js';
 
 const COUNT = 40_000;
@@ -9,7 +10,7 @@ const measure = (play) =>
     (returned) => check(returned, COUNT),
   );
 
-export default {
+export default besideErlang(`ping_pong(${COUNT})`, {
   name: 'two actors on the event loop pass a message to and fro 40,000 times',
   unit: 'ms',
   better: 'lower',
@@ -34,4 +35,4 @@ export default {
       return measure((done) => createActor(pinger, { input: { partner: createActor(ponger).start(), done } }).start());
     },
   },
-};
+});

@@ -1,4 +1,5 @@
 import { loadCallboard, warmTime } from '../actors/contenders.js';
+import { besideErlang } from '../actors/erlang.js';
 import { check, checkAll } from '../harness/measure.js';
 
 const ACTORS = 100;
@@ -20,7 +21,7 @@ function measure(startRelay, pass) {
   });
 }
 
-export default {
+export default besideErlang(`thread_ring(${ACTORS}, ${HOPS})`, {
   name: 'a token makes 100,000 hops round a ring of 100 actors on the event loop',
   unit: 'ms',
   better: 'lower',
@@ -45,4 +46,4 @@ export default {
       return measure((input) => createActor(relay, { input }).start(), pass);
     },
   },
-};
+});
