@@ -18,8 +18,8 @@ export interface QueueEntry<E> {
 /** A priority queue from which any entry can be removed. */
 export class OrderedQueue<E extends QueueEntry<E>> {
   size = 0;
-  private head: E | undefined;
-  private tail: E | undefined;
+  private head: E | undefined = undefined;
+  private tail: E | undefined = undefined;
   private readonly heap: E[] = [];
 
   constructor(private readonly precedes: (a: E, b: E) => boolean) {}

@@ -52,6 +52,7 @@ export abstract class Cell extends Member implements Address, Servable {
   notices = 0;
   /** Hears when `vacancies` may have changed. */
   onChange: (() => void) | undefined = undefined;
+  nextInLine: Servable | undefined = undefined;
   protected current: Life | undefined = undefined;
   private readonly runQueue = RunQueue.of(this.owner.runtime);
   private spawner: CallerContext | undefined = new CallerContext();
@@ -73,9 +74,7 @@ export abstract class Cell extends Member implements Address, Servable {
   protected abstract createLife(): Life;
 
   /** Makes a message ready for the actor's place, or returns why it cannot go there. */
-  protected prepare(_letter: Message): Error | undefined {
-    return undefined;
-  }
+  protected abstract prepare(message: Message): Error | undefined;
 
   override get scope(): ScopeNode | undefined {
     return this.current?.scope;

@@ -1,5 +1,6 @@
 import {
   ActorStoppedError,
+  type CallerContext,
   type CancelledError,
   Context,
   cancellationFor,
@@ -31,6 +32,8 @@ export interface LifeOwner extends Cell {
   /** Calls back once all the mail that the actor has been sent so far is in this mailbox, or past it. */
   afterMail(callback: () => void): void;
 }
+
+type Sequel = (outcome: Outcome, value: unknown) => void;
 
 /** One error serves every actor, since making one costs more than the rest of a stop. */
 const STOPPED = cancellationFor('its actor has stopped.');
@@ -98,14 +101,14 @@ export class LocalLife extends Context implements ActorContext, Life {
   }
 
   start(): void {
-    this.perform(this.task.factory as Factory, undefined, [this.task.input, this], this.started);
+    this.perform(this.task.factory as Factory, [this.task.input, this], this.started);
   }
 
   serve(): void {
     const message = this.task.mailbox.shift() as Message;
     this.message = message;
     this.isBusy = true;
-    message.runInAsyncScope(this.handle, this, message);
+    (message.context as CallerContext).runInAsyncScope(this.handle, this, message);
   }
 
   recall(): void {}
@@ -160,13 +163,8 @@ export class LocalLife extends Context implements ActorContext, Life {
     this.task.exited(exit);
   }
 
-  /** Calls a function of the user's, and `then` once it is through. */
-  private perform(
-    action: (...args: never[]) => unknown,
-    target: unknown,
-    args: unknown[],
-    then: (outcome: Outcome, value: unknown) => void,
-  ): void {
+  /** Calls the factory or a clean-up, and `then` once it is through. */
+  private perform(action: (...args: never[]) => unknown, args: unknown[], then: Sequel): void {
     this.isBusy = true;
     this.runtime.probe?.entered(
       this.task,
@@ -174,16 +172,20 @@ export class LocalLife extends Context implements ActorContext, Life {
     );
     let result: unknown;
     try {
-      result = Reflect.apply(action, target, args);
-      if (isThenable(result)) {
-        Promise.resolve(result).then(then.bind(this, Outcome.Answered), then.bind(this, Outcome.Threw));
-        return;
-      }
+      result = Reflect.apply(action, undefined, args);
+      if (this.awaits(result, then)) return;
     } catch (error) {
       then.call(this, Outcome.Threw, error);
       return;
     }
     then.call(this, Outcome.Answered, result);
+  }
+
+  /** Whether the result is still to come. If so, `then` gets it. */
+  private awaits(result: unknown, then: Sequel): boolean {
+    if (!isThenable(result)) return false;
+    Promise.resolve(result).then(then.bind(this, Outcome.Answered), then.bind(this, Outcome.Threw));
+    return true;
   }
 
   private started(outcome: Outcome, value: unknown): void {
@@ -206,11 +208,26 @@ export class LocalLife extends Context implements ActorContext, Life {
       this.handled(Outcome.Undelivered, unknownMethod(this.task.name, this.methods as object, message.method));
     else if (message.sender?.begun() === false) this.handled(Outcome.Answered, undefined);
     else if (this.message) {
-      const { telemetry } = this.runtime;
+      const { telemetry, probe } = this.runtime;
       this.task.guard(message);
       telemetry?.began(message);
-      this.perform(telemetry?.bind(message, method) ?? method, this.methods, message.args, this.handled);
+      const handler = telemetry?.bind(message, method) ?? method;
+      probe?.entered(this.task, `handles ${message.method}`);
+      this.invoke(handler, message.args);
     }
+  }
+
+  // Not through `perform`: V8 would throw away the code of every handler's path when the next actor starts.
+  private invoke(handler: (...args: never[]) => unknown, args: unknown[]): void {
+    let result: unknown;
+    try {
+      result = Reflect.apply(handler, this.methods, args);
+      if (this.awaits(result, this.handled)) return;
+    } catch (error) {
+      this.handled(Outcome.Threw, error);
+      return;
+    }
+    this.handled(Outcome.Answered, result);
   }
 
   private handled(outcome: Outcome, value: unknown): void {
@@ -248,7 +265,7 @@ export class LocalLife extends Context implements ActorContext, Life {
     if (this.isProceeding) return;
     this.isProceeding = true;
     while (this.cleanUps?.length && (!this.isBusy || this.isForced)) {
-      this.perform(this.cleanUps.pop() as () => unknown, undefined, [], this.done);
+      this.perform(this.cleanUps.pop() as () => unknown, [], this.done);
     }
     this.isProceeding = false;
     if (this.isBusy && !this.isForced) return;

@@ -1,7 +1,9 @@
-import { Fifo, type Runtime, type TaskNode } from '../../core/index.js';
+import type { Runtime, TaskNode } from '../../core/index.js';
 
 /** An actor, as the run queue sees it. */
 export interface Servable extends TaskNode {
+  /** The actor behind it, while it is in line. */
+  nextInLine: Servable | undefined;
   /** Takes one message, and gets in line again if it has more. */
   serve(): void;
 }
@@ -13,11 +15,14 @@ const queues = new WeakMap<Runtime, RunQueue>();
 
 /** Gives the actors of one event loop their turns, one message each. */
 export class RunQueue {
-  private readonly line = new Fifo<Servable>();
+  private first: Servable | undefined = undefined;
+  private last: Servable | undefined = undefined;
   /** Whether `drain` is running, or is sure to. */
   private draining = false;
-  /** 0 if no slice has begun since the event loop last had a turn. */
-  private sliceEnd = 0;
+  /** `Infinity` if no slice has begun since the event loop last had a turn. */
+  private sliceEnd = Infinity;
+  /** Whether the slice ended with actors still in line. */
+  private wasCut = false;
 
   private constructor(private readonly runtime: Runtime) {}
 
@@ -30,35 +35,36 @@ export class RunQueue {
     const { scheduler, probe } = this.runtime;
     // No law orders the messages of different actors, so a simulation may try any order.
     if (probe) {
-      scheduler.turn(() => actor.serve(), actor);
+      scheduler.turn(actor.serve.bind(actor), actor);
       return;
     }
-    this.line.push(actor);
+    if (this.last) this.last.nextInLine = actor;
+    else this.first = actor;
+    this.last = actor;
     if (this.draining) return;
     this.draining = true;
     scheduler.soon(this.drain);
   }
 
   private readonly drain = (): void => {
-    const { line } = this;
     const { clock, scheduler } = this.runtime;
-    if (this.sliceEnd === 0) {
+    if (this.sliceEnd === Infinity) {
       this.sliceEnd = clock.now() + SLICE;
       scheduler.turn(this.renew);
     }
-    while (line.size > 0) {
-      if (clock.now() > this.sliceEnd) {
-        this.sliceEnd = -1;
-        return;
-      }
-      (line.shift() as Servable).serve();
-    }
-    this.draining = false;
+    while (this.first && clock.now() <= this.sliceEnd) this.serveFirst(this.first);
+    this.draining = this.wasCut = this.first !== undefined;
   };
 
+  private serveFirst(actor: Servable): void {
+    this.first = actor.nextInLine;
+    actor.nextInLine = undefined;
+    if (!this.first) this.last = undefined;
+    actor.serve();
+  }
+
   private readonly renew = (): void => {
-    const wasCut = this.sliceEnd < 0;
-    this.sliceEnd = 0;
-    if (wasCut) this.drain();
+    this.sliceEnd = Infinity;
+    if (this.wasCut) this.drain();
   };
 }

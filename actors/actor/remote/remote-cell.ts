@@ -76,7 +76,7 @@ export class RemoteCell extends Cell implements RemoteOwner {
     return new RemoteLife(this, (this.placement as Placement).open());
   }
 
-  protected override prepare(message: Message): Error | undefined {
+  protected prepare(message: Message): Error | undefined {
     return sealMessage(message, this.key, true, this.mustFit);
   }
 
