@@ -31,7 +31,7 @@ export function runRange(
   }
 }
 
-/** The total is in a typed array, since a variable would be boxed at each step. */
+/** `total` has the reduction before, and after. The unary plus lets V8 keep it in a register in between. */
 export function reduceRange(
   body: Body,
   ctx: JobContext,
@@ -42,9 +42,13 @@ export function reduceRange(
   total: Float64Array,
 ): unknown {
   const end = last | 0;
+  let soFar = total[0] as number;
   for (let at = line[POSITION] as number; ; line[POSITION] = ++at) {
     const value = body(start + at, ctx);
-    if (at === end || line[ALERT] !== 0 || typeof value !== 'number') return value;
-    total[0] = combine(total[0], value) as number;
+    if (at === end || line[ALERT] !== 0 || typeof value !== 'number') {
+      total[0] = soFar;
+      return value;
+    }
+    soFar = +(combine(soFar, value) as number);
   }
 }
