@@ -30,7 +30,8 @@ export interface Life {
   start(): void;
   /** Takes messages from the cell's mailbox. */
   serve(): void;
-  recall(message: Message): void;
+  /** Asks for a message back, or returns false if it has not left the mailbox for a thread. */
+  recall(message: Message): boolean;
   /** Ends it. With no cancellation, it has no message, and ends normally. */
   halt(cancellation: CancelledError | undefined, kill: boolean): void;
   /** Ends it by force, because a message has outlasted the watchdog. */
@@ -120,10 +121,10 @@ export abstract class Cell extends Member implements Address, Servable {
   }
 
   recall(message: Message): void {
-    if (this.mailbox.remove(message)) {
-      this.owner.runtime.telemetry?.settled(message, 'cancelled', undefined);
-      this.changed();
-    } else this.current?.recall(message);
+    // The life first: it keeps its messages in a queue too, which the mailbox cannot tell from itself.
+    if (this.current?.recall(message) || !this.mailbox.remove(message)) return;
+    this.owner.runtime.telemetry?.settled(message, 'cancelled', undefined);
+    this.changed();
   }
 
   ready(): Promise<void> {
@@ -156,17 +157,8 @@ export abstract class Cell extends Member implements Address, Servable {
   guard(message: Message | undefined): void {
     const { watchdog } = this.options;
     if (watchdog === undefined) return;
-    const { clock, probe } = this.owner.runtime;
     this.watchdog?.cancel();
-    if (!message) return;
-    const bite = (): void => {
-      const problem = `"${this.name}" was stuck in "${message.method}" for longer than its watchdog's ${watchdog} ms.`;
-      this.current?.abort(new TimeoutError(problem));
-    };
-    // This event loop may itself have been the busy one, so a thread's answer gets a turn to arrive.
-    const bark = (): void => void (this.watchdog = clock.after(0, bite));
-    this.watchdog = clock.after(watchdog, bark);
-    probe?.timed(this.watchdog, this.name, watchdog);
+    if (message) this.setWatchdog(message, watchdog);
   }
 
   halt(cancellation: CancelledError, kill: boolean): void {
@@ -212,6 +204,18 @@ export abstract class Cell extends Member implements Address, Servable {
     this.stopDeadline?.cancel();
     this.stopDeadline = this.spawner = undefined;
     this.watch({ taskEnded: () => this.returnMail() });
+  }
+
+  private setWatchdog(message: Message, watchdog: number): void {
+    const { clock, probe } = this.owner.runtime;
+    const bite = (): void => {
+      const problem = `"${this.name}" was stuck in "${message.method}" for longer than its watchdog's ${watchdog} ms.`;
+      this.current?.abort(new TimeoutError(problem));
+    };
+    // This event loop may itself have been the busy one, so a thread's answer gets a turn to arrive.
+    const bark = (): void => void (this.watchdog = clock.after(0, bite));
+    this.watchdog = clock.after(watchdog, bark);
+    probe?.timed(this.watchdog, this.name, watchdog);
   }
 
   private returnMail(): void {

@@ -19,7 +19,7 @@ import { type Exit, NORMAL } from '../supervision/member.js';
 import type { Cell, Life } from './cell.js';
 import type { ActorContext, Factory, UnknownMethods } from './definition.js';
 import { type Address, type Message, Outcome, reportFault, traceparents } from './message.js';
-import { findMethod, unknownMethod } from './methods.js';
+import { findMethod, isCommonName, unknownMethod } from './methods.js';
 import { Notice } from './notice.js';
 import { type ActorRef, refOf } from './ref.js';
 
@@ -33,6 +33,7 @@ export interface LifeOwner extends Cell {
   afterMail(callback: () => void): void;
 }
 
+type Action = (...args: never[]) => unknown;
 type Sequel = (outcome: Outcome, value: unknown) => void;
 
 /** One error serves every actor, since making one costs more than the rest of a stop. */
@@ -45,6 +46,8 @@ const STOPPED = cancellationFor('its actor has stopped.');
 export class LocalLife extends Context implements ActorContext, Life {
   declare readonly task: LifeOwner;
   private methods: object | undefined = undefined;
+  /** The last name of a method that was found not to be common. Looking is slow, and names repeat. */
+  private plainName = '';
   private isBusy = false;
   private message: Message | undefined = undefined;
   private cleanUps: (() => unknown)[] | undefined = undefined;
@@ -108,10 +111,12 @@ export class LocalLife extends Context implements ActorContext, Life {
     const message = this.task.mailbox.shift() as Message;
     this.message = message;
     this.isBusy = true;
-    (message.context as CallerContext).runInAsyncScope(this.handle, this, message);
+    (message.context as CallerContext).runInAsyncScope(this.handle, this);
   }
 
-  recall(): void {}
+  recall(): boolean {
+    return false;
+  }
 
   halt(cancellation: CancelledError | undefined, kill: boolean): void {
     if (!cancellation) {
@@ -164,7 +169,7 @@ export class LocalLife extends Context implements ActorContext, Life {
   }
 
   /** Calls the factory or a clean-up, and `then` once it is through. */
-  private perform(action: (...args: never[]) => unknown, args: unknown[], then: Sequel): void {
+  private perform(action: Action, args: unknown[], then: Sequel): void {
     this.isBusy = true;
     this.runtime.probe?.entered(
       this.task,
@@ -202,8 +207,9 @@ export class LocalLife extends Context implements ActorContext, Life {
     }
   }
 
-  private handle(message: Message): void {
-    const method = message instanceof Notice ? message.callback : findMethod(this.methods as object, message.method);
+  private handle(): void {
+    const message = this.message as Message;
+    const method = message instanceof Notice ? message.callback : this.findMethod(message.method);
     if (!method)
       this.handled(Outcome.Undelivered, unknownMethod(this.task.name, this.methods as object, message.method));
     else if (message.sender?.begun() === false) this.handled(Outcome.Answered, undefined);
@@ -217,8 +223,13 @@ export class LocalLife extends Context implements ActorContext, Life {
     }
   }
 
+  private findMethod(name: string): Action | undefined {
+    if (name !== this.plainName && !isCommonName(name)) this.plainName = name;
+    return findMethod(this.methods as object, name, name !== this.plainName);
+  }
+
   // Not through `perform`: V8 would throw away the code of every handler's path when the next actor starts.
-  private invoke(handler: (...args: never[]) => unknown, args: unknown[]): void {
+  private invoke(handler: Action, args: unknown[]): void {
     let result: unknown;
     try {
       result = Reflect.apply(handler, this.methods, args);

@@ -72,7 +72,7 @@ export class Message implements QueueEntry<Message> {
   address: Address | undefined = undefined;
   /** For an actor on this event loop: the sender's async context, in which the handler runs. */
   context: CallerContext | undefined = undefined;
-  /** Its copy for another thread, made when it was posted. */
+  /** Its copy for another thread, made when it was posted, unless it needs none. */
   sealed: Sealed | undefined = undefined;
 
   constructor(

@@ -10,10 +10,11 @@ import {
   type ThreadCrashedError,
 } from '../../../core/index.js';
 import type { SnapshotData } from '../feed.js';
-import { type Outcome, reportFault } from '../message.js';
-import { type Frame, Op } from './frame.js';
+import { Outcome, reportFault } from '../message.js';
+import { type Frame, Op, seal } from './frame.js';
 import { host } from './host.js';
 import { Link } from './link.js';
+import { MailBatch } from './mail-batch.js';
 
 /** A life on the thread, as it hears what the thread says of it. */
 export interface HostedLife {
@@ -32,21 +33,33 @@ function explain(crash: Error, isolation: Isolation): ThreadCrashedError {
   return rewordCrash(crash, `The actor lost its ${isolation}. ${reason}`);
 }
 
+/** Its progress is the answer to the message that began last, which then needs no frame. */
+class HostConversation extends Conversation {
+  onAnswer!: (value: unknown) => void;
+
+  override reportProgress(value: unknown): void {
+    this.onAnswer(value);
+  }
+}
+
 /** The dispatcher's end of a thread that hosts actors. */
 export class ActorThread extends Link {
   readonly lives = new Map<number, HostedLife>();
   /** Who holds each message that has been sent to a hosted life, by its number. */
   readonly holders = new Map<number, HostedLife>();
   private readonly conversation: Conversation;
+  readonly batch = new MailBatch((frame) => this.sendSealed(seal(frame)));
   private sent = 0;
+  private lastBegun = 0;
   private verdict: { error: Error | undefined } | undefined = undefined;
 
   constructor(root: ScopeNode, name: string, isolation: Isolation) {
     super(root, true);
     const { threads, idleTimeout, resourceLimits, recycle, isolation: ofJobs } = root.runtime.pool.options;
-    const conversation = new Conversation(root, readJob(host), name, isolation, (value) =>
+    const conversation = new HostConversation(root, readJob(host), name, isolation, (value) =>
       this.hear(value as Frame | number),
     );
+    conversation.onAnswer = (value) => this.settled(this.lastBegun, Outcome.Answered, value);
     this.conversation = conversation;
     // Not at once: a thread that cannot start must not end a life within the call that begins it.
     const ended = (): void =>
@@ -79,6 +92,8 @@ export class ActorThread extends Link {
   }
 
   protected write(packed: Packed): void {
+    // Nothing may overtake the mail, least of all its recall.
+    this.batch.flush();
     this.sent++;
     this.conversation.say(packed);
   }
@@ -109,8 +124,10 @@ export class ActorThread extends Link {
 
   /** A bare number says that the message with that number has begun. */
   private hear(value: Frame | number): void {
-    if (typeof value === 'number') this.holders.get(value)?.began(value);
-    else this.receive(value);
+    if (typeof value === 'number') {
+      this.lastBegun = value;
+      this.holders.get(value)?.began(value);
+    } else this.receive(value);
   }
 
   /** A task for an event about one on the thread. */

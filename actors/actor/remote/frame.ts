@@ -10,7 +10,7 @@ import { cloneWithRefs, isRef, MARK, refOf } from '../ref.js';
 export const Op = {
   /** The descriptions of the refs in the next frame. */
   Refs: 0,
-  /** For the address `id`: the message's number, its `Receipt`, the method, the arguments. */
+  /** Messages of one method for the address `id`: see `PostFrame`. */
   Post: 1,
   Recall: 2,
   /** The message `id` has its outcome, with a value. */
@@ -50,7 +50,18 @@ export type Op = (typeof Op)[keyof typeof Op];
 export const Receipt = { None: 0, Outcome: 1, Result: 2 } as const;
 
 export type Frame = [wrapping: 0 | number[], op: Op, id: number, ...values: unknown[]];
-export type PostFrame = [Frame[0], Op, id: number, number: number, receipt: number, method: string, ...args: unknown[]];
+/** After its head, each message has its number and `arity` arguments. */
+export type PostFrame = [Frame[0], Op, id: number, receipt: number, method: string, arity: number, ...rest: unknown[]];
+export const POST_HEAD = 6;
+
+/** A longer one may not fit in a ring. */
+const LONGEST_STRING = 256;
+
+/** Whether a value is small, never changes and is sure to cross, so that it needs no copy and no frame. */
+export function isScalar(value: unknown): boolean {
+  if (typeof value === 'string') return value.length <= LONGEST_STRING;
+  return typeof value === 'number' || typeof value === 'boolean' || value === undefined || value === null;
+}
 
 /** Throws if a value cannot cross. */
 export function seal(frame: Frame): Sealed {

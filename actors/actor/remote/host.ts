@@ -19,10 +19,10 @@ import {
 import { type Definition, type Factory, isDefinition } from '../definition.js';
 import { type SnapshotData, sendSnapshot } from '../feed.js';
 import { LocalCell } from '../local-cell.js';
-import { type Address, type Outcome, traceparents } from '../message.js';
+import { type Address, Message, Outcome, traceparents } from '../message.js';
 import type { ActorOptions } from '../options.js';
 import { statechartFactory } from '../statechart.js';
-import { type Frame, Op, type PostFrame, Receipt } from './frame.js';
+import { type Frame, isScalar, Op, Receipt } from './frame.js';
 import { Link } from './link.js';
 import { sendEnd } from './ref-table.js';
 import { RemoteSender } from './remote-sender.js';
@@ -83,14 +83,16 @@ class HomeSender extends RemoteSender {
   constructor(
     private readonly host: Host,
     private readonly cell: HostedCell,
-    [, , , number, receipt]: PostFrame,
+    number: number,
+    wantsResult: boolean,
   ) {
-    super(host, number, receipt === Receipt.Result);
+    super(host, number, wantsResult);
   }
 
   override begun(): boolean {
     const { run, scope } = this.host;
     run.emit(Report.Message, 'message', this.number);
+    this.host.lastBegun = this.number;
     // In this order: a dispatcher that terminates the thread either hears of the message, or is seen to have asked.
     if (scope.runtime.probe || !run.cancelRequested) return super.begun();
     // No receipt: the dispatcher might still read it, and take the message for handled.
@@ -103,9 +105,17 @@ class HomeSender extends RemoteSender {
     this.host.incoming.delete(this.number);
     return true;
   }
+
+  protected override reply(outcome: Outcome, value: unknown): void {
+    const { run, lastBegun } = this.host;
+    if (outcome === Outcome.Answered && lastBegun === this.number && isScalar(value))
+      run.emit(Report.Progress, 'result', value);
+    else super.reply(outcome, value);
+  }
 }
 
 class Host extends Link {
+  lastBegun = 0;
   private readonly cells = new Map<number, HostedCell>();
   private input: unknown = undefined;
   private traceparent: string | undefined = undefined;
@@ -131,17 +141,17 @@ class Host extends Link {
     this.run.emit(Report.Message, 'message', packed);
   }
 
-  protected override posted(frame: PostFrame): void {
-    const id = frame[2];
+  protected override posted(id: number, number: number, receipt: number, method: string, args: unknown[]): void {
     const cell = this.cells.get(id);
     const { traceparent } = this;
     this.traceparent = undefined;
     if (cell) {
-      const message = this.deliver(frame, cell, new HomeSender(this, cell, frame));
+      const message = new Message(method, args, new HomeSender(this, cell, number, receipt === Receipt.Result));
+      this.deliver(message, number, cell);
       if (traceparent) traceparents.set(message, traceparent);
     }
     // A message for a life that has ended goes to the next one by itself.
-    else if (id > 0) super.posted(frame);
+    else if (id > 0) super.posted(id, number, receipt, method, args);
   }
 
   protected other([, op, id, first, kill, isCancel]: Frame): void {

@@ -7,7 +7,7 @@ import {
 } from '../../../core/index.js';
 import { reviveSnapshot, type SnapshotData } from '../feed.js';
 import { type Address, Message, Outcome, type Sealed } from '../message.js';
-import { type Frame, Op, type PostFrame, Receipt, seal, unseal } from './frame.js';
+import { type Frame, Op, POST_HEAD, type PostFrame, Receipt, seal, unseal } from './frame.js';
 import type { Expectation, LinkEnd } from './link-end.js';
 import { type Description, RefTable } from './ref-table.js';
 import { RemoteSender } from './remote-sender.js';
@@ -54,7 +54,7 @@ export abstract class Link implements LinkEnd {
     this.nextRefs = undefined;
     const { refs } = this;
     const [, op, id, first, second] = frame;
-    if (op === Op.Post) this.posted(frame as PostFrame);
+    if (op === Op.Post) this.unpackMail(frame as PostFrame);
     else if (op === Op.Settle) this.settled(id, first as Outcome, second);
     else if (op === Op.Refs) this.nextRefs = (first as Description[]).map((description) => refs.resolve(description));
     else if (op === Op.Recall) this.recalled(this.incoming.get(id));
@@ -72,22 +72,20 @@ export abstract class Link implements LinkEnd {
     else this.other(frame);
   }
 
-  protected posted(frame: PostFrame): void {
-    const [, , id, number, receipt] = frame;
+  /** Takes one message of a frame. */
+  protected posted(id: number, number: number, receipt: number, method: string, args: unknown[]): void {
     const sender = receipt === Receipt.None ? undefined : new RemoteSender(this, number, receipt === Receipt.Result);
-    this.deliver(frame, this.refs.exports.get(id) as Address, sender);
+    this.deliver(new Message(method, args, sender), number, this.refs.exports.get(id) as Address);
   }
 
-  protected deliver(frame: PostFrame, address: Address, sender: RemoteSender | undefined): Message {
-    const message = new Message(frame[5], frame.slice(6), sender);
-    if (sender) this.incoming.set(frame[3], message);
+  protected deliver(message: Message, number: number, address: Address): void {
+    if (message.sender) this.incoming.set(number, message);
     const { telemetry } = this.scope.runtime;
     // Whichever span is active while a thread's frames are read has nothing to do with this message.
     const refusal = telemetry
       ? telemetry.from({ traceparent: null }, address.post.bind(address, message))
       : address.post(message);
     if (refusal) message.settle(Outcome.Undelivered, refusal);
-    return message;
   }
 
   protected settled(number: number, outcome: Outcome, value: unknown): void {
@@ -104,6 +102,13 @@ export abstract class Link implements LinkEnd {
     this.incoming.clear();
     for (const number of this.expected.keys()) {
       this.settled(number, Outcome.Undelivered, error ?? new ActorStoppedError("The actor's thread has ended."));
+    }
+  }
+
+  private unpackMail(frame: PostFrame): void {
+    const [, , id, receipt, method, arity] = frame;
+    for (let at = POST_HEAD; at < frame.length; at += 1 + arity) {
+      this.posted(id, frame[at] as number, receipt, method, frame.slice(at + 1, at + 1 + arity));
     }
   }
 

@@ -5,6 +5,11 @@ import { Notice } from '../notice.js';
 import { Op, Receipt, seal } from './frame.js';
 import type { LinkEnd } from './link-end.js';
 
+/** With `mustHear`, a tell gets a receipt too. */
+export function receiptFor({ sender }: Message, mustHear: boolean): number {
+  return sender?.wantsResult ? Receipt.Result : sender || mustHear ? Receipt.Outcome : Receipt.None;
+}
+
 /** Copies a message for the address `id` at the other end of a link, or returns why it cannot cross. */
 export function sealMessage(
   message: Message,
@@ -12,10 +17,9 @@ export function sealMessage(
   mustHear: boolean,
   check?: (sealed: Sealed) => void,
 ): Error | undefined {
-  const { number, sender, method, args, address } = message;
-  const receipt = sender?.wantsResult ? Receipt.Result : sender || mustHear ? Receipt.Outcome : Receipt.None;
+  const { number, method, args, address } = message;
   try {
-    message.sealed = seal([0, Op.Post, id, number, receipt, method, ...args]);
+    message.sealed = seal([0, Op.Post, id, receiptFor(message, mustHear), method, args.length, number, ...args]);
     check?.(message.sealed);
     return undefined;
   } catch (error) {

@@ -8,6 +8,7 @@ import type { ActorOptions } from '../options.js';
 import { refOf } from '../ref.js';
 import { Op, seal } from './frame.js';
 import type { Order } from './host.js';
+import { isBatchable } from './mail-batch.js';
 import { Placement } from './placement.js';
 import { sealMessage } from './remote-address.js';
 import { RemoteLife, type RemoteOwner } from './remote-life.js';
@@ -77,7 +78,7 @@ export class RemoteCell extends Cell implements RemoteOwner {
   }
 
   protected prepare(message: Message): Error | undefined {
-    return sealMessage(message, this.key, true, this.mustFit);
+    return isBatchable(message) ? undefined : sealMessage(message, this.key, true, this.mustFit);
   }
 
   protected override release(): void {

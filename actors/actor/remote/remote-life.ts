@@ -3,6 +3,7 @@ import {
   type CancelledError,
   type Deadline,
   type FinalState,
+  OrderedQueue,
   type TaskState,
   ThreadCrashedError,
   type TimeoutError,
@@ -32,7 +33,10 @@ const ALLOWANCE = { alone: 250, shared: 1_000 };
 /** One life of an actor on a thread. It keeps each message until it has settled, for a next life to have. */
 export class RemoteLife implements Life, HostedLife {
   readonly scope = undefined;
-  private readonly messages = new Map<number, Message>();
+  /** In the order in which they were sent. */
+  private readonly messages = new OrderedQueue<Message>(() => false);
+  /** Those of them that the thread has been asked to give back. */
+  private readonly recalled = new Set<Message>();
   private current: Message | undefined = undefined;
   /** The thread's requests to hear when the messages up to `last` have left the mailbox. */
   private readonly flushes: { receipt: number; last: number }[] = [];
@@ -79,18 +83,23 @@ export class RemoteLife implements Life, HostedLife {
 
   serve(): void {
     const { cell, thread, messages } = this;
+    const { telemetry, probe } = cell.owner.runtime;
     while (this.hasRoom && cell.mailbox.size > 0) {
       const message = cell.mailbox.peek() as Message;
       // This tells listeners, who may take the message back or stop the actor.
       message.sender?.begun();
       if (!this.isOpen || !cell.mailbox.remove(message)) continue;
       if (messages.size === 0) cell.guard(message);
-      messages.set(message.number, message);
+      messages.add(message);
       thread.holders.set(message.number, this);
-      const traceparent = cell.owner.runtime.telemetry?.traceparentOf(message);
+      const traceparent = telemetry?.traceparentOf(message);
       if (traceparent) thread.send(Op.Trace, message.number, traceparent);
-      thread.sendSealed(message.sealed as Sealed);
+      if (message.sealed) thread.sendSealed(message.sealed);
+      else thread.batch.add(cell.key, message);
+      // A simulation chooses when each message arrives.
+      if (probe) thread.batch.flush();
     }
+    thread.batch.flush();
   }
 
   flush(receipt: number): void {
@@ -98,14 +107,16 @@ export class RemoteLife implements Life, HostedLife {
     this.answerFlushes();
   }
 
-  /** Answers the flushes whose messages have left; with `oldest` at `Infinity`, all. */
-  answerFlushes(oldest = this.cell.mailbox.peek()?.number ?? Infinity): void {
+  /** Answers the flushes whose messages have left; with `isOver`, all. */
+  answerFlushes(isOver = false): void {
     const { flushes } = this;
+    if (flushes.length === 0) return;
+    const oldest = (isOver ? undefined : this.cell.mailbox.peek())?.number ?? Infinity;
     while (flushes[0] && flushes[0].last < oldest) this.thread.send(Op.Settle, flushes.shift()?.receipt as number);
   }
 
   began(number: number): void {
-    this.current = this.messages.get(number);
+    this.current = this.find(number);
     if (this.current) this.cell.owner.runtime.telemetry?.began(this.current);
     this.cell.guard(this.current);
     this.cell.changed();
@@ -113,13 +124,13 @@ export class RemoteLife implements Life, HostedLife {
 
   settled(number: number, outcome: Outcome, value: unknown): void {
     const { cell, messages } = this;
-    const message = messages.get(number) as Message;
+    const message = this.find(number) as Message;
     const isProgress = this.current === message || !this.current;
     if (this.current === message) this.current = undefined;
-    messages.delete(number);
+    messages.remove(message);
     this.thread.holders.delete(number);
-    if (isProgress && cell.options.watchdog) cell.guard(messages.values().next().value);
-    if (!message.sealed && outcome === Outcome.Undelivered)
+    if (isProgress && cell.options.watchdog) cell.guard(messages.peek());
+    if (this.recalled.size > 0 && this.recalled.delete(message) && outcome === Outcome.Undelivered)
       cell.owner.runtime.telemetry?.settled(message, 'cancelled', value);
     const isHeard = message.settle(outcome, value);
     if (outcome === Outcome.Threw && cell.options.onError !== 'resume') cell.toldFault ||= isHeard;
@@ -129,10 +140,11 @@ export class RemoteLife implements Life, HostedLife {
     cell.changed();
   }
 
-  recall(message: Message): void {
-    if (!this.messages.has(message.number)) return;
-    message.sealed = undefined;
+  recall(message: Message): boolean {
+    if (this.thread.holders.get(message.number) !== this) return false;
+    this.recalled.add(message);
     this.thread.send(Op.Recall, message.number);
+    return true;
   }
 
   halt(cancellation: CancelledError | undefined, kill: boolean): void {
@@ -171,7 +183,8 @@ export class RemoteLife implements Life, HostedLife {
     if (current) {
       const forced = (): Error =>
         new ActorStoppedError(`"${cell.name}" was stopped by force while it handled "${current.method}".`);
-      this.messages.delete(current.number);
+      this.messages.remove(current);
+      this.thread.holders.delete(current.number);
       cell.toldFault ||= current.settle(Outcome.Undelivered, exit.state === 'faulted' ? exit.outcome : forced());
     }
     this.exited(exit.state, exit.outcome);
@@ -182,14 +195,20 @@ export class RemoteLife implements Life, HostedLife {
     this.isOpen = false;
     this.deadline?.cancel();
     thread.lives.delete(cell.key);
-    this.answerFlushes(Infinity);
-    for (const message of this.messages.values()) {
+    this.answerFlushes(true);
+    for (let message = this.messages.shift(); message; message = this.messages.shift()) {
       thread.holders.delete(message.number);
-      if (message.sealed) cell.mailbox.add(message);
+      if (!this.recalled.delete(message)) cell.mailbox.add(message);
       else cell.owner.runtime.telemetry?.settled(message, 'cancelled', undefined);
     }
-    this.messages.clear();
     cell.exited({ state: state as FinalState, outcome });
+  }
+
+  /** It is nearly always the oldest. */
+  private find(number: number): Message | undefined {
+    let message = this.messages.peek();
+    while (message && message.number !== number) message = message.behind;
+    return message;
   }
 
   private terminate(forcedExit: Exit, why: string): void {

@@ -26,8 +26,7 @@ export class RemoteSender implements Sender {
     link.incoming.delete(number);
     const isWanted = this.wantsResult || outcome === Outcome.Undelivered;
     try {
-      if (isWanted && value !== undefined) link.send(Op.Settle, number, outcome, value);
-      else link.send(Op.Settle, number, outcome);
+      this.reply(outcome, isWanted ? value : undefined);
     } catch (cause) {
       const part = outcome === Outcome.Answered ? 'result' : 'thrown value';
       link.send(
@@ -38,5 +37,10 @@ export class RemoteSender implements Sender {
       );
     }
     return isWanted;
+  }
+
+  /** Throws if the value cannot cross. */
+  protected reply(outcome: Outcome, value: unknown): void {
+    this.link.send(Op.Settle, this.number, outcome, value);
   }
 }
