@@ -19,7 +19,7 @@ import { type Exit, NORMAL } from '../supervision/member.js';
 import type { Cell, Life } from './cell.js';
 import type { ActorContext, Factory, UnknownMethods } from './definition.js';
 import { type Address, type Message, Outcome, reportFault, traceparents } from './message.js';
-import { findMethod, isCommonName, unknownMethod } from './methods.js';
+import { findMethod, unknownMethod } from './methods.js';
 import { Notice } from './notice.js';
 import { type ActorRef, refOf } from './ref.js';
 
@@ -46,8 +46,6 @@ const STOPPED = cancellationFor('its actor has stopped.');
 export class LocalLife extends Context implements ActorContext, Life {
   declare readonly task: LifeOwner;
   private methods: object | undefined = undefined;
-  /** The last name of a method that was found not to be common. Looking is slow, and names repeat. */
-  private plainName = '';
   private isBusy = false;
   private message: Message | undefined = undefined;
   private cleanUps: (() => unknown)[] | undefined = undefined;
@@ -171,10 +169,7 @@ export class LocalLife extends Context implements ActorContext, Life {
   /** Calls the factory or a clean-up, and `then` once it is through. */
   private perform(action: Action, args: unknown[], then: Sequel): void {
     this.isBusy = true;
-    this.runtime.probe?.entered(
-      this.task,
-      this.message ? `handles ${this.message.method}` : this.exit ? 'cleans up' : 'starts',
-    );
+    this.runtime.probe?.entered(this.task, this.exit ? 'cleans up' : 'starts');
     let result: unknown;
     try {
       result = Reflect.apply(action, undefined, args);
@@ -209,7 +204,7 @@ export class LocalLife extends Context implements ActorContext, Life {
 
   private handle(): void {
     const message = this.message as Message;
-    const method = message instanceof Notice ? message.callback : this.findMethod(message.method);
+    const method = message instanceof Notice ? message.callback : findMethod(this.methods as object, message.method);
     if (!method)
       this.handled(Outcome.Undelivered, unknownMethod(this.task.name, this.methods as object, message.method));
     else if (message.sender?.begun() === false) this.handled(Outcome.Answered, undefined);
@@ -221,11 +216,6 @@ export class LocalLife extends Context implements ActorContext, Life {
       probe?.entered(this.task, `handles ${message.method}`);
       this.invoke(handler, message.args);
     }
-  }
-
-  private findMethod(name: string): Action | undefined {
-    if (name !== this.plainName && !isCommonName(name)) this.plainName = name;
-    return findMethod(this.methods as object, name, name !== this.plainName);
   }
 
   // Not through `perform`: V8 would throw away the code of every handler's path when the next actor starts.

@@ -7,17 +7,13 @@ function holdersOf(methods: object | null): object[] {
   return methods && builtInOf(methods) !== 'Object' ? [methods, ...holdersOf(Object.getPrototypeOf(methods))] : [];
 }
 
-const holds = (methods: object, name: string): boolean =>
-  holdersOf(methods).some((holder) => Object.hasOwn(holder, name));
-
-/** Whether every object has something of that name. */
-export const isCommonName = (name: string): boolean => name in Object.prototype;
-
 /** A handler of the object or of its class. What every object inherits is none. */
-export function findMethod(methods: object, name: string, isCommon = isCommonName(name)): Method | undefined {
+export function findMethod(methods: object, name: string): Method | undefined {
   const method = (methods as Record<string, unknown>)[name];
   if (typeof method !== 'function') return undefined;
-  const isInherited = isCommon && (name === 'constructor' || !holds(methods, name));
+  const isInherited =
+    name in Object.prototype &&
+    (name === 'constructor' || !holdersOf(methods).some((holder) => Object.hasOwn(holder, name)));
   return isInherited ? undefined : (method as Method);
 }
 

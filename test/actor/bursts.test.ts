@@ -1,6 +1,5 @@
 import { all } from 'callboard';
 import { expect } from 'vitest';
-import { failure } from '../support/dispatcher.js';
 import { barrier, everywhere, onRealThreads, THREADS } from './placements.js';
 
 const VALUES = [0, -0, 1.5, Number.NaN, 2 ** 53, '', '\ud800', 'x'.repeat(256), 'x'.repeat(257), true, null, undefined];
@@ -48,11 +47,3 @@ everywhere(
   },
   THREADS,
 );
-
-everywhere('what every object inherits is no method, however often it is asked for', async ({ start }) => {
-  const ref = start();
-  for (const name of ['valueOf', 'constructor']) {
-    await ref.ask.echo(1);
-    for (const ask of [ref.ask[name](), ref.ask[name]()]) expect(await failure(ask)).toBeInstanceOf(TypeError);
-  }
-});

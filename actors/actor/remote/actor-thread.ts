@@ -47,8 +47,9 @@ export class ActorThread extends Link {
   readonly lives = new Map<number, HostedLife>();
   /** Who holds each message that has been sent to a hosted life, by its number. */
   readonly holders = new Map<number, HostedLife>();
-  private readonly conversation: Conversation;
+  /** The mail that a life is sending now. */
   readonly batch = new MailBatch((frame) => this.sendSealed(seal(frame)));
+  private readonly conversation: Conversation;
   private sent = 0;
   private lastBegun = 0;
   private verdict: { error: Error | undefined } | undefined = undefined;

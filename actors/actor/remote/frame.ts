@@ -54,7 +54,7 @@ export type Frame = [wrapping: 0 | number[], op: Op, id: number, ...values: unkn
 export type PostFrame = [Frame[0], Op, id: number, receipt: number, method: string, arity: number, ...rest: unknown[]];
 export const POST_HEAD = 6;
 
-/** A longer one may not fit in a ring. */
+/** Keeps a frame of many strings small. */
 const LONGEST_STRING = 256;
 
 /** Whether a value is small, never changes and is sure to cross, so that it needs no copy and no frame. */

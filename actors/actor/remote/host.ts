@@ -115,6 +115,7 @@ class HomeSender extends RemoteSender {
 }
 
 class Host extends Link {
+  /** The number of the message that began last. A scalar answer to that one goes as the job's progress. */
   lastBegun = 0;
   private readonly cells = new Map<number, HostedCell>();
   private input: unknown = undefined;
