@@ -75,7 +75,9 @@ export abstract class Cell extends Member implements Address, Servable {
   protected abstract createLife(): Life;
 
   /** Makes a message ready for the actor's place, or returns why it cannot go there. */
-  protected abstract prepare(message: Message): Error | undefined;
+  protected prepare(_message: Message): Error | undefined {
+    return undefined;
+  }
 
   override get scope(): ScopeNode | undefined {
     return this.current?.scope;

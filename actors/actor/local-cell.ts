@@ -1,9 +1,9 @@
-import { CallerContext, type ScopeNode } from '../../core/index.js';
+import type { ScopeNode } from '../../core/index.js';
 import type { Parent } from '../supervision/member.js';
 import { Cell, type Life } from './cell.js';
 import type { Factory } from './definition.js';
 import { type LifeOwner, LocalLife } from './local-life.js';
-import type { Address, Message } from './message.js';
+import type { Address } from './message.js';
 import type { ActorOptions } from './options.js';
 
 /** An actor on this event loop. Its messages are not copied. */
@@ -25,10 +25,6 @@ export class LocalCell extends Cell implements LifeOwner {
 
   afterMail(callback: () => void): void {
     callback();
-  }
-
-  protected prepare(message: Message): undefined {
-    message.context = new CallerContext();
   }
 
   protected override release(): void {

@@ -1,6 +1,5 @@
 import {
   ActorStoppedError,
-  type CallerContext,
   type CancelledError,
   Context,
   cancellationFor,
@@ -109,7 +108,7 @@ export class LocalLife extends Context implements ActorContext, Life {
     const message = this.task.mailbox.shift() as Message;
     this.message = message;
     this.isBusy = true;
-    (message.context as CallerContext).runInAsyncScope(this.handle, this);
+    message.runInAsyncScope(this.handle, this);
   }
 
   recall(): boolean {

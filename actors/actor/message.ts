@@ -1,5 +1,5 @@
 import {
-  type CallerContext,
+  CallerContext,
   Flag,
   NOWHERE,
   type Packed,
@@ -61,8 +61,8 @@ let lastNumber = 0;
 /** The number of the youngest message. */
 export const latestNumber = (): number => lastNumber;
 
-/** One message. */
-export class Message implements QueueEntry<Message> {
+/** One message. It is an async resource so that its handler runs in the sender's async context. */
+export class Message extends CallerContext implements QueueEntry<Message> {
   /** Its place in the order of this thread's messages. */
   number = ++lastNumber;
   place = NOWHERE;
@@ -70,8 +70,6 @@ export class Message implements QueueEntry<Message> {
   behind: Message | undefined = undefined;
   /** Where it was posted. */
   address: Address | undefined = undefined;
-  /** For an actor on this event loop: the sender's async context, in which the handler runs. */
-  context: CallerContext | undefined = undefined;
   /** Its copy for another thread, made when it was posted, unless it needs none. */
   sealed: Sealed | undefined = undefined;
 
@@ -79,7 +77,9 @@ export class Message implements QueueEntry<Message> {
     readonly method: string,
     readonly args: unknown[],
     readonly sender?: Sender,
-  ) {}
+  ) {
+    super();
+  }
 
   /** Makes it the youngest message. It must be in no mailbox. */
   protected renumber(): void {

@@ -1,4 +1,4 @@
-import { CallerContext, Flag, type OrderedQueue, type TaskNode, type Watcher } from '../../core/index.js';
+import { Flag, type OrderedQueue, type TaskNode, type Watcher } from '../../core/index.js';
 import { Message } from './message.js';
 
 /** The life that watches, and what a notice needs of its cell. */
@@ -24,7 +24,6 @@ export class Notice extends Message implements Watcher {
     private readonly action: () => unknown,
   ) {
     super(`the end of ${watched.name}`, []);
-    this.context = new CallerContext();
   }
 
   /** Returns a function that stops watching. */

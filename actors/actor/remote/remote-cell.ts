@@ -77,7 +77,7 @@ export class RemoteCell extends Cell implements RemoteOwner {
     return new RemoteLife(this, (this.placement as Placement).open());
   }
 
-  protected prepare(message: Message): Error | undefined {
+  protected override prepare(message: Message): Error | undefined {
     return isBatchable(message) ? undefined : sealMessage(message, this.key, true, this.mustFit);
   }
 
