@@ -70,7 +70,7 @@ export class Message extends CallerContext implements QueueEntry<Message> {
   behind: Message | undefined = undefined;
   /** Where it was posted. */
   address: Address | undefined = undefined;
-  /** Its copy for another thread, made when it was posted. */
+  /** Its copy for another thread, made when it was posted, unless it needs none. */
   sealed: Sealed | undefined = undefined;
 
   constructor(
