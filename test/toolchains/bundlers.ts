@@ -213,7 +213,7 @@ export function testBundlers(bench) {
   });
 
   describe('with no plugin', () => {
-    const NAMED = { code: 1, stderr: expect.stringMatching(/Error: .*"callboard\/plugin"/) };
+    const NAMED = { code: 1, stderr: expect.stringMatching(/Error]?: .*"callboard\/plugin"/) };
 
     test.each([
       ['esbuild', 'esm', []],

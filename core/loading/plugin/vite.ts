@@ -13,7 +13,7 @@ interface ResolvedConfig {
   readonly resolve: { readonly alias: readonly Alias[] };
 }
 
-const WITH_DEPENDENCIES = ['callboard', 'croner', 'devalue', 'eventemitter3', 'xstate'];
+const WITH_DEPENDENCIES = ['callboard', 'croner', 'devalue', 'eventemitter3', 'js-tokens', 'xstate'];
 
 /** One plugin for builds, and one that tells threads how a server, such as Vitest's, resolves modules. */
 export const vitePlugins = (): { name: string }[] => {
