@@ -17,7 +17,7 @@ export default {
   name: '30,000 asks at once to a counter on a thread',
   unit: 'thousand asks/s',
   better: 'higher',
-  rounds: 3,
+
   target: { times: 5 },
   contenders: {
     async callboard() {
