@@ -17,7 +17,6 @@ export default {
   name: '30,000 asks at once to a counter on a thread',
   unit: 'thousand asks/s',
   better: 'higher',
-
   target: { times: 5 },
   contenders: {
     async callboard() {
