@@ -2,7 +2,7 @@ import { ClosedError, type Deadline, type Runtime, TimeoutError } from '../../..
 import { decode, decodeLeniently } from '../../encoding/values.js';
 import { titleOf } from '../store/actor-store.js';
 import { mayBeFull } from '../store/pages.js';
-import type { Answer, Commit, Question, Store } from '../store/store.js';
+import { type Answer, type Commit, hasStopped, type Question, type Store } from '../store/store.js';
 import { Lookout } from './lookout.js';
 
 /** One call of `ask`. */
@@ -76,7 +76,7 @@ export class Asks {
     if (!waiters) return;
     const byMessage = new Map(replies?.toReversed().map((reply) => [reply.message, reply]));
     const highest = replies?.reduce((most, { message }) => Math.max(most, message), 0) ?? 0;
-    let mustLook = release?.kind === 'finish' || (release?.kind === 'park' && release.problem !== null);
+    let mustLook = hasStopped(release);
     for (const waiter of waiters) {
       const reply = byMessage.get(waiter.message as number);
       if (reply) this.answer(waiter, reply);

@@ -438,6 +438,10 @@ export const NEWS = new Set<Name>([
 export const mayEndOthers = ({ release, sends }: Commit): boolean =>
   release?.kind === 'queue' || !!sends?.some(({ kind }) => kind === 'cancel');
 
+/** Whether the run will answer no more: it has ended, or has been set aside with a problem. */
+export const hasStopped = (release: Release | undefined): boolean =>
+  release?.kind === 'finish' || (release?.kind === 'park' && release.problem !== null);
+
 export const keyOf = (workflow: string, version: number): string => `${version}:${workflow}`;
 export const isActive = (state: TaskState): boolean => state === 'pending' || state === 'running';
 

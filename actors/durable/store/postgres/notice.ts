@@ -1,5 +1,5 @@
 import { markOf, type News } from '../news.js';
-import { type Call, type Commit, mayEndOthers, NEWS } from '../store.js';
+import { type Call, type Commit, hasStopped, mayEndOthers, NEWS } from '../store.js';
 import { reveal } from './text.js';
 
 /**
@@ -33,8 +33,7 @@ export function noticeOf(calls: readonly Call[], from: string): Notice | null {
       if (argument.caller) runs.add(argument.caller.to);
     } else if (name === 'commit' && !mayEndOthers(argument)) {
       const { id, creates = [], sends = [], posts = [], replies, progress, release } = argument;
-      const hasStopped = release?.kind === 'finish' || (release?.kind === 'park' && release.problem !== null);
-      if (hasStopped || replies?.length || progress?.length) marks.add(markOf(id));
+      if (hasStopped(release) || replies?.length || progress?.length) marks.add(markOf(id));
       if (release) runs.add(id);
       for (const child of creates) runs.add(child.id);
       for (const { to } of sends) runs.add(to);
