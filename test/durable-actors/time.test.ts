@@ -166,5 +166,7 @@ test.each([
     await scope.sleep(pause);
     expect(await logOf(next.actor(actor, ref.key))).toEqual(log);
     expect(await next.listActors({ actor })).toHaveLength(log.length);
+    const client = await engineWith(scope, actor, { actors: [] });
+    expect((await client.actor(actor.name, ref.key).read())?.log ?? []).toEqual(log);
   }),
 );

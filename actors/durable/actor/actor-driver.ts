@@ -37,6 +37,7 @@ export class ActorDriver implements Driver {
 
   async drive(): Promise<void> {
     const { claim, committer } = this;
+    this.handler.extendExpiry();
     const isDone = await this.serve();
     this.handler.lateChanges.report();
     await committer.flushed();

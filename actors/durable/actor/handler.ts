@@ -49,6 +49,16 @@ export class Handler {
     this.lateChanges = new LateChanges(behaviour.name);
   }
 
+  /** Stores a longer `expireAfter`, since a client that knows the actor by name alone goes by the stored one. */
+  extendExpiry(): void {
+    const { committer } = this;
+    const { snapshot } = committer;
+    const { expireAfter } = this.behaviour;
+    if (!snapshot?.expiry || snapshot.expiry[1] >= expireAfter) return;
+    committer.snapshot = { ...snapshot, expiry: expireAfter < Infinity ? [snapshot.expiry[0], expireAfter] : null };
+    committer.changed();
+  }
+
   /** Forgets the state if it has expired by that time. */
   expire(time: number): void {
     if (expiryOf(this.committer.snapshot, this.behaviour.expireAfter) > time) return;
